@@ -16,6 +16,7 @@ import taguchi_app
 from taguchi_app.cli.app import app
 
 PINNED = Path(__file__).with_name("public_api.txt")
+RELEASED = PINNED.parent / "samples/release-eab32e3/public_api.txt"
 
 
 def arguments(label, function):
@@ -60,6 +61,10 @@ def pinned():
 
 def test_nothing_public_is_gone_and_nothing_new_is_unlisted():
     assert sorted(set(surface())) == sorted(pinned())
+
+
+def test_no_line_of_the_release_was_taken_off_the_list():
+    assert set(RELEASED.read_text(encoding="utf-8").splitlines()) - set(pinned()) == set()
 
 
 def test_every_public_name_is_documented():
