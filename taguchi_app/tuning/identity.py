@@ -4,6 +4,7 @@ import os
 
 from taguchi_app.tuning.instances import instance_file
 from taguchi_app.tuning.running.identity import Identity
+from taguchi_app.tuning.running.input_files import InputFiles
 from taguchi_app.tuning.searches.search import Search
 from taguchi_app.tuning.study import Instance, Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
@@ -34,6 +35,15 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
         method=search.version,
         code=prepared.code_digests(),
     )
+
+
+def input_files(study: Study, prepared: PreparedTarget, isolate: bool) -> InputFiles:
+    """The files that trials read, as they are now. A built-in solver has read its own already."""
+    if study.target_kind == "solver":
+        return InputFiles()
+    instances = [instance_file(instance, study.folder) for instance in study.all_instances]
+    code = prepared.code_files(isolate)
+    return InputFiles.as_they_are(study.folder, code, instances, prepared.named_files())
 
 
 def _described(instances: tuple[Instance, ...], study: Study) -> list[tuple[str | None, str]]:

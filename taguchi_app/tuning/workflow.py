@@ -16,14 +16,15 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.front_end import same_call, study_key
 from taguchi_app.core.spelling import as_text
 from taguchi_app.tuning import checks
-from taguchi_app.tuning.identity import study_identity
+from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.interruption import save_what_ended
 from taguchi_app.tuning.measurement import measure_choice
 from taguchi_app.tuning.outputs import write_outputs
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.record import StudyRecord, Validation
 from taguchi_app.tuning.running.folder import stored_changes
-from taguchi_app.tuning.running.identity import Identity, changed_code
+from taguchi_app.tuning.running.identity import Identity
+from taguchi_app.tuning.running.input_files import InputFiles
 from taguchi_app.tuning.running.progress import Progress
 from taguchi_app.tuning.running.runner import OutOfTime, Runner, RunOptions, open_runner
 from taguchi_app.tuning.running.trial import VALIDATION, Job
@@ -69,20 +70,24 @@ class StudyPlan:
         )
 
     @cached_property
-    def _identity(self) -> Identity:
-        return study_identity(self.study, self.prepared, self.search)
+    def _stored_state(self) -> tuple[Identity, InputFiles]:
+        """Taken together, so that any later edit is a change from what the identity records."""
+        inputs = input_files(self.study, self.prepared, isolate=True)
+        return study_identity(self.study, self.prepared, self.search), inputs
 
     def is_stale(self, out: Path) -> bool:
         """Whether `out` holds trials from before the study or its code was changed."""
-        return bool(stored_changes(out, self._identity, self.prepared.named_files()))
+        return bool(stored_changes(out, *self._stored_state))
 
     def runner(self, options: RunOptions) -> AbstractContextManager[Runner]:
         """For any trials of this target, in the study or after it."""
-        identity = self._identity if options.out else Identity()
+        if options.out:
+            identity, inputs = self._stored_state
+        else:
+            identity, inputs = Identity(), input_files(self.study, self.prepared, options.isolate)
         options = self._one_at_a_time_if_needed(options)
-        named = self.prepared.named_files() if options.out else None
         shares_folder = not (self.job.built_in or self.study.target_keys.runs_in_trial_folder)
-        return open_runner(self.job, identity, options, named, shares_folder)
+        return open_runner(self.job, identity, options, inputs, shares_folder)
 
     def run(self, options: RunOptions, command: str) -> StudyRecord:
         """`command` is how a reader of the report can repeat the study."""
@@ -104,12 +109,6 @@ class StudyPlan:
                     raise
                 runner.background.close()  # figures are drawn faster where no other thread runs
                 session.cautions += [*self.doubts, *runner.cautions]
-                if options.out and not callable(study.target):
-                    before, after = dict(self._identity.code), dict(prepared.code_digests())
-                    session.cautions += [
-                        f"{name} changed while the study ran, so its trials may not be comparable."
-                        for name in changed_code(after | before, before | after)  # of those in both
-                    ]
                 record = self._record(session, choice, validation, command, tracker.cut_short)
                 if options.out:
                     _write(record, options.out)

@@ -10,8 +10,8 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.reporting.manifest import reported_files
 from taguchi_app.tuning.running.identity import Identity, changes, instances_moved, upgraded
+from taguchi_app.tuning.running.input_files import InputFiles, marked_trials
 from taguchi_app.tuning.running.lock import in_use, locked
-from taguchi_app.tuning.running.named_files import NamedFiles
 from taguchi_app.tuning.running.store import TrialStore
 from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.running.trial_files import kept_files
@@ -26,7 +26,7 @@ _CHANGES_NAMED = 6
 def open_folder(
     out: Path,
     identity: Identity,
-    named: NamedFiles | None = None,
+    inputs: InputFiles | None = None,
     check: Callable[[], None] = lambda: None,
     *,
     fresh: bool,
@@ -36,7 +36,7 @@ def open_folder(
     if not (out / STORE_FILE).exists():
         check()
     with locked(out):
-        if fresh or _must_start_again(out, identity, named, reuse):
+        if fresh or _must_start_again(out, identity, inputs, reuse):
             check()
             _set_aside(out)
         with closing(TrialStore(out / STORE_FILE)) as store:
@@ -48,23 +48,27 @@ def open_folder(
             yield store
 
 
-def stored_changes(out: Path, identity: Identity, files: NamedFiles | None = None) -> list[str]:
-    """What has changed since the trials in `out` ran, in words. Nothing, if there are none."""
+def stored_changes(out: Path, identity: Identity, files: InputFiles | None = None) -> list[str]:
+    """What has changed since or while the trials in `out` ran. Nothing, if there are none."""
     # A store in use must not be opened twice. Opening the folder will say that it is taken.
     if not (out / STORE_FILE).is_file() or in_use(out):
         return []
     try:
         with closing(TrialStore(out / STORE_FILE)) as store:
-            return _changes(store, identity, files) if store.count() else []
+            if not store.count():
+                return []
+            under_trials = [name for _, _, marks in marked_trials(store) for name in marks]
+            return list(dict.fromkeys(_changes(store, identity, files) + under_trials))
     except InputError:  # opening the folder says what is wrong with it
         return ["the trial store"]
 
 
-def _changes(store: TrialStore, identity: Identity, files: NamedFiles | None) -> list[str]:
-    return changes(store.identity or {}, identity) + (files.changed(store) if files else [])
+def _changes(store: TrialStore, identity: Identity, files: InputFiles | None) -> list[str]:
+    named = files.changed_named_files(store) if files else []
+    return changes(store.identity or {}, identity) + named
 
 
-def _must_start_again(out: Path, identity: Identity, files: NamedFiles | None, reuse: bool) -> bool:
+def _must_start_again(out: Path, identity: Identity, files: InputFiles | None, reuse: bool) -> bool:
     with closing(TrialStore(out / STORE_FILE)) as store:
         stored = store.identity or {}
         changed = _changes(store, identity, files)

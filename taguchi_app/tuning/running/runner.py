@@ -17,10 +17,11 @@ from taguchi_app.tuning.running.attempt import summary
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
 from taguchi_app.tuning.running.folder import open_folder
 from taguchi_app.tuning.running.identity import Identity
+from taguchi_app.tuning.running.input_files import InputFiles, InputWatch
 from taguchi_app.tuning.running.isolated import pack
 from taguchi_app.tuning.running.lock import heartbeat
-from taguchi_app.tuning.running.named_files import NamedFiles, NamedFileWatch, edited_file_cautions
 from taguchi_app.tuning.running.progress import Advance, Progress
+from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_cautions
 from taguchi_app.tuning.running.store import TrialStore
 from taguchi_app.tuning.running.trial import OK, Job, Outcome, Trial
@@ -29,6 +30,7 @@ from taguchi_app.tuning.running.trial_files import TrialFiles
 _log = logging.getLogger(__name__)
 Watcher = Callable[[Trial, Outcome], None]
 _MOST_JOBS = 1024
+_POLL_INPUTS_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,11 @@ class Runner:
         executor: Executor,
         store: TrialStore,
         options: RunOptions,
+        inputs: InputWatch,
         observers: Sequence[Watcher] = (),
     ) -> None:
         self._executor, self._store, self._observers = executor, store, observers
+        self._inputs = inputs
         self.progress, self.out = options.progress, options.out
         self.recall, self.remember = store.recall, store.remember
         self.stored_trials = store.trials
@@ -89,8 +93,8 @@ class Runner:
 
     @property
     def cautions(self) -> list[str]:
-        """What the observers have found, in this run or an earlier one."""
-        return shared_write_cautions(self._store) + edited_file_cautions(self._store)
+        """Warnings of files that trials shared, and of inputs that changed under them."""
+        return shared_write_cautions(self._store) + self._inputs.warnings
 
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
@@ -110,7 +114,7 @@ class Runner:
         def finished(trial: Trial, outcome: Outcome) -> None:
             for observer in self._observers:
                 observer(trial, outcome)
-            self._store.add(trial, outcome)
+            self._store.add(trial, self._inputs.marked(trial, outcome))
             _log.debug(
                 "%s, seed %d: %s in %.3g s",
                 *(trial.settings, trial.seed, outcome.reason or outcome.value, outcome.seconds),
@@ -138,14 +142,15 @@ def open_runner(
     job: Job,
     identity: Identity,
     options: RunOptions,
-    named: NamedFiles | None = None,
+    inputs: InputFiles | None = None,
     shares_folder: bool = False,
 ) -> Iterator[Runner]:
     """The output folder is ours until the block ends.
 
-    `identity` and the `named` files say what the trials measure. `shares_folder` says that they
+    `identity` and the `inputs` say what the trials measure. `shares_folder` says that they
     run in the job's folder, and might write there.
     """
+    inputs = inputs or InputFiles()
     with ExitStack() as stack:
         executor = stack.enter_context(closing(_make_executor(job, options)))
 
@@ -160,18 +165,22 @@ def open_runner(
             store = stack.enter_context(closing(TrialStore()))
         else:
             folder = open_folder(
-                options.out, identity, named, check, fresh=options.fresh, reuse=options.reuse
+                options.out, identity, inputs, check, fresh=options.fresh, reuse=options.reuse
             )
             store = stack.enter_context(folder)
-        observers: list[Watcher] = [NamedFileWatch(named, store).trial_ended] if named else []
+        input_watch = InputWatch(inputs, store, options.reuse)
+        observers: list[Watcher] = []
         if shares_folder and options.is_parallel:
             observers.append(SharedWriteWatch(job.folder, store, executor.in_flight).trial_ended)
-        runner = Runner(executor, store, options, observers)
+        runner = Runner(executor, store, options, input_watch, observers)
         # The workers must be gone before another run can take the folder.
         with runner.background:
             runner.background.callback(executor.close)
             if options.out:
                 runner.background.enter_context(heartbeat(options.out))
+            if inputs.stamps:
+                runner.background.callback(input_watch.check_all)
+                runner.background.enter_context(repeating(input_watch.poll, _POLL_INPUTS_SECONDS))
             yield runner
 
 

@@ -4,7 +4,7 @@ import json
 import re
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -75,10 +75,10 @@ class TrialStore:
             ).fetchone()
         return row and _outcome(*row)
 
-    def trials(self) -> list[tuple[Trial, Outcome]]:
-        """All of them, in the order in which they ended."""
+    def trials(self, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
+        """In the order in which they ended: all, or those whose details mention `with_detail`."""
         with self._explained():
-            return _trials(self._db)
+            return _trials(self._db, with_detail)
 
     def add(self, trial: Trial, outcome: Outcome) -> None:
         row = (
@@ -89,6 +89,23 @@ class TrialStore:
         )
         with self._explained():
             self._db.execute(f"REPLACE INTO trials VALUES ({', '.join('?' * len(row))})", row)
+
+    def discard(self, trials: Sequence[Trial]) -> None:
+        """Move them to the table `discarded`, from which nothing is reused."""
+        if not trials:
+            return
+        keys = [(trial.key,) for trial in trials]
+        with self._explained():
+            self._db.execute("CREATE TABLE IF NOT EXISTS discarded AS SELECT * FROM trials LIMIT 0")
+            self._db.executemany("INSERT INTO discarded SELECT * FROM trials WHERE key = ?", keys)
+            self._db.executemany("DELETE FROM trials WHERE key = ?", keys)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Store all of the block's changes, or none."""
+        with self._explained(), self._db:
+            self._db.execute("BEGIN")
+            yield
 
     def recall(self, key: str) -> Any:
         """What was last remembered under `key`, or None."""
@@ -166,9 +183,10 @@ def read_store(path: Path) -> tuple[dict[str, Any], list[tuple[Trial, Outcome]]]
     return read_identity(identity[0], path) if identity else {}, ended
 
 
-def _trials(db: sqlite3.Connection) -> list[tuple[Trial, Outcome]]:
+def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
     columns = f"phase, round, run, settings, instance, replicate, seed, {_OUTCOME}"
-    rows = db.execute(f"SELECT {columns} FROM trials ORDER BY rowid").fetchall()
+    query = f"SELECT {columns} FROM trials WHERE ? OR instr(details, ?) ORDER BY rowid"
+    rows = db.execute(query, (not with_detail, with_detail)).fetchall()
     return [
         (Trial(phase, number, run, json.loads(settings), instance, replicate, seed), _outcome(*end))
         for phase, number, run, settings, instance, replicate, seed, *end in rows

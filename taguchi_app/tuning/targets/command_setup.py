@@ -17,7 +17,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.spelling import as_text, variable_names
 from taguchi_app.core.wording import some
-from taguchi_app.tuning.running.named_files import NamedFiles
+from taguchi_app.tuning.running.input_files import NamedFiles, name_within
 from taguchi_app.tuning.running.trial import Trial
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets import fingerprint
@@ -82,7 +82,7 @@ class CommandSetup:
         known = {self._folder / str(instance.value) for instance in study.all_instances}
         known |= set(self.code_files)
         names = {
-            word: self._name(word)
+            word: name_within(self._folder, self._folder / word)
             for word in words
             if (self._staging is None or Path(word).is_absolute())
             and os.path.isfile(self._folder / word)  # noqa: PTH113 (takes any text)
@@ -94,7 +94,7 @@ class CommandSetup:
             return [names[word] for word in used if word in names]
 
         outputs = {names[word] for word in self._written if word in names}
-        return NamedFiles(self._folder, list(dict.fromkeys(names.values())), outputs, named_by)
+        return NamedFiles(list(dict.fromkeys(names.values())), outputs, named_by)
 
     def notes(self) -> Iterator[str]:
         """What looks like a mistake."""
@@ -170,10 +170,6 @@ class CommandSetup:
         words = _WORD.findall(" ".join(texts))
         # As in `@options.txt`, `a.cfg,b.cfg` and `file:a.cfg`.
         return dict.fromkeys([*texts, *words, *re.split(r"[,:@ ]", " ".join(words))])
-
-    def _name(self, word: str) -> str:
-        path = Path(os.path.normpath(self._folder / word))
-        return (path.relative_to(self._folder) if self._folder in path.parents else path).as_posix()
 
     def _program(self, program: str = "") -> Path | None:
         """None if it exists only in a trial's folder."""

@@ -22,7 +22,7 @@ from typing import Any
 import joblib
 
 from taguchi_app.tuning.running.attempt import global_generators_restored, seed_global_generators
-from taguchi_app.tuning.running.named_files import file_digest as file_digest
+from taguchi_app.tuning.running.input_files import file_digest as file_digest
 
 _LIBRARY_FOLDERS = (
     sysconfig.get_path("stdlib"),
@@ -41,15 +41,58 @@ _Seen = dict[int, Any]
 
 def file_digests(paths: Iterable[Path], folder: Path) -> dict[str, str]:
     """By path relative to `folder`, or else by name. A Python file brings in what it imports."""
-    seen: dict[Path, None] = {}
-    for path in paths:
-        _follow_imports(path, (path.parent, folder, *_package_root(path)), seen)
     digests: dict[str, str] = {}
     # Links are resolved, so that `python` and `python3` are one program.
-    for path in dict.fromkeys(path.resolve() for path in seen):
+    for path in dict.fromkeys(path.resolve() for path in with_imports(paths, folder)):
         name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
         digests[name] = digests.get(name, "") + file_digest(path)
     return digests
+
+
+def with_imports(paths: Iterable[Path], folder: Path) -> list[Path]:
+    """Those of `paths` that can be read, and the user's Python files that they import."""
+    seen: dict[Path, None] = {}
+    for path in paths:
+        _follow_imports(path, (path.parent, folder, *_package_root(path)), seen)
+    return list(seen)
+
+
+def definitions_used(function: Any) -> list[Any]:
+    """The user's functions, classes and modules to which `function` leads, itself included."""
+    found: _Seen = {}
+    waiting = [function]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, functools.partial):
+            waiting += [value.func, *value.args, *value.keywords.values()]
+        elif isinstance(value, MethodType):
+            waiting += [value.__func__, value.__self__]
+        elif not isinstance(value, FunctionType | ModuleType | type):
+            waiting.append(type(value))
+        elif id(value) not in found and _is_users(value):
+            found[id(value)] = value
+            if isinstance(value, FunctionType):
+                waiting += _referred_to(value)
+            elif isinstance(value, type):
+                waiting += [*value.__bases__, *vars(value).values()]
+    return list(found.values())
+
+
+def files_imported_by(function: FunctionType) -> dict[Path, list[list[Path]]]:
+    """Of each user's module that it imports or reaches through a package, by import root."""
+    code = function.__code__
+    modules = [value.__name__ for value in _referred_to(function) if isinstance(value, ModuleType)]
+    modules += filter(None, _names(code, "IMPORT_NAME"))
+    members = dict.fromkeys(["__init__", *_names(code, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")])
+    roots = [Path(entry).resolve() for entry in sys.path] if modules else []
+    return {
+        root: [
+            [file for member in members for file in module_files(f"{module}.{member}", [root])]
+            for module in dict.fromkeys(modules)
+        ]
+        for root in roots
+        if not str(root).startswith(_LIBRARY_FOLDERS)
+    }
 
 
 def is_code(path: Path) -> bool:
@@ -95,18 +138,26 @@ def _follow_imports(path: Path, roots: tuple[Path, ...], seen: dict[Path, None])
     if path in seen or not (os.access(path, os.R_OK) and path.is_file()):
         return
     seen[path] = None
+    for name, level in _imports(path.read_bytes()) if path.suffix == ".py" else ():
+        within = tuple(path.parents)[level - 1 : level] if level else roots
+        for imported in module_files(name, within):
+            _follow_imports(imported, roots, seen)
+
+
+@functools.lru_cache(maxsize=1024)
+def _imports(source: bytes) -> list[tuple[str, int]]:
+    """Each imported name, with its number of leading dots."""
     try:
-        tree = ast.parse(path.read_bytes() if path.suffix == ".py" else "")
+        tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return
+        return []
+    found = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            level = getattr(node, "level", 0)
-            within = tuple(path.parents)[level - 1 : level] if level else roots
             for alias in node.names:
                 name = ".".join(filter(None, (getattr(node, "module", None), alias.name)))
-                for imported in module_files(name, within):
-                    _follow_imports(imported, roots, seen)
+                found.append((name, getattr(node, "level", 0)))
+    return found
 
 
 def _described(value: Any, seen: _Seen) -> Any:
@@ -176,20 +227,11 @@ def _referred_to(function: FunctionType) -> tuple[Any, ...]:
 
 def _modules_used(function: FunctionType) -> dict[str, str]:
     """Digests of the user's modules that the function imports, or reaches through a package."""
-    code = function.__code__
-    modules = [value.__name__ for value in _referred_to(function) if isinstance(value, ModuleType)]
-    modules += filter(None, _names(code, "IMPORT_NAME"))
-    members = dict.fromkeys(["__init__", *_names(code, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")])
-    roots = [Path(entry).resolve() for entry in sys.path] if modules else []
     return {
         name: digest
-        for root in roots
-        if not str(root).startswith(_LIBRARY_FOLDERS)
-        for module in dict.fromkeys(modules)
-        for name, digest in file_digests(
-            (file for member in members for file in module_files(f"{module}.{member}", [root])),
-            root,
-        ).items()
+        for root, modules in files_imported_by(function).items()
+        for files in modules
+        for name, digest in file_digests(files, root).items()
     }
 
 

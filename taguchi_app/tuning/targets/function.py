@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
@@ -15,7 +16,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.wording import quoted
 from taguchi_app.tuning.running import worker
 from taguchi_app.tuning.running.trial import Evaluate, TrialError
-from taguchi_app.tuning.targets import script_names
+from taguchi_app.tuning.targets import fingerprint, script_names
 from taguchi_app.tuning.targets.placeholders import Placeholders
 from taguchi_app.tuning.targets.results import numbers_in, with_metrics
 from taguchi_app.tuning.targets.staging import Staging
@@ -142,6 +143,18 @@ class FunctionTarget:
 
 def _unpickled(fields: bytes) -> FunctionTarget:
     return FunctionTarget(**script_names.loads(fields, restore_names=worker.loading.is_set()))
+
+
+def files_that_workers_import(function: Any) -> list[Path]:
+    """The user's source files behind a callable, without those that are sent by value."""
+    files = imported_source(function)
+    for used in fingerprint.definitions_used(function):
+        if not isinstance(used, ModuleType):
+            files += imported_source(used)
+        if isinstance(used, FunctionType):
+            for modules in fingerprint.files_imported_by(used).values():
+                files += [file for module in modules for file in module]
+    return files
 
 
 def imported_source(function: Any) -> list[Path]:

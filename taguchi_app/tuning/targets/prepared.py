@@ -10,12 +10,17 @@ from typing import TYPE_CHECKING, Any
 from taguchi_app.core.errors import InputError
 from taguchi_app.tuning.instances import find_instances
 from taguchi_app.tuning.running.identity import FUNCTION
-from taguchi_app.tuning.running.named_files import NamedFiles
+from taguchi_app.tuning.running.input_files import NamedFiles
 from taguchi_app.tuning.running.trial import Target
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets import fingerprint
 from taguchi_app.tuning.targets.command_setup import CommandSetup
-from taguchi_app.tuning.targets.function import FunctionTarget, NamedFunction, imported_source
+from taguchi_app.tuning.targets.function import (
+    FunctionTarget,
+    NamedFunction,
+    files_that_workers_import,
+    imported_source,
+)
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template
 from taguchi_app.tuning.targets.staging import read_staging
 from taguchi_app.tuning.targets.tuned_command import command_record
@@ -38,7 +43,9 @@ class PreparedTarget:
     baseline_name: str = "baseline"
     notes: tuple[str, ...] = ()
     trial_folders: bool = False
-    named_files: Callable[[], NamedFiles | None] = lambda: None
+    # The code and `watch` files that trials read from disk, given whether workers run them.
+    code_files: Callable[[bool], Iterable[Path]] = lambda isolate: ()
+    named_files: Callable[[], NamedFiles] = NamedFiles
     shared_result: str | None = None  # a file from which every trial's result is read
     command_line: Mapping[str, Any] | None = None  # for params.json
     # Blocks for the report's opening, from the validation's trials and a phrase for the baseline.
@@ -67,7 +74,8 @@ def prepare_target(study: Study) -> PreparedTarget:
     if isinstance(named, NamedFunction):
         roots = [named.folder, *(Path(entry).resolve() for entry in sys.path)]
         found = (list(fingerprint.module_files(named.module, [root])) for root in roots)
-        name, digests = keys.function, _digests_of([*next(filter(None, found), []), *files], study)
+        files = [*next(filter(None, found), []), *files]
+        name, digests = keys.function, _digests_of(files, study)
     else:
         name = getattr(getattr(named, "func", named), "__name__", type(named).__name__)
 
@@ -75,8 +83,16 @@ def prepare_target(study: Study) -> PreparedTarget:
             sources = fingerprint.file_digests([*imported_source(named), *files], study.folder)
             return {FUNCTION: fingerprint.object_digest(named), **sources}
 
+    def code_files(isolate: bool) -> list[Path]:
+        imported = files_that_workers_import(function) if function and isolate else []
+        return fingerprint.with_imports([*imported, *files], study.folder)
+
     return PreparedTarget(
-        target, f"the Python function {name}", digests, trial_folders=bool(staging)
+        target,
+        f"the Python function {name}",
+        digests,
+        trial_folders=bool(staging),
+        code_files=code_files,
     )
 
 
@@ -89,13 +105,15 @@ def _prepare_command(setup: CommandSetup, study: Study, watched: list[Path]) -> 
     is_shared = has_one_result and (
         not target.staging or Path(keys.result_file or "").is_absolute()
     )
+    code = [*setup.code_files, *watched]
     return PreparedTarget(
         target,
         f"the command {shlex.join(map(str, words))}",
-        _digests_of([*setup.code_files, *watched], study),
+        _digests_of(code, study),
         "wall time in seconds" if target.rule is None else "response",
         notes=tuple(setup.notes()),
         trial_folders=bool(target.staging) or "trial_dir" in target.used - {*target.variables},
+        code_files=lambda isolate: fingerprint.with_imports(code, study.folder),
         named_files=setup.named_files,
         shared_result=keys.result_file if is_shared else None,
         command_line=command_record(keys.command, keys.env, target),
