@@ -6,6 +6,7 @@ only on Linux, and only while no other thread runs, which rules out a notebook.
 
 import contextlib
 import gc
+import logging
 import os
 import pickle
 import signal
@@ -18,13 +19,32 @@ from typing import BinaryIO
 import joblib
 
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.style import render
+from taguchi_app.reporting.style import Picture, picture
 
 _MOST_PROCESSES = 4
+_MOST_CHARACTERS_NAMED = 12
+
+_log = logging.getLogger(__name__)
 
 
 def render_all(figures: Sequence[Figure]) -> dict[str, tuple[bytes, bytes]]:
     """Each figure's PNG and SVG, by its name. The bytes do not depend on who drew them."""
+    pictures = _pictures(figures)
+    missing = sorted({character for one in pictures.values() for character in one.missing})
+    if missing:
+        named = " ".join(missing[:_MOST_CHARACTERS_NAMED])
+        _log.warning(
+            "The PNG plots show boxes for characters that no installed font has: %s (U+%04X%s). "
+            "Install a font for them, such as one of the Noto fonts, delete report.html, and run "
+            "again. The page and the SVG files use the fonts of whoever views them.",
+            named,
+            ord(missing[0]),
+            f" and {len(missing) - 1} more" if len(missing) > 1 else "",
+        )
+    return {name: (one.png, one.svg) for name, one in pictures.items()}
+
+
+def _pictures(figures: Sequence[Figure]) -> dict[str, Picture]:
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     count = min(joblib.cpu_count(), len(figures), _MOST_PROCESSES) if can_fork else 1
     with contextlib.ExitStack() as stack:
@@ -32,12 +52,12 @@ def render_all(figures: Sequence[Figure]) -> dict[str, tuple[bytes, bytes]]:
         with contextlib.suppress(OSError):
             for start in range(1, count):
                 replies.append(stack.enter_context(_forked(figures[start::count])))
-        drawn = {figure.name: render(figure) for figure in figures[:: count or 1]}
+        drawn = {figure.name: picture(figure) for figure in figures[:: count or 1]}
         for reply in replies:
             with contextlib.suppress(EOFError, pickle.UnpicklingError):
                 drawn |= pickle.load(reply)
     # What a helper failed at is drawn here, so that its error is raised here too.
-    return {figure.name: drawn.get(figure.name) or render(figure) for figure in figures}
+    return {figure.name: drawn.get(figure.name) or picture(figure) for figure in figures}
 
 
 @contextlib.contextmanager
@@ -65,7 +85,7 @@ def _draw_and_exit(figures: Sequence[Figure], pipe: BinaryIO) -> None:
         gc.disable()
         os.closerange(3, pipe.fileno())
         os.closerange(pipe.fileno() + 1, max(map(int, os.listdir("/proc/self/fd"))) + 1)  # noqa: PTH208
-        pickle.dump({figure.name: render(figure) for figure in figures}, pipe)
+        pickle.dump({figure.name: picture(figure) for figure in figures}, pipe)
         pipe.flush()
     finally:
         os._exit(0)

@@ -1,25 +1,27 @@
 """The look that all plots share, and their rendering to PNG and SVG."""
 
 import io
+import logging
 import re
 import textwrap
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import matplotlib.style
 import seaborn as sns
-from matplotlib import font_manager
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 from PIL import Image
 
 from taguchi_app.reporting.document import Figure
+from taguchi_app.reporting.fonts import MAIN_FONT, fallback_fonts
 
 # Okabe and Ito's colours. Series differ by marker and dash too, so that they survive grey print.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -31,13 +33,14 @@ GREY = "#666666"
 _DOTS_PER_INCH = 300
 # A line may also end inside a name, as in learning_|rate or speed:|feed.
 _BREAKS = re.compile(r"(\s+|(?<=\w[_:/-])(?=[^\W\d]{2}))")
-_WIDE_SCRIPT_FONTS = (
-    "Noto Sans CJK JP",
-    "Microsoft YaHei",
-    "Malgun Gothic",
-    "Arial Unicode MS",
-    "Droid Sans Fallback",
-)
+
+
+class Picture(NamedTuple):
+    """`missing` has the characters that no installed font has, which are boxes in the PNG."""
+
+    png: bytes
+    svg: bytes
+    missing: str
 
 
 def series(position: int) -> dict[str, Any]:
@@ -85,18 +88,33 @@ def log_scale(axis: Axis) -> None:
 
 def lay_out(figure: Figure) -> Canvas:
     """Draw the figure in memory. The style must be `in_force`."""
+    canvas = _compose(figure)
+    canvas.canvas.draw()
+    return canvas
+
+
+def _compose(figure: Figure) -> Canvas:
     canvas = Canvas(figsize=figure.size, dpi=_DOTS_PER_INCH, layout="constrained")
-    raster = FigureCanvasAgg(canvas)
+    FigureCanvasAgg(canvas)
     figure.draw(canvas)
-    raster.draw()
     return canvas
 
 
 def render(figure: Figure) -> tuple[bytes, bytes]:
-    """The figure as PNG and as SVG. The same figure always gives the same bytes."""
+    """The figure as PNG and as SVG."""
+    return picture(figure)[:2]
+
+
+def picture(figure: Figure) -> Picture:
+    """The same figure always gives the same bytes."""
     with in_force():
-        canvas = lay_out(figure)
+        canvas = _compose(figure)
+        fonts, missing = fallback_fonts("".join(text.get_text() for text in canvas.findobj(Text)))
+    with in_force(fonts):
+        if fonts:
+            canvas = _compose(figure)  # a text takes its fonts when it is made
         raster = cast(FigureCanvasAgg, canvas.canvas)
+        raster.draw()
         png = _compact_png(
             Image.frombuffer("RGBA", raster.get_width_height(), raster.buffer_rgba())
         )
@@ -104,7 +122,7 @@ def render(figure: Figure) -> tuple[bytes, bytes]:
         canvas.set_layout_engine(None)
         svg = io.BytesIO()
         canvas.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return png, svg.getvalue()
+    return Picture(png, svg.getvalue(), missing)
 
 
 def _compact_png(image: Image.Image) -> bytes:
@@ -118,13 +136,15 @@ def _compact_png(image: Image.Image) -> bytes:
 
 
 @contextmanager
-def in_force() -> Iterator[None]:
-    """Our style over Matplotlib's defaults, whatever the caller's, which comes back after."""
-    installed = {font.name for font in font_manager.fontManager.ttflist}
+def in_force(fonts: Sequence[str] = ()) -> Iterator[None]:
+    """Our style over Matplotlib's defaults, whatever the caller's, which comes back after.
+
+    `fonts` are the families to try for a character that the main font lacks.
+    """
     ours = {
-        "font.family": ["sans-serif", *(name for name in _WIDE_SCRIPT_FONTS if name in installed)],
-        # Matplotlib ships the first. Verdana is as wide, for viewers of the SVG who lack it.
-        "font.sans-serif": ["DejaVu Sans", "Verdana"],
+        "font.family": ["sans-serif", *fonts],
+        # Verdana is as wide as the main font, for viewers of the SVG who lack that.
+        "font.sans-serif": [MAIN_FONT, "Verdana"],
         "font.size": 8.5,
         "axes.titlesize": 9,
         "axes.prop_cycle": cycler(color=PALETTE),
@@ -154,7 +174,21 @@ def in_force() -> Iterator[None]:
     with (
         matplotlib.style.context(["default", sns.axes_style("ticks"), ours]),
         warnings.catch_warnings(),
+        _quiet_font_search(),
     ):
+        # Matplotlib would warn for each character. `render_all` warns once for a report.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         warnings.filterwarnings("ignore", message="Matplotlib currently does not support")
         yield
+
+
+@contextmanager
+def _quiet_font_search() -> Iterator[None]:
+    """Matplotlib logs a warning for each fallback font that has no bold or regular weight."""
+    logger = logging.getLogger("matplotlib.font_manager")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

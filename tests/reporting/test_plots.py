@@ -5,10 +5,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib import font_manager
 from matplotlib.text import Text
 
-from taguchi_app.reporting import anova_plots, effect_plots, style
+from taguchi_app.reporting import anova_plots, effect_plots, fonts, style
 from taguchi_app.reporting.document import Figure
+from taguchi_app.reporting.drawing import render_all
 from taguchi_app.tuning.searches.adaptive_plots import ranges_figures
 from tests.reporting.examples import AWKWARD, MACHINING, adaptive_record, analysis, readings
 
@@ -91,8 +93,41 @@ def test_users_text_is_not_mathtext(awkward_folder, name):
     assert AWKWARD in [text.text for text in svg.iterfind(".//{*}text")]
 
 
-def test_a_missing_glyph_is_not_warned_about(recwarn):
-    style.render(Figure("f", "", "", lambda canvas: canvas.suptitle("ᏣᎳᎩ \U00013000"), (2, 1)))
+def labelled(text, name="f"):
+    return Figure(name, "", "", lambda canvas: canvas.subplots().set_xticks([0], [text]), (2, 1))
+
+
+def test_a_character_that_the_main_font_lacks_comes_from_another(caplog):
+    # Matplotlib ships STIX, which has these two. A box would look the same for both.
+    first, second = (style.picture(labelled(character)) for character in "\u210a\U0001d49c")
+    assert first.png != second.png
+    assert first.missing == second.missing == ""
+    assert caplog.records == []
+
+
+def test_a_font_that_was_installed_after_matplotlib_made_its_list_is_found(monkeypatch):
+    listed = font_manager.fontManager.ttflist
+    later = [font.fname for font in listed if font.name == "STIXGeneral"]
+    earlier = [font for font in listed if font.name == fonts.MAIN_FONT]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", earlier)
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [*later, __file__])
+    monkeypatch.setattr(fonts, "_families", fonts._families.__wrapped__)
+    monkeypatch.setattr(fonts, "_fonts_for", fonts._fonts_for.__wrapped__)
+    assert fonts.fallback_fonts("é \u210a") == (("STIXGeneral",), "")
+
+
+def test_latin_and_greek_text_starts_no_search_for_fonts(monkeypatch):
+    monkeypatch.setattr(fonts, "_fonts_for", None)
+    assert style.picture(labelled("Größe −5 µm\nα·β")).missing == ""
+
+
+def test_characters_that_no_font_has_give_one_warning(caplog, recwarn, monkeypatch):
+    monkeypatch.setattr(fonts, "_families", dict)
+    monkeypatch.setattr(fonts, "_fonts_for", fonts._fonts_for.__wrapped__)
+    # On Linux, another process may draw the second figure.
+    render_all([labelled("plain", "first"), labelled("ᏣᎳ", "second")])
+    [record] = caplog.records
+    assert record.levelname == "WARNING" and "Ꮃ Ꮳ" in record.getMessage()
     assert [str(warning.message) for warning in recwarn] == []
 
 
