@@ -64,7 +64,7 @@ def _show(sheet: "Worksheet") -> None:
     if inner.runs <= _MOST_RUNS_SHOWN:
         terminal.write("")
         terminal.show([array_table(inner)])
-    for title, lines in (("Confounding", describe(inner.confounding)), ("Notes", inner.notes)):
+    for title, lines in (("Confounding", describe(inner.confounding)), ("Notes", sheet.notes)):
         if lines:
             terminal.say("\n".join([f"\n{title}:", *(f"- {line}" for line in lines)]))
 

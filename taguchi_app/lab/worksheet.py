@@ -45,10 +45,26 @@ class Worksheet:
     outer: Design | None
     signal: Factor | None
     responses: tuple[str, ...]
+    is_random: bool
 
     @property
     def readings(self) -> int:
         return len(self.table) * len(self.responses)
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.inner.notes, *filter(None, [self.order_warning])]
+
+    @property
+    def order_warning(self) -> str | None:
+        """An array's own order groups the runs by their levels, so drift looks like an effect."""
+        if self.is_random:
+            return None
+        return (
+            "The runs are not in a random order. If anything drifts while you work down the rows, "
+            "such as wear, temperature or skill, it will look like the effect of a factor. For a "
+            f"random order, use {option('randomize', True)}."
+        )
 
 
 def design(
@@ -74,7 +90,8 @@ def design(
         replicates: The number of response columns.
         noise: Noise factors. Each run gets a row for each run of their outer array.
         signal: One signal factor, for the `dynamic` goal. Each run gets a row for each level.
-        randomize: Put the runs in a random order. `run` keeps the array's row number.
+        randomize: Put the runs in a random order, so that a drift over time is not taken for the
+            effect of a factor. `run` keeps the array's row number.
         seed: Fixes the random order.
         constraints: What every run and the best levels must meet, such as "elite < pop".
 
@@ -83,7 +100,11 @@ def design(
     """
     document = {**locals(), "dummy_levels": bool(dummy_levels), "randomize": bool(randomize)}
     keys = read_keys(ExperimentKeys, document)
-    table = plan_worksheet(keys).table
+    sheet = plan_worksheet(keys)
+    table = sheet.table
+    table.attrs = {"array": sheet.inner.array_name, "notes": sheet.notes}
+    if sheet.order_warning:
+        _log.warning("%s", sheet.order_warning)
     if keys.constraints or any(factor.when for factor in keys.factors):
         region = {"factors": written_levels(keys.factors), "constraints": constraints}
         table.attrs[FRAME_PLAN] = region
@@ -129,8 +150,8 @@ def plan_worksheet(keys: ExperimentKeys) -> Worksheet:
     """As `design`, with the designs behind the table."""
     inner = design_for(keys)
     table, outer, responses = run_rows(keys, inner.settings())
-    table.attrs = {"array": inner.array_name, "notes": list(inner.notes)}
-    return Worksheet(table, inner, outer, keys.signal[0] if keys.signal else None, responses)
+    signal = keys.signal[0] if keys.signal else None
+    return Worksheet(table, inner, outer, signal, responses, keys.randomize)
 
 
 def run_rows(

@@ -51,7 +51,7 @@ class PlanScreen:
         elif can_list(design.rows):
             confounding = [Paragraph("No effect is confounded with an interaction of two factors.")]
         return [
-            Section("", [Cautions(self.cautions), Bullets(design.notes)]),
+            Section("", [Cautions(self.cautions), Bullets(self.sheet.notes)]),
             Section("Confounding", confounding),
             Section("Runs", [array_table(design)]),
         ]

@@ -65,3 +65,12 @@ def test_a_random_order_is_seeded_and_only_moves_rows():
 def test_bad_input_is_refused(options, reason):
     with pytest.raises(InputError, match=reason):
         design(**{"factors": FACTORS} | options)
+
+
+@pytest.mark.parametrize("randomize", [False, True])
+def test_an_order_that_is_not_random_is_pointed_out(cli, tmp_path, caplog, randomize):
+    notes = " ".join(design(FACTORS, randomize=randomize).attrs["notes"])
+    assert ("randomize=True" in notes) == ("randomize=True" in caplog.text) == (not randomize)
+    (tmp_path / "study.toml").write_text("[factors]\na = [1, 2]\nb = [1, 2]\n")
+    done = cli("design", "study.toml", "--out", "runs.csv", *(["--randomize"] if randomize else []))
+    assert (done.stdout + done.stderr).count("--randomize") == (0 if randomize else 1)

@@ -108,3 +108,9 @@ def test_the_librarys_warnings_and_notes_name_the_pages_fields(visitor):
     page = text_of(visitor.screen("/plan", fields | {"levels:0": "1, 2"}))
     assert "Use “Readings a row: 2”" in page
     assert "Set “Allow dummy levels”" in page
+
+
+def test_an_order_that_is_not_random_is_pointed_out(visitor):
+    hint = "use “Put the runs in a random order”"
+    assert hint in visitor.screen("/plan", examples.PLAN)
+    assert hint not in visitor.screen("/plan", examples.PLAN | {"randomize": "on"})
