@@ -15,11 +15,11 @@ from taguchi_app.compare.result import ComparisonResult
 from taguchi_app.compare.statistics.conclusions import named
 from taguchi_app.compare.statistics.measure import Measure
 from taguchi_app.compare.tuned import TunedStudy, fairness_cautions, studies_document, studies_table
-from taguchi_app.compare.workflow import compare_results
+from taguchi_app.compare.workflow import check_comparison_folder, compare_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command
 from taguchi_app.core.wording import count
-from taguchi_app.reporting.manifest import check_folder
+from taguchi_app.tuning.outputs import check_outputs
 from taguchi_app.tuning.running.folder import open_folder
 from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.runner import RunOptions, check_target
@@ -89,7 +89,7 @@ def tune_and_compare(
 def _check_before_any_trial(field: Sequence[Contender], options: RunOptions) -> None:
     """So that a fault in the last study does not show only after hours of tuning the others."""
     if options.out:
-        check_folder(options.out, None)
+        check_comparison_folder(options.out, runs=True)
     for contender in field:
         name = contender.plan.study.name
         if (
@@ -100,6 +100,8 @@ def _check_before_any_trial(field: Sequence[Contender], options: RunOptions) -> 
                 f"{options.out} is where the study {name!r} is tuned. Give {option('out')} another "
                 "folder."
             )
+        if contender.folder:
+            check_outputs(contender.folder)
         if not contender.is_begun:
             try:
                 check_target(contender.plan.job, options)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,12 +15,31 @@ from taguchi_app.compare.statistics.comparison import compare_solvers
 from taguchi_app.compare.statistics.results import ResultTable
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import own_command
-from taguchi_app.reporting.manifest import check_folder, write_unless_current
+from taguchi_app.reporting.manifest import check_folder, saving, write_unless_current
 from taguchi_app.reporting.writer import write_report
 from taguchi_app.tables.reader import read_table
 from taguchi_app.tables.writer import write_table
+from taguchi_app.tuning.outputs import TRIALS_FILE
+from taguchi_app.tuning.running.trial import STORE_FILE
 
 _log = logging.getLogger(__name__)
+_DOCUMENT, _TABLE = "compare.json", "table3.csv"
+
+
+def check_comparison_folder(out: Path, source: Path | None = None, *, runs: bool = False) -> None:
+    """Refuse a folder in which a comparison would replace its `source`, or the user's files.
+
+    `runs` says that the solvers will be run, so that there are trials to store and list.
+    """
+    names = [_DOCUMENT] if _is_table(source, out) else [_DOCUMENT, _TABLE]
+    if runs:
+        names += [TRIALS_FILE, STORE_FILE]
+    check_folder(out, source, names)
+
+
+def _is_table(source: Path | None, out: Path) -> bool:
+    table = out / _TABLE
+    return source is not None and source.exists() and table.exists() and source.samefile(table)
 
 
 def compare_file(
@@ -30,7 +50,7 @@ def compare_file(
     **reading: str | None,
 ) -> ComparisonResult:
     """`reading` holds the options of `read_table`."""
-    check_folder(out, path)
+    check_comparison_folder(out, path)
     return compare_results(*file_results(path, solvers, goal, **reading), out, path)
 
 
@@ -58,16 +78,15 @@ def compare_results(
     comparison = compare_solvers(results)
     result = ComparisonResult(comparison, origin, trials, out and out / "report.html")
     if out:
-        table, written = out / "table3.csv", ["compare.json"]
-        if not (source and table.exists() and source.samefile(table)):
-            write_table(table, result.results)
-        if trials is not None:
-            write_table(out / "trials.csv", trials)
-            written.append("trials.csv")
-        write_text(out / "compare.json", to_json(result.to_dict()))
-        write_unless_current(
-            out, written, lambda: write_report(comparison_report(comparison, origin), out)
-        )
+        with saving(out) as scratch:
+            if not _is_table(source, out):
+                write_table(scratch / _TABLE, result.results)
+            if trials is not None:
+                write_table(scratch / TRIALS_FILE, trials)
+            write_text(scratch / _DOCUMENT, to_json(result.to_dict()))
+        sources = [_DOCUMENT] if trials is None else [_DOCUMENT, TRIALS_FILE]
+        report = partial(comparison_report, comparison, origin)
+        write_unless_current(out, sources, lambda: write_report(report(), out), report)
     for warning in result.warnings:
         _log.warning(warning)
     return result

@@ -19,7 +19,7 @@ from taguchi_app.compare.statistics.conclusions import named
 from taguchi_app.compare.statistics.convergence import Curve, mean_curve
 from taguchi_app.compare.statistics.measure import COST, Measure
 from taguchi_app.compare.statistics.results import ResultTable, choose_solvers, display_name
-from taguchi_app.compare.workflow import command_line, compare_results
+from taguchi_app.compare.workflow import check_comparison_folder, command_line, compare_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped
 from taguchi_app.core.front_end import option
@@ -31,7 +31,6 @@ from taguchi_app.planning.stored import SHAPES, stored_path, stored_problem
 from taguchi_app.planning.targets import AnySolverTarget
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table
-from taguchi_app.reporting.manifest import check_folder
 from taguchi_app.tables.reader import read_table
 from taguchi_app.tuning.running.identity import BUILT_IN, SOLVER_CODE, Identity
 from taguchi_app.tuning.running.runner import RunOptions, open_runner
@@ -48,7 +47,7 @@ _LISTED = (
 
 
 def compare_published(out: Path, solvers: Sequence[str] | None = None) -> ComparisonResult:
-    check_folder(out, None)
+    check_comparison_folder(out)
     return compare_results(*published_results(solvers), out)
 
 
@@ -73,7 +72,7 @@ def compare_built_in(
 ) -> ComparisonResult:
     """Run or resume the trials in `options.out`, list them in trials.csv, and compare."""
     assert options.out is not None
-    check_folder(options.out, None)
+    check_comparison_folder(options.out, runs=True)
     numbers, tested = parse_problems(problems), choose_solvers(_COLUMNS, solvers)
     target = AnySolverTarget({solver: default_params(solver) for solver in SEARCHES}, budget)
     trials = _with_details(_run(target, options, numbers, replicates, seed))

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from taguchi_app.core.files import replacing
 from taguchi_app.reporting.document import Figure, Report, Table
 from taguchi_app.reporting.drawing import render_all
 from taguchi_app.reporting.latex import latex_document, to_latex
-from taguchi_app.reporting.manifest import record_files, untouched_files
+from taguchi_app.reporting.manifest import REPORT, record_report, saving
 from taguchi_app.reporting.markdown import to_markdown
 from taguchi_app.reporting.page import to_html
 from taguchi_app.tables.writer import write_table, write_workbook
@@ -34,14 +33,12 @@ def write_report(report: Report, out_dir: Path) -> Path:
         contents["tables/all_tables.tex"] = _encoded(latex_document(tables))
     contents["report.html"] = _encoded(to_html(report, pictures))
 
-    earlier = untouched_files(out_dir)
-    written = [*contents, *_write_spreadsheets(tables, out_dir)]
-    for name, content in contents.items():
-        with replacing(out_dir / name) as scratch:
-            scratch.write_bytes(content)
-    for name in set(earlier) - set(written):
-        (out_dir / name).unlink(missing_ok=True)
-    record_files(out_dir, written)
+    with saving(out_dir, REPORT) as scratch:
+        _write_spreadsheets(tables, scratch)
+        for name, content in contents.items():
+            (scratch / name).parent.mkdir(exist_ok=True)
+            (scratch / name).write_bytes(content)
+    record_report(out_dir, report)
     return out_dir / "report.html"
 
 
@@ -50,13 +47,12 @@ def _encoded(text: str) -> bytes:
     return text.encode("utf-8", "replace")
 
 
-def _write_spreadsheets(tables: list[Table], out_dir: Path) -> list[str]:
+def _write_spreadsheets(tables: list[Table], out_dir: Path) -> None:
     frames = {
         table.name: pd.DataFrame(table.rows, columns=table.header, dtype=object) for table in tables
     }
     if not frames:
-        return []
+        return
     for name, frame in frames.items():
         write_table(out_dir / "tables" / f"{name}.csv", frame)
     write_workbook(out_dir / _WORKBOOK, frames)
-    return [_WORKBOOK, *(f"tables/{name}.csv" for name in frames)]

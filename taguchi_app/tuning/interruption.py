@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import pandas as pd
 
+from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import count
 from taguchi_app.tuning.outputs import TRIALS_FILE, write_trials
@@ -39,7 +40,8 @@ def save_what_ended(session: Session, tracker: Tracker, interrupt: KeyboardInter
         )
     # While stored trials are still being read, an earlier table holds more than this one.
     elif tracker.ran_trials or not (out / TRIALS_FILE).exists():
-        with suppress(OSError):  # the store has them, and the interrupt is what to report
+        # The store has them, and the interrupt is what to report.
+        with suppress(OSError, InputError):
             write_trials(session.study, trials, out)
             lines.append(f"{out / TRIALS_FILE} has the {ended}.")
     # A note is shown under the traceback in Python, and the commands show none.

@@ -8,31 +8,55 @@ import pandas as pd
 from taguchi_app.core.files import plain, to_json, write_text
 from taguchi_app.core.params import PARAMS_FILE, write_params
 from taguchi_app.reporting.analysis_tables import level_cell
-from taguchi_app.reporting.manifest import write_unless_current
+from taguchi_app.reporting.document import Report
+from taguchi_app.reporting.manifest import (
+    ANALYSIS_FILES,
+    refuse_foreign_files,
+    saving,
+    write_unless_current,
+)
 from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import all_warnings
+from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.study import Study
 
 TRIALS_FILE = "trials.csv"
 _NO_ANALYSIS = {"format": 1, "runs": [], "effects": {}, "anova": {}, "best": {}, "prediction": {}}
 
 
+def check_outputs(out: Path) -> None:
+    """Refuse a folder in which a study's files would replace the user's own."""
+    refuse_foreign_files(out, (PARAMS_FILE, TRIALS_FILE, *ANALYSIS_FILES, STATUS_FILE, STORE_FILE))
+
+
 def write_outputs(record: StudyRecord, out: Path) -> None:
-    write_params(out / PARAMS_FILE, record.study.name, record.params, provenance(record))
-    write_trials(record.study, record.trials, out)
-    write_text(out / "analysis.json", to_json(analysis_document(record)))
+    with saving(out) as scratch:
+        write_params(scratch / PARAMS_FILE, record.study.name, record.params, provenance(record))
+        write_table(scratch / TRIALS_FILE, _as_listed(record.study, record.trials))
+        write_text(scratch / "analysis.json", to_json(analysis_document(record)))
     sources = (PARAMS_FILE, TRIALS_FILE, "analysis.json")
-    write_unless_current(out, sources, lambda: _write_report(record, out))
+    write_unless_current(out, sources, lambda: _write_report(record, out), lambda: _report(record))
 
 
 def write_trials(study: Study, trials: pd.DataFrame, out: Path) -> None:
+    with saving(out) as scratch:
+        write_table(scratch / TRIALS_FILE, _as_listed(study, trials))
+
+
+def _as_listed(study: Study, trials: pd.DataFrame) -> pd.DataFrame:
     # An empty cell is an inactive factor, so the level None is spelt out.
     spelt = {
         factor.name: pd.Series(list(map(level_cell, trials[factor.name])), dtype=object)
         for factor in study.factors
     }
-    write_table(out / TRIALS_FILE, pd.DataFrame({**trials, **spelt}))
+    return pd.DataFrame({**trials, **spelt})
+
+
+def _report(record: StudyRecord) -> Report:
+    from taguchi_app.tuning.report.page import study_report  # loads the plotting libraries
+
+    return study_report(record)
 
 
 def _write_report(record: StudyRecord, out: Path) -> None:

@@ -15,7 +15,7 @@ from taguchi_app.core.spelling import command_line
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting.design_tables import array_table
 from taguchi_app.reporting.document import Block, Code, Paragraph
-from taguchi_app.tuning.outputs import analysis_document
+from taguchi_app.tuning.outputs import analysis_document, check_outputs
 from taguchi_app.tuning.report.summary import summary
 from taguchi_app.tuning.running.runner import RunOptions, check_target
 from taguchi_app.tuning.session import starting_order
@@ -65,6 +65,7 @@ def run_studies(
         out = options.out or REPORTS
         if source == "all" or options.out is None:
             out /= folder_name(study)
+        check_outputs(out)
         if dry_run:
             check_target(plan.job, options)
             yield _planned(name, plan, out)

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.reporting.document import Column, Figure, Report, Section, Table
+from taguchi_app.reporting.document import Column, Figure, Paragraph, Report, Section, Table
 from taguchi_app.reporting.manifest import reported_files, write_unless_current
 from taguchi_app.reporting.writer import write_report
 
@@ -46,10 +46,10 @@ def test_output_is_the_same_whatever_the_callers_style_and_leaves_it_alone(tmp_p
 
 
 def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_path):
-    def written():
-        calls = []
-        write = lambda: calls.append(write_report(report(table("numbers")), tmp_path))  # noqa: E731
-        write_unless_current(tmp_path, ["data.csv"], write)
+    def written(*words):
+        calls, made = [], report(table("numbers"), *map(Paragraph, words))
+        write = lambda: calls.append(write_report(made, tmp_path))  # noqa: E731
+        write_unless_current(tmp_path, ["data.csv"], write, lambda: made)
         return bool(calls)
 
     (tmp_path / "data.csv").write_text("1")
@@ -62,6 +62,7 @@ def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_
     assert written() and not written()
     write_report(report(table("other")), tmp_path)
     assert written()
+    assert written("x <= 1") and written("x <= 2") and not written("x <= 2")
 
 
 FORKING = """
