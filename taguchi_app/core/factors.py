@@ -46,8 +46,9 @@ class Range:
 
     def nearest(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
-        if not self.stride:
-            return float(value)
+        if not self.step:
+            # Without arithmetic, which would round a whole number beyond 2**53.
+            return round(value) if self.whole else float(value)
         steps = round((value - self.low) / self.stride)
         if self.whole:
             return self.low + steps * self.stride
@@ -224,12 +225,18 @@ def _parse_range(name: str, spec: Mapping[str, Any]) -> Factor:
     if not (is_number(low) and is_number(high) and low < high):
         raise InputError(f"The range of {name!r} needs numbers `low` and `high`, with low < high.")
     if max(abs(low), abs(high)) > _LARGEST_END or 0 < high - low < 1 / _LARGEST_END:
-        raise InputError(f"The range of {name!r} is too wide or too narrow to divide. Rescale it.")
+        raise InputError(
+            f"The range of {name!r} is too wide or too narrow to divide. Rescale it, so that it "
+            f"lies within ±{_LARGEST_END:g} and is at least {1 / _LARGEST_END:g} wide."
+        )
+    if float(low) == float(high):
+        raise _too_close(name)
     log = spec.get("log", False)
     if not isinstance(log, bool):
         raise InputError(f"Factor {name!r} has log = {log!r}. Use true or false.")
     if log and low < 1 / _LARGEST_END:
-        raise InputError(f"Factor {name!r} is logarithmic, so `low` must be above 0, not {low}.")
+        least = "above 0" if low <= 0 else f"at least {1 / _LARGEST_END:g}"
+        raise InputError(f"Factor {name!r} is logarithmic, so `low` must be {least}, not {low}.")
     count = spec.get("levels", _DEFAULT_LEVEL_COUNT)
     if type(count) is not int or not 2 <= count <= _MOST_LEVELS:
         raise InputError(
@@ -239,7 +246,11 @@ def _parse_range(name: str, spec: Mapping[str, Any]) -> Factor:
     if "step" in spec:
         span = _stepped(name, span, parse_level(name, spec["step"]))
     levels = span.spaced(count)
-    if len(levels) < count and "levels" in spec:
+    is_short = len(levels) < count and "levels" in spec
+    # Where floats lie farther apart than the range's values, it is they that merge levels.
+    if len(levels) < 2 or (is_short and span.stride < math.ulp(low)):
+        raise _too_close(name)
+    if is_short:
         kind, cure = "is whole-numbered", f"write low = {float(low)} for real numbers"
         if span.step:
             kind, cure = f"has step = {span.step}", "use a smaller step"
@@ -248,6 +259,13 @@ def _parse_range(name: str, spec: Mapping[str, Any]) -> Factor:
             f"levels, not {count}. Ask for fewer, or {cure}."
         )
     return Factor(name, levels, span)
+
+
+def _too_close(name: str) -> InputError:
+    return InputError(
+        f"The ends of the range of {name!r} share their first 15 digits or so, which leaves too "
+        "few to divide it. List its levels, or make the distance from `low` the factor."
+    )
 
 
 def _stepped(name: str, span: Range, step: Level) -> Range:
@@ -259,9 +277,11 @@ def _stepped(name: str, span: Range, step: Level) -> Range:
         )
     if max(abs(span.low), abs(span.high)) / step > _MOST_STEPS:
         raise InputError(f"The step of {name!r} is too fine for its range. Leave `step` out.")
-    last = as_written(span.low) + width // as_written(step) * as_written(step)
     stepped = replace(span, step=step)
-    return replace(stepped, high=int(last) if stepped.whole else float(last))
+    if stepped.whole:
+        return replace(stepped, high=span.high - (span.high - span.low) % step)
+    last = as_written(span.low) + width // as_written(step) * as_written(step)
+    return replace(stepped, high=float(last))
 
 
 def _parse_when(

@@ -38,6 +38,23 @@ def test_a_step_gives_exactly_its_values(spec, values):
     assert set(factor.levels) <= set(values)
 
 
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"low": 0, "high": 2**63 - 1},
+        {"low": -(10**100), "high": 10**100},
+        {"low": 1, "high": 2**64 - 1, "log": True},
+        {"low": 1, "high": 10**40, "step": 10**30},
+    ],
+)
+def test_a_huge_whole_range_takes_its_own_values_exactly(spec):
+    [factor] = parse_factors({"x": spec})
+    for value in (factor.at(share / 20) for share in range(21)):
+        assert spec["low"] <= value <= spec["high"] and factor.own(value) == (value,)
+    assert bool(factor.own(2**53 + 2)) == ("step" not in spec)
+    assert not factor.own(spec["high"] + 2)
+
+
 def when(**conditions):
     return {"levels": [1, 2], "when": conditions}
 
@@ -59,6 +76,13 @@ def when(**conditions):
         ({"a": {"low": 0, "high": 1, "step": 0}}, "above 0"),
         ({"a": {"low": 0, "high": 1, "step": 1e-300}}, "too fine"),
         ({"a": {"low": 0, "high": 4, "step": 2, "levels": 4}}, "smaller step"),
+        ({"a": {"low": 1, "high": 10**20, "log": True, "levels": 999}}, "whole-numbered"),
+        ({"a": {"low": 0, "high": 10**400}}, "too wide"),
+        ({"a": {"low": 1e-200, "high": 1.0, "log": True}}, "at least 1e-150"),
+        ({"a": {"low": 2**60, "high": 2**60 + 10}}, "15 digits"),
+        ({"a": {"low": 2**60 + 127, "high": 2**60 + 129, "log": True}}, "15 digits"),
+        ({"a": {"low": 2**60 - 1, "high": 2.0**60}}, "15 digits"),
+        ({"a": {"low": 1.0, "high": 1 + 2**-51, "levels": 5}}, "15 digits"),
     ],
 )
 def test_a_bad_factor_is_refused_with_the_cause(spec, words):

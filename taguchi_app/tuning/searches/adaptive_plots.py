@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
-from taguchi_app.core.factors import Factor
+from taguchi_app.core.factors import Factor, is_number
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
@@ -17,6 +17,7 @@ from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.searches.adaptive_account import Round
 
 _MOST_MARKED_ROUNDS = 40
+_LARGEST_DRAWN = 1e300  # beyond this, the arithmetic of an axis overflows
 
 
 def progress_figure(record: StudyRecord, rounds: Sequence[Round]) -> Figure:
@@ -35,6 +36,7 @@ def progress_figure(record: StudyRecord, rounds: Sequence[Round]) -> Figure:
 def ranges_figures(record: StudyRecord, rounds: Sequence[Round]) -> Iterator[Figure]:
     shown = {name for done in rounds for name in done.ranges} & record.params.keys()
     factors = [factor for factor in record.study.factors if factor.name in shown]
+    factors = [factor for factor in factors if _can_be_drawn(factor)]
     if not factors:
         return
     yield Figure(
@@ -45,6 +47,10 @@ def ranges_figures(record: StudyRecord, rounds: Sequence[Round]) -> Iterator[Fig
         "table below has the first and last spans.",
         partial(_draw_ranges, rounds, factors),
     )
+
+
+def _can_be_drawn(factor: Factor) -> bool:
+    return all(abs(level) <= _LARGEST_DRAWN for level in filter(is_number, factor.levels))
 
 
 def _draw_progress(record: StudyRecord, rounds: Sequence[Round], canvas: Canvas) -> None:

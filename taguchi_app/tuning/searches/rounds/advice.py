@@ -103,8 +103,16 @@ class Advice:
     def next(self, count: int, progress: float, repeats: bool = True) -> list[Settings]:
         """Thompson sampling: each trial is the best candidate in one draw from the model.
 
-        `progress` is the share of the budget that is spent.
+        `progress` is the share of the budget that is spent. All the settings are allowed.
         """
+        chosen = self._sampled(count, progress, repeats)
+        # A point holds about 16 digits of a value, and a constraint or a condition may need all.
+        for turn, settings in enumerate(chosen):
+            if not self._space.admits(settings):
+                [chosen[turn]] = self._space.region.sample(1, int(self._rng.integers(2**62)))
+        return chosen
+
+    def _sampled(self, count: int, progress: float, repeats: bool) -> list[Settings]:
         if not self._usable.any():
             points = self._anywhere(count)
             return self._untried(points, self._draws(points, count, progress))

@@ -74,7 +74,8 @@ class RoundPlanner:
             for turn, settings in enumerate(batch)
         ]
         for turn, first in enumerate(proposals[: len(used)] if len(used) > 1 else ()):
-            if unlike := unlike_the_failures(self.experience, first.instance):
+            unlike = unlike_the_failures(self.experience, first.instance)
+            if unlike and space.admits(unlike):
                 proposals[turn] = replace(first, settings=unlike)
         return PlannedRound(proposals, advice.best(), PlannerMemory(advice.fit, len(used)))
 

@@ -3,7 +3,9 @@ an inactive factor is NaN. The axes are in order of name, so the factors' order 
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +47,8 @@ class RangeAxis:
 
     def snap(self, places: np.ndarray) -> np.ndarray:
         low, stride = self._span.low, self._span.stride
-        if not stride:
+        # The logarithms of two huge neighbours can be equal. `value` rounds in any case.
+        if not stride or not self._length:
             return places
         scaled = self._start + places * self._length
         steps = np.round(((np.exp(scaled) if self._span.log else scaled) - low) / stride)
@@ -58,14 +61,20 @@ class ListAxis:
     def __init__(self, levels: Sequence[float]) -> None:
         self._levels = sorted(levels)
         self.step = 1 / (len(levels) - 1)
-        self._places = self.step * np.arange(len(levels))
         self.two_valued = len(levels) == 2
 
     def place(self, value: Level) -> float | None:
         if not is_number(value):
             return None
-        beyond = -self.step / 2, 1 + self.step / 2
-        return float(np.interp(float(value), np.array(self._levels, float), self._places, *beyond))
+        levels = self._levels
+        if not levels[0] <= value <= levels[-1]:
+            return -self.step / 2 if value < levels[0] else 1 + self.step / 2
+        above = bisect_left(levels, value)
+        if levels[above] == value:
+            return above * self.step
+        # In fractions, since floats cannot tell whole numbers beyond 2**53 apart.
+        low, high = Fraction(levels[above - 1]), Fraction(levels[above])
+        return (above - float((high - Fraction(value)) / (high - low))) * self.step
 
     def value(self, place: float) -> Level:
         return self._levels[round(min(max(place, 0), 1) / self.step)]
