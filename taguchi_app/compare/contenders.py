@@ -4,19 +4,27 @@ import hashlib
 import json
 import logging
 import shlex
+import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from taguchi_app.compare.tuned import TunedStudy
-from taguchi_app.core.errors import WorkError
-from taguchi_app.core.front_end import own_command
-from taguchi_app.core.params import PARAMS_FILE, params_for_use
+from taguchi_app.core.errors import InputError, WorkError
+from taguchi_app.core.front_end import option, own_command
+from taguchi_app.core.params import PARAMS_FILE
+from taguchi_app.core.wording import some
+from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.outputs import provenance
-from taguchi_app.tuning.running.runner import RunOptions
+from taguchi_app.tuning.record import StudyRecord
+from taguchi_app.tuning.running.folder import stored_changes
+from taguchi_app.tuning.running.identity import Identity, changes
+from taguchi_app.tuning.running.lock import locked
+from taguchi_app.tuning.running.runner import Runner, RunOptions
 from taguchi_app.tuning.running.trial import STORE_FILE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import read_study
@@ -25,6 +33,7 @@ from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
 _LONGEST_FOLDER = 60
+_NO_TIME = 1e-9  # as a time limit, since 0 would mean that there is none
 
 
 @dataclass(frozen=True)
@@ -51,20 +60,73 @@ class Contender:
 
     def tune(self, options: RunOptions) -> TunedStudy:
         """A finished study replays from its store. `fresh` spares one that has not changed."""
-        study, name, stored = self.plan.study, self.plan.study.name, self.stored_provenance()
-        _log.info("Study %s%s:", name, f", in {self.folder}" * bool(self.folder))
-        if self.folder and stored.get("cut_short") and not self.is_stale:
-            # Running it again would give it more time than it was allowed.
-            return TunedStudy(study, params_for_use(self.folder), stored)
-        progress = copy(options.progress)  # the study leaves its best so far there
-        fresh = options.fresh and self.is_stale
-        options = replace(options, out=self.folder, fresh=fresh, progress=progress)
-        try:
-            # A plan's time limit counts from when it is made.
-            record = StudyPlan(study, self.plan.prepared).run(options, self.command)
-        except WorkError as error:
-            raise WorkError(f"The study {name!r} could not be tuned. {error}") from None
-        return TunedStudy(study, record.params, provenance(record))
+        study, identity = self.plan.study, self._identity_now()
+        place = f", in {self.folder}" if self.folder else ""
+        _log.info("Study %s%s:", study.name, place)
+        # A plan's time limit counts from when it is made.
+        plan = StudyPlan(study, self.plan.prepared)
+        is_stale = self.folder is not None and plan.is_stale(self.folder)
+        was_cut_short = self.is_begun and self.stored_provenance().get("cut_short")
+        if was_cut_short and (options.reuse or not is_stale):
+            record = self._from_stored_trials(options.reuse)
+        else:
+            progress = copy(options.progress)  # the study leaves its best so far there
+            fresh = options.fresh and is_stale
+            options = replace(options, out=self.folder, fresh=fresh, progress=progress)
+            try:
+                record = plan.run(options, self.command)
+            except WorkError as error:
+                raise WorkError(f"The study {study.name!r} could not be tuned. {error}") from None
+        return TunedStudy(study, record.params, provenance(record), identity)
+
+    def changes_since(self, tuned: TunedStudy) -> list[str]:
+        """A warning, if the study's code or inputs are no longer those that it was tuned on."""
+        changed = changes(json.loads(tuned.identity.to_json()), self._identity_now())
+        if self.folder:
+            # Only the store knows which of the other files that a command names are inputs.
+            inputs = input_files(self.plan.study, self.plan.prepared, isolate=True)
+            changed += stored_changes(self.folder, tuned.identity, inputs)
+        if not changed:
+            return []
+        return [
+            f"{tuned.study.name}: {some(dict.fromkeys(changed))} changed after its tuning began, "
+            "so its settings may not suit what was compared. Undo the change and compare again, "
+            f"which repeats the affected runs, or add {option('fresh', True)} to tune it anew."
+        ]
+
+    def _identity_now(self) -> Identity:
+        return study_identity(self.plan.study, self.plan.prepared, self.plan.search)
+
+    def _from_stored_trials(self, reuse: bool) -> StudyRecord:
+        """What today's study picks without any more time. Its folder is left as it is."""
+        assert self.folder is not None
+        _log.info("Its time limit ended it, so it only picks again, from a copy of its trials.")
+        ended = f"The time limit ended the study {self.plan.study.name!r}"
+        with tempfile.TemporaryDirectory() as scratch:
+            with locked(self.folder):
+                for file in self.folder.glob(f"{STORE_FILE}*"):
+                    shutil.copyfile(file, Path(scratch, file.name))
+            replay = _Replay(self.plan, Path(scratch))
+            try:
+                return replay.run(RunOptions(jobs=1, reuse=reuse), self.command)
+            except InputError as error:
+                raise InputError(f"{ended}, and it has only its stored trials. {error}") from None
+            except WorkError:
+                raise InputError(
+                    f"{ended}, and as it is now, it has too few stored trials to choose from. Go "
+                    f"on with `{self.command}`, and then compare again."
+                ) from None
+
+
+class _Replay(StudyPlan):
+    """A study that is out of time from the start, and reads its trials from `store_folder`."""
+
+    def __init__(self, plan: StudyPlan, store_folder: Path) -> None:
+        super().__init__(replace(plan.study, time_limit=_NO_TIME), plan.prepared)
+        self._store_folder = store_folder
+
+    def runner(self, options: RunOptions) -> AbstractContextManager[Runner]:
+        return super().runner(replace(options, out=self._store_folder))
 
 
 def default_folder(studies: Sequence[Study]) -> Path:

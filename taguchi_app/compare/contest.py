@@ -1,7 +1,8 @@
 """Running solvers on common problems with the same seeds, and tabulating what they found."""
 
+import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,19 @@ import pandas as pd
 from taguchi_app.compare.statistics.conclusions import named
 from taguchi_app.compare.statistics.measure import Measure
 from taguchi_app.compare.statistics.results import ResultTable, display_name
-from taguchi_app.core.errors import WorkError
+from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.front_end import same_call
+from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.wording import count, some
+from taguchi_app.tuning.running.interleaving import missing_trials, run_groups
+from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import FAILED, OK, Trial, trial_seed
+from taguchi_app.tuning.running.trial import FAILED, METRICS, OK, Outcome, Trial, trial_seed
 
 # No study has a phase of this name, so no tuning or validation has met these seeds.
 _PHASE = "comparison"
+_MOST_RUNS = 2_000_000
+_SITTINGS = "sittings"  # a note in the store: which call of the command made each run
 
 
 @dataclass(frozen=True)
@@ -30,56 +35,130 @@ class CommonProblem:
 
 @dataclass(frozen=True)
 class Entrant:
+    """A solver to run. Several may share a runner."""
+
     name: str
+    runner: Runner
     settings: Settings
+    positions: Sequence[int]  # of the problems, among the instances of the runner's job
     replicates: int
+    metric: str | None = None  # the name of the response, where the target reports several numbers
+
+
+def check_size(runs: int) -> None:
+    if runs > _MOST_RUNS:
+        raise InputError(
+            f"The comparison has {runs:,} runs, and the limit is {_MOST_RUNS:,}. Lower "
+            f"{option('replicates')}, or compare on fewer problems."
+        )
 
 
 def run_entrants(
-    runner: Runner,
-    entrants: Sequence[Entrant],
-    problems: Sequence[CommonProblem],
-    positions: Sequence[int],
-    seed: int,
+    entrants: Sequence[Entrant], problems: Sequence[CommonProblem], seed: int
 ) -> pd.DataFrame:
-    """Run or resume, and return a row a run. `details` holds what else the target measured.
+    """Run or resume, and return a row a run, by problem, solver and replicate.
 
-    `positions` are those of the problems among the instances of the runner's job.
+    `details` holds what else the target measured. `sitting` is the same for runs that one call
+    made, and None for those of a release that did not interleave them.
     """
-    runs = [
-        (problem, entrant, replicate, position)
-        for problem, position in zip(problems, positions, strict=True)
-        for entrant in entrants
-        for replicate in range(1, 1 + entrant.replicates)
-    ]
-    trials = [
-        Trial(
+    trials = {
+        (row, column, replicate): Trial(
             phase=_PHASE,
             round=1,
             run=1,
             settings=entrant.settings,
-            instance=position,
+            instance=entrant.positions[row],
             replicate=replicate,
             seed=trial_seed(seed, _PHASE, problem.key, replicate),
         )
-        for problem, entrant, replicate, position in runs
+        for row, problem in enumerate(problems)
+        for column, entrant in enumerate(entrants)
+        for replicate in range(1, 1 + entrant.replicates)
+    }
+    runs = {place: (entrants[place[1]].runner, trial) for place, trial in trials.items()}
+    replicates = range(1, 1 + max(entrant.replicates for entrant in entrants))
+    cells = [(row, replicate) for row in range(len(problems)) for replicate in replicates]
+    orders = running_orders(len(entrants), len(cells), seed)
+    with entrants[0].runner.progress.phase("Comparison", len(runs)) as advance:
+        sitting, sittings = uuid.uuid4().hex[:8], {}
+        for runner in dict.fromkeys(entrant.runner for entrant in entrants):
+            own = [trial for owner, trial in runs.values() if owner is runner]
+            sittings[runner] = _begin_sitting(runner, own, sitting, advance)
+        groups = []
+        for (row, replicate), order in zip(cells, orders, strict=True):
+            places = [(row, column, replicate) for column in order]
+            group = [runs[place] for place in places if place in runs]
+            groups.append([(runner, one) for runner, one in group if one.key not in runner.ended])
+        run_groups([group for group in groups if group], advance)
+    rows = []
+    for (row, column, replicate), (runner, trial) in runs.items():
+        outcome = _by_metric(runner.ended[trial.key][1], entrants[column].metric)
+        rows.append(
+            {
+                "problem": problems[row].label,
+                "solver": entrants[column].name,
+                "replicate": replicate,
+                "seed": trial.seed,
+                "status": outcome.status,
+                "response": np.nan if outcome.value is None else outcome.value,
+                "seconds": outcome.seconds,
+                "failure_reason": outcome.reason,
+                "details": outcome.details or {},
+                "sitting": sittings[runner].get(trial.key),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def running_orders(solvers: int, cells: int, seed: int) -> list[list[int]]:
+    """The order of the solvers in each cell, which is one problem and one replicate.
+
+    The orders are the rows of random Latin squares. So every solver takes every place equally
+    often, which cancels a steady drift, and no rhythm of the machine can keep step with them.
+    """
+    generator = np.random.default_rng(seed)
+    orders: list[list[int]] = []
+    while len(orders) < cells:
+        labels, rows, columns = (generator.permutation(solvers) for _ in range(3))
+        orders += labels[np.add.outer(rows, columns) % solvers].tolist()
+    return orders[:cells]
+
+
+def _begin_sitting(
+    runner: Runner, trials: Sequence[Trial], sitting: str, advance: Advance
+) -> dict[str, str]:
+    """Read the stored runs, and note that the others belong to `sitting`. Returns all by key."""
+    sittings = runner.recall(_SITTINGS) or {}
+    if missing := missing_trials(runner, trials, advance):
+        sittings |= {trial.key: sitting for trial in missing}
+        runner.remember(_SITTINGS, sittings)
+    return sittings
+
+
+def _by_metric(outcome: Outcome, metric: str | None) -> Outcome:
+    """A run that was stored under another metric has today's among its other numbers."""
+    others = outcome.detail(METRICS) or {}
+    if metric not in others:
+        return outcome
+    if others[metric] is None:
+        return replace(outcome, status=FAILED, value=None, reason=f"gave no finite {metric!r}")
+    return replace(outcome, status=OK, value=others[metric], reason="")
+
+
+def sitting_warnings(trials: pd.DataFrame, is_time: bool) -> list[str]:
+    """Of runs that are compared with each other, but were not made side by side."""
+    by_cell = trials.groupby(["problem", "replicate"])["sitting"]
+    is_apart = (by_cell.nunique() != 1) | (by_cell.count() < by_cell.size())
+    # An interruption parts a few. That matters only where the result is known to be a time.
+    if not (is_apart.any() if is_time else is_apart.mean() > 0.5):
+        return []
+    affected = "the results" if is_time else "the times, and any result that depends on its speed"
+    return [
+        f"For {is_apart.sum():,} of the {len(is_apart):,} combinations of problem and replicate, "
+        "the solvers did not run side by side, because some runs were stored earlier. A change "
+        f"in the machine since then affects {affected}. {option('fresh', True)} repeats all the "
+        "compared runs together."
     ]
-    with runner.progress.phase("Comparison", len(trials)) as advance:
-        outcomes = runner.run(trials, advance)
-    return pd.DataFrame(
-        {
-            "problem": problem.label,
-            "solver": entrant.name,
-            "replicate": trial.replicate,
-            "seed": trial.seed,
-            "status": outcome.status,
-            "response": np.nan if outcome.value is None else outcome.value,
-            "seconds": outcome.seconds,
-            "failure_reason": outcome.reason,
-            "details": outcome.details or {},
-        }
-        for (problem, entrant, *_), trial, outcome in zip(runs, trials, outcomes, strict=True)
-    )
 
 
 def counted(trials: pd.DataFrame, values: pd.Series, measure: Measure) -> pd.Series:

@@ -1,6 +1,7 @@
 """Tuning several studies, and comparing their tuned targets on the instances that all hold out."""
 
 import logging
+import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from taguchi_app.compare import comparable, contenders, contest
-from taguchi_app.compare.comparable import SizeClasses
+from taguchi_app.compare.comparable import CommonGround, SizeClasses
 from taguchi_app.compare.contenders import Contender
 from taguchi_app.compare.origin import Origin
 from taguchi_app.compare.result import ComparisonResult
@@ -18,7 +19,7 @@ from taguchi_app.compare.tuned import TunedStudy, fairness_cautions, studies_doc
 from taguchi_app.compare.workflow import check_comparison_folder, compare_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command
-from taguchi_app.core.wording import count
+from taguchi_app.core.wording import count, listing
 from taguchi_app.tuning.outputs import check_outputs
 from taguchi_app.tuning.running.folder import open_folder
 from taguchi_app.tuning.running.identity import Identity
@@ -30,6 +31,11 @@ from taguchi_app.tuning.targets.prepared import PreparedTarget
 from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
+_TIME_WORDS = re.compile(r"time|seconds|elapsed|duration|latency", re.IGNORECASE)
+_INTERLEAVED = (
+    "For each problem and seed the solvers ran one right after the other, in a random and "
+    "balanced order."
+)
 
 
 def tune_and_compare(
@@ -49,6 +55,7 @@ def tune_and_compare(
     comparable.check_names(studies)
     comparable.check_goals(studies)
     ground = comparable.common_ground(studies, size_classes)
+    contest.check_size(len(studies) * len(ground.problems) * replicates)
     plans = [StudyPlan(study, prepare(study)) for study in studies]
     measure = comparable.common_measure(plans)
     if in_reports:
@@ -64,15 +71,9 @@ def tune_and_compare(
                 open_folder(options.out, Identity(), fresh=options.fresh, reuse=False)
             )
         tuned = [contender.tune(options) for contender in field]
-        heats, noticed = [], list(ground.cautions)
-        for contender, one, positions in zip(field, tuned, ground.positions, strict=True):
-            name, plan = one.study.name, contender.plan
-            _log.info("Running the tuned %s:", name)
-            with plan.runner(_own_store(plan, options)) as runner:
-                entrant = contest.Entrant(name, one.params, replicates)
-                heats += [contest.run_entrants(runner, [entrant], ground.problems, positions, seed)]
-                noticed += [f"{name}: {text}" for text in runner.cautions]
-        runs = pd.concat(heats, ignore_index=True).drop(columns="details")
+        runs, warnings = _run_tuned(field, tuned, ground, options, replicates, seed)
+        apart = contest.sitting_warnings(runs, any(map(_reports_time, studies)))
+        runs = runs.drop(columns="sitting")
         values = _counted(runs, studies, measure)
         runs["counted_as"] = values.where(runs["response"].isna())
         names = [study.name for study in studies]
@@ -81,7 +82,10 @@ def tune_and_compare(
         command = own_command(["compare", *sources, *_class_flags(size_classes)], flags)
         # An earlier `run` may have had options of its own.
         earlier = [one.command for one in field if one.has_own_options]
+        noticed = [*ground.cautions, *warnings, *apart]
         origin = _origin(tuned, runs, noticed, measure, replicates, "\n".join([*earlier, command]))
+        if not apart:
+            origin = replace(origin, method=f"{origin.method} {_INTERLEAVED}")
         results = replace(results, optimum_by_name=False)
         return compare_results(results, origin, options.out, trials=runs)
 
@@ -107,6 +111,50 @@ def _check_before_any_trial(field: Sequence[Contender], options: RunOptions) -> 
                 check_target(contender.plan.job, options)
             except InputError as error:
                 raise InputError(f"The study {name!r}: {error}") from None
+
+
+def _run_tuned(
+    field: Sequence[Contender],
+    tuned: Sequence[TunedStudy],
+    ground: CommonGround,
+    options: RunOptions,
+    replicates: int,
+    seed: int,
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each compared run, solver by solver, and the warnings about those runs."""
+    # Made now, so that the runs are stored under the code and the instances that they meet.
+    plans = [StudyPlan(one.plan.study, one.plan.prepared) for one in field]
+    warnings = [
+        warning
+        for contender, one in zip(field, tuned, strict=True)
+        for warning in contender.changes_since(one)
+    ]
+    names = [plan.study.name for plan in plans]
+    _log.info("Running the tuned %s, interleaved:", listing(names))
+    if any(plan.prepared.shared_result for plan in plans) and not options.scheduler:
+        # One study's runs cannot overlap, and all the solvers should meet the same load.
+        options = replace(options, jobs=1)
+    with ExitStack() as stack:
+        entrants = []
+        for plan, one, positions in zip(plans, tuned, ground.positions, strict=True):
+            runner = stack.enter_context(plan.runner(_own_store(plan, options)))
+            metric = plan.study.target_keys.metric or plan.study.target_keys.json_key
+            entrants.append(
+                contest.Entrant(plan.study.name, runner, one.params, positions, replicates, metric)
+            )
+        runs = contest.run_entrants(entrants, ground.problems, seed)
+        for entrant in entrants:
+            entrant.runner.background.close()  # which takes a last look at the inputs
+            warnings += [f"{entrant.name}: {text}" for text in entrant.runner.cautions]
+    by_solver = pd.concat([runs[runs["solver"] == name] for name in names], ignore_index=True)
+    return by_solver.drop(columns="details"), warnings
+
+
+def _reports_time(study: Study) -> bool:
+    """Whether the study says so, or its name for the response does."""
+    keys = study.target_keys
+    name = keys.metric or keys.json_key or keys.regex or ""
+    return keys.result == "time" or bool(study.timeout_penalty or _TIME_WORDS.search(name))
 
 
 def _own_store(plan: StudyPlan, options: RunOptions) -> RunOptions:

@@ -10,6 +10,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.params import lost_validation
 from taguchi_app.reporting.document import Column, Table
+from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.trial import VALIDATION
 from taguchi_app.tuning.study import Study
 
@@ -22,6 +23,7 @@ class TunedStudy:
     study: Study
     params: Settings
     provenance: Mapping[str, Any]  # as in params.json
+    identity: Identity  # of the study, its code and its instances, as its tuning began
 
     @property
     def trials(self) -> int:

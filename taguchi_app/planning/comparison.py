@@ -74,6 +74,7 @@ def compare_built_in(
     assert options.out is not None
     check_comparison_folder(options.out, runs=True)
     numbers, tested = parse_problems(problems), choose_solvers(_COLUMNS, solvers)
+    contest.check_size(len(numbers) * sum(_runs_of(name, replicates) for name in _COLUMNS))
     target = AnySolverTarget({solver: default_params(solver) for solver in SEARCHES}, budget)
     trials = _with_details(_run(target, options, numbers, replicates, seed))
     flags = {"problems": problems, "replicates": replicates, "seed": seed, "budget": budget}
@@ -108,7 +109,6 @@ def _common(numbers: Iterable[int]) -> list[CommonProblem]:
 def _run(
     target: AnySolverTarget, options: RunOptions, problems: list[int], replicates: int, seed: int
 ) -> pd.DataFrame:
-    """Exact and chase draw no random numbers, so they run once on each problem."""
     from taguchi_app.planning.compiled import announce_compiling  # --from needs no Numba
 
     numbers = list(SHAPES)
@@ -123,14 +123,20 @@ def _run(
             BUILT_IN: object_digest([digests, target.params]),
         },
     )
-    entrants = [
-        Entrant(name, {"solver": name}, replicates if name in SEARCHES else 1) for name in _COLUMNS
-    ]
     announce_compiling(SEARCHES)
     job = Job(target, numbers, stored_path(1).parent)
     with open_runner(job, identity, options) as runner:
         positions = [numbers.index(number) for number in problems]
-        return contest.run_entrants(runner, entrants, _common(problems), positions, seed)
+        entrants = [
+            Entrant(name, runner, {"solver": name}, positions, _runs_of(name, replicates))
+            for name in _COLUMNS
+        ]
+        return contest.run_entrants(entrants, _common(problems), seed)
+
+
+def _runs_of(solver: str, replicates: int) -> int:
+    """Exact and chase draw no random numbers, so they run once on each problem."""
+    return replicates if solver in SEARCHES else 1
 
 
 def _with_details(runs: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,9 @@
 import json
 import runpy
 import shutil
+import sqlite3
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,9 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, WorkError, compare_studies, load_params
-from taguchi_app.compare import workflow
+from taguchi_app.compare import contest, workflow
 from taguchi_app.core.files import shipped
+from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.running import runner
 from taguchi_app.tuning.running.executors import InProcessExecutor
 from taguchi_app.tuning.running.trial_files import TrialFiles
@@ -34,7 +37,8 @@ def calls(undrawn, monkeypatch, tmp_path):
 
     def load(target):
         namespace = runpy.run_path(target.function.folder / f"{target.function.module}.py")
-        return lambda settings, instance, seed: namespace["f"](settings["x"], instance, seed)
+        f = namespace["f"]
+        return lambda settings, instance, seed: target._response(f(settings["x"], instance, seed))
 
     class Listing(InProcessExecutor):
         def __init__(self, job, options):
@@ -118,7 +122,7 @@ def test_an_earlier_run_counts_with_the_options_that_it_had(out, calls, cli):
 
 def test_the_comparisons_progress_says_nothing_of_the_last_study(calls, cli):
     tuning, _, after = cli("compare", study("a"), study("b")).stderr.partition("Running the tuned")
-    assert "Best so far" in tuning and "Comparison: 40/40" in after and "Best so far" not in after
+    assert "Best so far" in tuning and "Comparison: 80/80" in after and "Best so far" not in after
 
 
 def test_it_resumes_and_only_adds_what_is_missing(calls, cli, monkeypatch):
@@ -190,6 +194,8 @@ def test_what_cannot_be_compared_is_refused_before_any_trial(second, message, ca
         ("a.toml b.toml --size-class one=1* --size-class two=11", "'11' is in the size classes"),
         ("a.toml b.toml --out reports/a", "the study 'a' is tuned"),
         ("--trials 9", "is for comparing studies"),
+        ("a.toml b.toml --replicates 100000000", "has 1,600,000,000 runs"),
+        ("--problems 1-2 --replicates 100000000", "has 600,000,004 runs"),
     ],
 )
 def test_bad_options(arguments, message, calls, cli):
@@ -354,3 +360,121 @@ def test_the_shipped_example(no_report, cli, tmp_path, monkeypatch):
 
     monkeypatch.setattr(workflow, "write_report", lambda *_: pytest.fail("it was drawn again"))
     assert compared(cli, *studies, *classes, "--jobs", 1) == document
+
+
+@pytest.mark.parametrize("solvers", [2, 3, 5])
+def test_each_solver_takes_each_place_equally_often_in_no_fixed_pattern(solvers):
+    orders = np.array(contest.running_orders(solvers, 12 * solvers, seed=1))
+    assert (np.sort(orders) == range(solvers)).all()
+    assert all(set(np.bincount(place)) == {12} for place in orders.T)
+    assert len(np.unique(orders[::solvers], axis=0)) > 1
+
+
+@pytest.mark.parametrize("clock", ["1 + n / 500", "1 + 9 / n", "1 + (n > 45)", "1 + n % 2"])
+def test_a_machine_that_drifts_favours_neither_of_two_equal_solvers(clock, calls, monkeypatch):
+    monkeypatch.setattr("builtins.calls", calls, raising=False)
+    seconds = f"instance * (lambda n: {clock})(1 + len(calls))"
+    result = compare_studies([study("a", seconds), study("b", seconds)])
+    order = [name for name, phase in calls if phase == "comparison"]
+    assert all(first != second for first, second in zip(order[::2], order[1::2], strict=True))
+    assert result.to_dict()["paired"][0]["pairs"][0]["better"] is None
+
+
+def test_solvers_share_the_workers_and_follow_each_other_on_each(undrawn, cli):
+    code = """import os, time
+def f(x, instance, seed):
+    worker = os.environ["TAGUCHI_WORKER"]
+    os.mkdir("busy" + worker)
+    time.sleep(0.01)
+    with open("calls" + worker, "a") as log:
+        print(__name__, instance, seed, file=log)
+    os.rmdir("busy" + worker)
+    return x
+"""
+    studies = [study(name, validation_replicates=2) for name in "ab"]
+    for name in "ab":
+        Path(f"{name}.py").write_text(code)
+    compared(cli, *studies, "--jobs", 2)
+    trials = pd.read_csv("reports/compare-a-b/trials.csv")
+    assert (trials["status"] == "ok").all()
+    assert sorted(path.name for path in Path().glob("calls*")) == ["calls0", "calls1"]
+    for path in Path().glob("calls*"):
+        made = pd.read_csv(path, sep=" ", names=["solver", "instance", "seed"])
+        seeds = made["seed"][made["seed"].isin(trials["seed"])].tolist()
+        assert seeds[::2] == seeds[1::2]
+
+
+@pytest.mark.parametrize(("metric", "after_interruption"), [("seconds", 1), ("cost", 0)])
+def test_runs_from_different_sittings_are_pointed_out(metric, after_interruption, calls, cli):
+    def parted(*options):
+        warnings = compared(cli, "a.toml", "b.toml", *options)["warnings"]
+        return sum(int(text.split()[1]) for text in warnings if "side by side" in text)
+
+    def write(name, value):
+        study(name, repr({metric: value}), target=f'function = "{name}:f"\nmetric = "{metric}"')
+
+    write("a", 1), write("b", 2)
+    assert parted() == parted("--replicates", 6) == 0
+    with closing(sqlite3.connect("reports/compare-a-b/runs/b/trials.sqlite")) as store, store:
+        store.execute("DELETE FROM trials WHERE rowid = 1")
+    assert parted() == parted() == after_interruption
+    write("b", 30)
+    assert cli("run", "b.toml", "--fresh").returncode == 0
+    assert parted() == 40 and parted("--fresh") == 0
+
+
+@pytest.mark.parametrize("out", [None, "out"])
+@pytest.mark.parametrize("edited", ["a.py", "p.txt"])
+def test_a_change_between_tuning_and_comparing_is_named_and_not_reused(edited, out, calls):
+    files(".", own="1", p="2", q="3")
+    keys = {"instances": ["own.txt"], "held_out": ["p.txt", "q.txt"]}
+    a = study("a", "x * float(open(instance).read())", **keys)
+    before = Path(edited).read_text()
+    once = "__import__('os').path.exists('once') or open('once', 'w').close()"
+    edit = f"__import__('pathlib').Path({edited!r}).write_text({before.rstrip() + 'e1'!r})"
+    if edited == "a.py":
+        edit = edit.replace("e1", " * 10")
+    b = study("b", f"(({once}) or {edit}) and x", **keys)
+    result = compare_studies([a, b], out=out)
+    assert result.results["a"][0] == 20
+    assert any(text.startswith("a: ") and "after its tuning" in text for text in result.warnings)
+    Path(edited).write_text(before)
+    result = compare_studies([a, b], out=out)
+    assert result.results["a"][0] == 2 and not any("changed" in text for text in result.warnings)
+
+
+def test_a_study_that_was_cut_short_picks_from_its_trials_by_todays_rules(calls, cli, monkeypatch):
+    def write(**keys):
+        path = study("a", "200 - x + instance", replicates=None, **keys)
+        path.write_text(path.read_text().replace("[1, 2, 3]", "{ low = 1, high = 100 }"))
+
+    write(trials=500)
+    with monkeypatch.context() as patch:
+        patch.setattr(Pace, "is_late", lambda pace, phase: len(calls) >= 40)
+        assert cli("run", "a.toml", "--time-limit", 999).returncode == 0
+    stored, b = Path("reports/a/params.json").read_bytes(), study("b")
+    calls.clear()
+    assert compared(cli, "a.toml", b)["studies"]["a"]["params"] == load_params("reports/a")
+    write(trials=500, constraints=["x <= 60"])
+    assert compared(cli, "a.toml", b)["studies"]["a"]["params"]["x"] <= 60
+    Path("a.py").write_text(Path("a.py").read_text() + "# A comment.\n")
+    assert compared(cli, "a.toml", b, "--reuse")["studies"]["a"]["params"]["x"] <= 60
+    write(trials=500, constraints=["x > 1.5", "x < 4"])
+    refused = cli("compare", "a.toml", b)
+    assert refused.returncode == 2 and "stored trials" in " ".join(refused.stderr.split())
+    assert {phase for name, phase in calls if name == "a"} == {"comparison"}
+    assert Path("reports/a/params.json").read_bytes() == stored
+
+
+def test_reuse_after_a_change_of_metric_judges_the_stored_runs_by_the_new_one(calls, cli):
+    def winner(metric, *options):
+        for name, cost, size in (("a", 1, 4), ("b", 2, 3)):
+            result = f"dict(cost={cost} * x * instance, size={size} * x * instance)"
+            study(name, result, target=f'function = "{name}:f"\nmetric = "{metric}"')
+        document = compared(cli, "a.toml", "b.toml", "--replicates", 1, "--jobs", 1, *options)
+        seconds = pd.read_csv("reports/compare-a-b/trials.csv")["seconds"].tolist()
+        return document["paired"][0]["pairs"][0]["better"], document["results"][0]["a"], seconds
+
+    *verdict, seconds = winner("cost")
+    assert verdict == ["a", 10]
+    assert winner("size", "--reuse") == winner("size") == ("b", 40, seconds)
