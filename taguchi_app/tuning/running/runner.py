@@ -24,7 +24,7 @@ from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_cautions
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import OK, Job, Outcome, Trial
+from taguchi_app.tuning.running.trial import OK, WARNING, Job, Outcome, Trial
 from taguchi_app.tuning.running.trial_files import TrialFiles
 
 _log = logging.getLogger(__name__)
@@ -78,6 +78,7 @@ class Runner:
         # If nothing ever worked, the fault was hardly the settings', and may have been mended.
         self._retry_failed = options.retry_failed or not store.count(only_ok=True)
         self._noticed = {""}
+        self._result_warning = ""  # the first stands for the rest, which differ in their numbers
         self.background = ExitStack()  # closing it ends every worker and thread, for good
         self.ended: dict[str, tuple[Trial, Outcome]] = {}  # all that were asked for, by key
         self.on_end: Callable[[Trial, Outcome, bool], None] = lambda trial, outcome, is_new: None
@@ -93,8 +94,9 @@ class Runner:
 
     @property
     def cautions(self) -> list[str]:
-        """Warnings of files that trials shared, and of inputs that changed under them."""
-        return shared_write_cautions(self._store) + self._inputs.warnings
+        """Warnings of shared files, of inputs that changed, and of doubtful results."""
+        found = shared_write_cautions(self._store) + self._inputs.warnings
+        return [*found, self._result_warning] if self._result_warning else found
 
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
@@ -134,7 +136,10 @@ class Runner:
             self._executor.run(missing, finished, lambda: self.is_late(missing[0].phase))
         if any(id(trial) not in outcomes for trial in missing):
             raise OutOfTime
-        return [outcomes[id(trial)] for trial in trials]
+        ordered = [outcomes[id(trial)] for trial in trials]
+        warnings = filter(None, (outcome.detail(WARNING) for outcome in ordered))
+        self._result_warning = self._result_warning or next(warnings, "")
+        return ordered
 
 
 @contextmanager

@@ -15,6 +15,7 @@ SUPERSEDED = "superseded"  # the validation of an earlier pick, in a study that 
 OK, FAILED, TIMEOUT = "ok", "failed", "timeout"
 # Keys of an outcome's details: further numbers by name, what might mend a failure, and kept files.
 METRICS, CURE, TRIAL_DIR, LOG = "metrics", "cure", "trial_dir", "log"
+WARNING = "warning"  # among the details too: a reason to doubt the value
 STORE_FILE, STATUS_FILE = "trials.sqlite", "status.json"
 WORKER_VARIABLE, FOLDER_VARIABLE = "TAGUCHI_WORKER", "TAGUCHI_TRIAL_DIR"
 # Beyond this, sums of squares overflow. No real response is so large; a diverged one is.
@@ -68,6 +69,9 @@ class Measured:
 
     value: float
     details: Mapping[str, Any]
+
+    def with_warning(self, text: str) -> "Measured":
+        return Measured(self.value, {**self.details, WARNING: text})
 
 
 class TrialError(Exception):

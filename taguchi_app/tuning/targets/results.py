@@ -14,6 +14,13 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_number
 from taguchi_app.tuning.running.attempt import readable
 from taguchi_app.tuning.running.trial import LARGEST_RESPONSE, METRICS, Measured, TrialError
+from taguchi_app.tuning.targets.numbers import (
+    NUMBER,
+    as_json_numbers,
+    comma_number_cut_by,
+    number_cut_by,
+    read_number,
+)
 
 _WINDOW = 4 * 2**20
 _MOST_METRICS = 100
@@ -21,8 +28,11 @@ _LONGEST_QUOTE = 80
 _ADVISED_BYTES, _LONGEST_ADVISED = 2000, 200
 _LABELLED_NUMBER = re.compile(
     r"(?P<label>(?:[^\W\d]\w* )?[^\W\d]\w*)[\s:=]+"
-    r"(?P<number>[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?)(?!,\d)"
+    rf"(?P<number>{NUMBER})(?!,?\d)"
 )
+# Groups to advise. The first also takes NaN or Fortran's ****, so no earlier line stands in.
+_GROUPS = (r"(\S+)", r"([-+.\d]+(?:[eEdD][-+]?\d+)?)")
+_LONE_NUMBER = r"^\s*([-+.\deEdD]+)\s*$"
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,10 @@ class ResultRule:
                 return None
             match = matches[0]
             start, end = text.rfind("\n", 0, match.start()) + 1, text.find("\n", match.end() - 1)
-            return _Found(match[match.re.groups] or "", text[start : end if end >= 0 else None], {})
+            group, line = match[match.re.groups] or "", text[start : end if end >= 0 else None]
+            if read_number(group) is None:
+                return _Found(group, line, {})
+            return _Found(group, line, {}, number_cut_by(match), comma_number_cut_by(match))
         if self.json_key:
             return _last_json_value(text, self.json_key)
         line = text.rstrip().rpartition("\n")[2].strip()
@@ -67,13 +80,12 @@ class _Found(NamedTuple):
     text: str
     line: str
     beside: Mapping[str, Any]
+    cut_from: str | None = None  # the number of which `text` is only a part
+    maybe_cut_from: str | None = None  # the same, if a comma does not separate two numbers
 
     @property
     def number(self) -> float | None:
-        try:
-            return float(self.text.replace("_", "?"))
-        except ValueError:
-            return None
+        return None if self.cut_from else read_number(self.text)
 
 
 class ResultReader:
@@ -104,9 +116,18 @@ class ResultReader:
     def result(self) -> Measured:
         found = self._find(self._window)
         if found and found.number is not None:
-            return with_metrics(found.number, found.beside)
+            measured = with_metrics(found.number, found.beside)
+            if not found.maybe_cut_from:
+                return measured
+            return measured.with_warning(
+                f"`regex` read {found.text} from {found.maybe_cut_from}. If that is one number, "
+                "the results are wrong: print it without commas. If it is two, put the comma "
+                "into the pattern."
+            )
+        if found and found.cut_from:
+            raise self._cut_number_error(found)
         if found:
-            where = f" {self._place}" * (self._verb == "wrote")
+            where = f" {self._place}" if self._verb == "wrote" else ""
             fault = f"{found.text[:_LONGEST_QUOTE]!r}{where} where a number should be"
         else:
             fault = f"{self._rule.absence} {self._place}"
@@ -120,27 +141,40 @@ class ResultReader:
                 return f"To read {json.dumps(document):.{_LONGEST_QUOTE}}, set", "json_key", key
         lines = [line.strip() for line in reversed(text.splitlines())]
         for line in lines:
-            for match in _LABELLED_NUMBER.finditer(line[:_LONGEST_ADVISED]):
-                label = r"\s+".join(map(re.escape, match["label"].split()))
-                regex = rf"{label}[\s:=]+([-+.\deE]+)"
-                found = ResultRule(regex).find(text)
-                if found and found.number is not None and found.line.strip() == line:
-                    return (
-                        f"To read {match['number']} from {line!r:.{_LONGEST_QUOTE}}, set",
-                        "regex",
-                        regex,
-                    )
+            if hint := next(_labelled_numbers(line, text), None):
+                return hint[1]
         for line in lines:
-            if _Found(line, line, {}).number is not None:
-                return (
-                    f"To read the line {line!r:.{_LONGEST_QUOTE}}, set",
-                    "regex",
-                    r"^\s*([-+.\deE]+)\s*$",
-                )
+            if read_number(line) is not None:
+                return f"To read the line {line!r:.{_LONGEST_QUOTE}}, set", "regex", _LONE_NUMBER
         return None
+
+    def last_found(self) -> str | None:
+        """The text that would be the result if the output ended here."""
+        found = self._find(self._window)
+        return found.text if found else None
+
+    def _cut_number_error(self, found: "_Found") -> TrialError:
+        hints = _labelled_numbers(found.line.strip(), _decoded(self._window[-_ADVISED_BYTES:]))
+        return TrialError(
+            f"{self._verb} {found.cut_from:.{_LONGEST_QUOTE}} {self._place}, and `regex` matches "
+            f"only the part {found.text!r:.{_LONGEST_QUOTE}} of that number",
+            next((hint for number, hint in hints if number == found.cut_from), None),
+        )
 
     def _find(self, output: bytearray) -> _Found | None:
         return self._rule.find(_decoded(output)) or self._earlier
+
+
+def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, tuple[str, str, str]]]:
+    """Each number in `line` that a regex would find in `text`, with the hint that gives it."""
+    for match in _LABELLED_NUMBER.finditer(line[:_LONGEST_ADVISED]):
+        label = r"\s+".join(map(re.escape, match["label"].split()))
+        for group in _GROUPS:
+            regex = rf"{label}[\s:=]+{group}"
+            found = ResultRule(regex).find(text)
+            if found and found.number is not None and found.line.strip() == line:
+                start = f"To read {found.text} from {line!r:.{_LONGEST_QUOTE}}, set"
+                yield found.text, (start, "regex", regex)
 
 
 def numbers_in(mapping: Mapping[Any, Any]) -> dict[str, float | None]:
@@ -166,6 +200,7 @@ def _decoded(output: bytearray) -> str:
 
 def _json_objects(text: str) -> Iterator[dict[str, Any]]:
     """The last first."""
+    text = as_json_numbers(text)
     # An indented brace belongs to a larger object, where a key would mean something else.
     openings = re.finditer(r'(?:\A\s*|^)\{(?=\s*")', text, re.MULTILINE)
     for start in reversed([match.end() - 1 for match in openings]):

@@ -1,0 +1,107 @@
+"""A trial's result is the whole number that this very trial gave."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from taguchi_app import tune
+from taguchi_app.tuning.running.trial import WARNING, TrialError
+from taguchi_app.tuning.targets.results import ResultReader, ResultRule
+from tests.tuning.helpers import ONCE, A, sh, write
+
+pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")
+needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scripts")
+
+
+def read(output, **rule):
+    reader = ResultReader(ResultRule(**rule))
+    reader.feed(output.encode())
+    return reader.result()
+
+
+def advised(output, **rule):
+    with pytest.raises(TrialError) as refused:
+        read(output, **rule)
+    _, key, value = refused.value.cure
+    return {key: value}
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0.11D+03", 110),
+        ("-.25d-1", -0.025),
+        ("1.D2", 100),
+        ("3D+02", 300),
+        ("0.1234-105", 0.1234e-105),
+        ("1.5E+01", 15),
+    ],
+)
+def test_fortran_exponents_are_read_by_every_rule(text, value):
+    assert read(f"  {text}\n").value == value
+    assert read(f"cost = {text}", regex=r"cost = (\S+)").value == value
+    if "E" not in text:
+        found = read(f'{{"f": 7}}\n{{"f": {text}, "1.D2": {text}}}', json_key="f")
+        assert found.value == found.details["metrics"]["1.D2"] == value
+    for output in (f"cost = {text}", f"cost = {text}, done", f"{text}\nend"):
+        assert read(output, **advised(output)).value == value
+
+
+@pytest.mark.parametrize("text", ["3d5", "12-105", "1_000", "0.5-1"])
+def test_other_text_is_no_fortran_number(text):
+    with pytest.raises(TrialError):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "regex"),
+    [
+        ("0.11D+03", r"cost[\s:=]+([-+.\deE]+)"),
+        ("1e-05", r"cost = ([\d.]+)"),
+        ("0.1234-105", r"cost = ([\d.]+).*"),
+        ("12.5", r"cost = (\d+)\b"),
+        ("12.5", r"\d+"),
+        ("1.5e-05", r"(\d+)$"),
+        ("125", r"cost.*(\d+)"),
+        ("125", r"= \w*(\d+)"),
+        ("-5.2", r"cost\D+([\d.]+)"),
+        ("\N{MINUS SIGN}5.2", r"(-?[\d.]+)"),
+    ],
+)
+def test_part_of_a_number_fails_with_a_regex_that_reads_it_all(text, regex):
+    output = f"cost = {text}\n"
+    assert read(output, **advised(output, regex=regex)).value == read(text).value
+
+
+@pytest.mark.parametrize(
+    ("output", "regex", "value"),
+    [
+        ("cost = 12.000", r"cost = (\d+)", 12),
+        ("It took 12.", r"took (\d+)", 12),
+        ("cost = -5.2", r"cost = -([\d.]+)", 5.2),
+        ("time 12.5 s", r"time (\d+)\.\d+", 12),
+        ("step-5", r"(\d+)", 5),
+        ("cost......5", r"cost\D+(\d+)", 5),
+        ("real 0m1.25s", r"m([\d.]+)", 1.25),
+        ("12evals 3days", r"^(\d+)", 12),
+        ("7,12,5", r"^(\d+)", 7),
+        ("12,5", r"^(\d+),", 12),
+    ],
+)
+def test_a_match_that_means_what_it_says_is_taken(output, regex, value):
+    found = read(output, regex=regex)
+    assert found.value == value and WARNING not in found.details
+
+
+def test_the_advised_regex_does_not_fall_back_on_an_earlier_line():
+    with pytest.raises(TrialError):
+        read("cost = 5\ncost = *****", **advised("cost = 5"))
+
+
+@needs_shell
+@pytest.mark.parametrize("printed", ["{a},234.5", "{a},75"])
+def test_a_match_that_stops_at_a_comma_is_pointed_out_also_on_resuming(printed):
+    for _ in range(2):
+        result = tune(["echo", f"cost {printed}"], A, regex=r"cost ([\d.]+)", out="out", **ONCE)
+        assert any(printed.format(a=1) in warning for warning in result.warnings)
