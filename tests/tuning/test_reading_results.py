@@ -7,6 +7,7 @@ import pytest
 
 from taguchi_app import tune
 from taguchi_app.tuning.running.trial import WARNING, TrialError
+from taguchi_app.tuning.targets.result_file import ResultFile
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from tests.tuning.helpers import ONCE, A, sh, write
 
@@ -105,3 +106,63 @@ def test_a_match_that_stops_at_a_comma_is_pointed_out_also_on_resuming(printed):
     for _ in range(2):
         result = tune(["echo", f"cost {printed}"], A, regex=r"cost ([\d.]+)", out="out", **ONCE)
         assert any(printed.format(a=1) in warning for warning in result.warnings)
+
+
+def result_in_file(old, new, **rule):
+    write({"result": old})
+    file = ResultFile(Path("result"), ResultRule(**rule))
+    with file.watched():
+        write({"result": new})
+        return file.result().value
+
+
+COST = {"regex": r"cost: (\d+)"}
+
+
+@pytest.mark.parametrize(
+    ("old", "added", "rule"),
+    [
+        ("cost: 5\n", "diverged\n", COST),
+        ("cost: 5", "diverged", COST),
+        ("5\n", "\n", {}),
+        ('{"cost": 5}\n', '{"error": 1}\n', {"json_key": "cost"}),
+    ],
+)
+def test_a_trial_that_appends_no_result_has_none(old, added, rule):
+    with pytest.raises(TrialError):
+        result_in_file(old, old + added, **rule)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "rule", "value"),
+    [
+        ("cost: 5\n", "cost: 5\ncost: 7\n", COST, 7),
+        ("cost: 5\n", "cost: 5\ncost: 5\n", COST, 5),
+        ('{"cost": 5}', '{"cost": 5}{"cost": 7}', {"json_key": "cost"}, 7),
+        ("cost: 5\n", "cost: 5\n", COST, 5),
+        ("cost: 5\n", "cost: 7\ndone\n", COST, 7),
+        ("1", "12", {}, 12),
+        ("{\n", '{\n"cost": 7}', {"json_key": "cost"}, 7),
+    ],
+)
+def test_a_result_that_is_appended_or_written_afresh_is_read(old, new, rule, value):
+    assert result_in_file(old, new, **rule) == value
+
+
+@needs_shell
+def test_a_setting_that_logs_no_result_fails():
+    write({"log": "cost: 0\n"})
+    command = sh("if [ {a} = 1 ]; then echo diverged; else echo cost: {a}; fi >> log")
+    with pytest.warns(RuntimeWarning):
+        trials = tune(command, A, result_file="log", **COST, **ONCE).trials
+    assert list(trials.status == "ok") == list(trials.a == 2)
+
+
+@needs_shell
+@pytest.mark.parametrize(("name", "is_shared"), [("log-{a}", True), ("log-{worker}", False)])
+def test_trials_that_append_to_one_file_at_once_are_pointed_out(name, is_shared):
+    write({f"log-{number}": "0\n" for number in range(3)})
+    both_run = "touch .{worker}; until [ -e .0 -a -e .1 ]; do sleep 0.02; done"
+    command = sh(both_run + "; echo {a} >> $1", name)
+    warnings = tune(command, A, result_file=name, jobs=2, **ONCE).warnings
+    assert any("appended to log-" in warning for warning in warnings) == is_shared

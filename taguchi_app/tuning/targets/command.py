@@ -5,15 +5,15 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import chdir, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from taguchi_app.core.factors import Settings
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.trial import Evaluate, Measured, TrialError
+from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Evaluate, Measured, TrialError
 from taguchi_app.tuning.targets.placeholders import (
     Argument,
     Placeholders,
@@ -22,6 +22,7 @@ from taguchi_app.tuning.targets.placeholders import (
     fill_arguments,
     templates_in,
 )
+from taguchi_app.tuning.targets.result_file import ResultFile
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from taguchi_app.tuning.targets.staging import Staging
 
@@ -31,7 +32,6 @@ _CHUNK = 2**16
 _STREAMS = {"stdout": "standard output", "stderr": "standard error"}
 # What shells and interpreters exit with after an error of their own.
 _PLAIN_ERRORS = (1, 2, 126, 127)
-_LONG_AGO = 315_619_200 * 10**9  # 1980, the earliest that every file system can record
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,13 @@ class CommandTarget:
         folder = self.staging.lay_out(values) if self.staging else Path.cwd()
         command = self.command(settings, instance, seed)
         readers = {name: ResultReader(self.rule, _STREAMS[name]) for name in _STREAMS if self.rule}
-        result_file = self.source.fill(values) if isinstance(self.source, Template) else ""
-        with _aged(folder / result_file if result_file else None):
+        file = None
+        if self.rule and isinstance(self.source, Template):
+            file = ResultFile(folder / self.source.fill(values), self.rule)
+        with file.watched() if file else nullcontext():
             code, seconds = _execute(command, self._environment(values), folder, readers)
             try:
-                result = self._result(readers, folder, result_file) if self.rule else seconds
+                result = self._result(readers, file) if self.rule else seconds
             except TrialError:
                 self._check_exit(code, has_result=False)
                 raise
@@ -90,9 +92,9 @@ class CommandTarget:
             env["PWD"] = None
         return {variable: text for variable, text in env.items() if text is not None}
 
-    def _result(self, streams: Mapping[str, ResultReader], folder: Path, file: str) -> Measured:
-        if self.rule and isinstance(self.source, Template):
-            return _read_file(folder, file, self.rule)
+    def _result(self, streams: Mapping[str, ResultReader], file: ResultFile | None) -> Measured:
+        if file:
+            return self._result_in(file)
         (other,) = streams.keys() - {self.source}
         try:
             return streams[str(self.source)].result()
@@ -105,6 +107,17 @@ class CommandTarget:
                 error.cure = f'{there} set `result_stream` to "{other}", and', *advice[1:]
             raise
 
+    def _result_in(self, file: ResultFile) -> Measured:
+        result = file.result()
+        has_company = os.environ.get(WORKER_VARIABLE, "0") != "0"
+        is_private = isinstance(self.source, Template) and "worker" in self.source.names
+        if file.was_appended and has_company and not is_private:
+            return result.with_warning(
+                f"Trials ran at once, and more than one appended to {file.name}. One may have "
+                "read another's result. Put {worker} into the file's name, or run one at a time."
+            )
+        return result
+
     def _check_exit(self, code: int, has_result: bool) -> None:
         if code in self.ok_exit:
             return
@@ -112,38 +125,6 @@ class CommandTarget:
         if reason.startswith("exited") and (has_result or code not in _PLAIN_ERRORS):
             cure = f"If status {code} means success, set", "ok_exit", sorted({*self.ok_exit, code})
         raise TrialError(reason, cure) from None
-
-
-@contextmanager
-def _aged(file: Path | None) -> Iterator[None]:
-    """Backdate an earlier trial's result file, so that it cannot pass for this one's."""
-    before = None
-    if file:
-        with suppress(OSError, ValueError):
-            before = file.stat()
-            os.utime(file, ns=(before.st_atime_ns, _LONG_AGO))
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            if file and before and file.stat().st_mtime_ns == _LONG_AGO:
-                os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-
-
-def _read_file(folder: Path, name: str, rule: ResultRule) -> Measured:
-    path = folder / name
-    # Messages leave out the trial's own folder, so that like failures read alike.
-    shown = Path(name).name
-    reader = ResultReader(rule, shown, is_file=True)
-    try:
-        if not path.is_file() or path.stat().st_mtime_ns == _LONG_AGO:
-            raise TrialError(f"did not write {shown}")
-        with path.open("rb") as file:
-            while chunk := file.read(_CHUNK):
-                reader.feed(chunk)
-    except OSError as error:
-        raise TrialError(f"left {shown} unreadable: {error.strerror}") from None
-    return reader.result()
 
 
 def _execute(
