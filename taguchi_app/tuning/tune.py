@@ -134,7 +134,7 @@ def tune(
         jobs: Trials at once. -1 or None is every core.
         scheduler: The address of a Dask cluster to run on.
         isolate: Run trials in worker processes, so that a crash costs one trial. False runs them
-            here, for a debugger.
+            here, for a debugger, so what one trial's error breaks stays broken for the next.
         progress: Show progress on standard error.
         name: The study's name in the report and in params.json.
         out: A folder for the results, from which the study can resume. Without it, no file is

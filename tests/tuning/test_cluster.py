@@ -12,12 +12,23 @@ import pandas as pd
 import psutil
 import pytest
 
+from taguchi_app import tune
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
 from taguchi_app.tuning.running.trial import Job, Trial
 from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 from tests.conftest import ROOT
-from tests.tuning.helpers import COUNTING, calls, gone, result_of, start, wait_until, write_study
+from tests.tuning.helpers import (
+    COUNTING,
+    ONCE,
+    A,
+    calls,
+    gone,
+    result_of,
+    start,
+    wait_until,
+    write_study,
+)
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -126,3 +137,21 @@ def test_the_hash_seed_is_the_studys_and_not_the_one_that_dask_sets(monkeypatch,
     monkeypatch.setenv("PYTHONHASHSEED", "6640")
     with closing(IsolatedWorker(packed)) as worker:
         assert worker.run(Trial("design", 1, 1, {}, 0, 1, 1), lambda: False).value == 0
+
+
+def test_a_command_gets_the_users_thread_counts_and_not_those_of_dask(monkeypatch, tmp_path):
+    from distributed import LocalCluster
+
+    seen = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED"]
+    monkeypatch.setattr("psutil.Process.environ", lambda _: {})  # as if none was set at the start
+    for name in (*seen, "MKL_NUM_THREADS"):
+        monkeypatch.setenv(name, "")  # so that what the nanny sets in this process is undone
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "3")
+    monkeypatch.chdir(tmp_path)
+    code = f"import os; print(*map(os.getenv, {seen}), file=open('seen', 'a')); print({{a}})"
+    loopback = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **loopback) as dask:
+        for scheduler in (None, dask.scheduler_address):
+            tune([sys.executable, "-Sc", code], A, scheduler=scheduler, **ONCE)
+    assert set(Path("seen").read_text().splitlines()) == {"None 3 None 0"}

@@ -19,6 +19,7 @@ from taguchi_app.tuning.running.trial import (
     FOLDER_VARIABLE,
     LARGEST_RESPONSE,
     OK,
+    ErrorKind,
     Evaluate,
     Measured,
     Outcome,
@@ -29,6 +30,10 @@ from taguchi_app.tuning.running.trial import (
 
 OUTPUT_KEPT = 2000
 _LONGEST_REASON = 300
+_ORDINARY_ERRORS = (
+    *(ArithmeticError, AssertionError, LookupError),
+    *(NotImplementedError, TypeError, ValueError),
+)
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
@@ -48,11 +53,13 @@ def attempt(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None
         raise WorkError(str(error)) from None
     except TrialError as error:
         reason, output, details = str(error), "", error.cure and {CURE: list(error.cure)}
+        kind = ErrorKind("no usable result")
     except (Exception, SystemExit) as error:
         reason, output = f"raised {summary(error)}", users_traceback(error)
+        kind = _kind_of(error)
     seconds = time.perf_counter() - started
     reason = readable(reason[:_LONGEST_REASON])
-    return Outcome(FAILED, None, seconds, reason, readable(output), details)
+    return Outcome(FAILED, None, seconds, reason, readable(output), details, error_kind=kind)
 
 
 @contextmanager
@@ -103,6 +110,12 @@ def users_traceback(error: BaseException) -> str:
     if frame is None:
         return ""
     return "".join(traceback.format_exception(type(error), error, frame)[1:])[-OUTPUT_KEPT:]
+
+
+def _kind_of(error: BaseException) -> ErrorKind:
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    place = frame.f_code.co_filename, line
+    return ErrorKind(type(error).__qualname__, place, isinstance(error, _ORDINARY_ERRORS))
 
 
 def _number(result: Any) -> float:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import cloudpickle
+import psutil
 
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.tuning.running import platform
@@ -26,6 +28,7 @@ from taguchi_app.tuning.running.trial import (
     OK,
     TIMEOUT,
     WORKER_VARIABLE,
+    ErrorKind,
     Job,
     Outcome,
     Trial,
@@ -38,11 +41,22 @@ _SHUTDOWN_SECONDS = 0.5
 _SUSPENDED_SECONDS = 1
 _DIED, _LATE = object(), object()
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# What Dask's nanny sets for its workers, and so also in a script that starts a LocalCluster.
+_DASK_VARIABLES = {
+    **dict.fromkeys(_THREAD_COUNTS, "1"),
+    "MALLOC_TRIM_THRESHOLD_": "65536",
+    "PYTHONHASHSEED": "6640",
+}
 _OUT_OF_MEMORY = ("went over the memory limit", "was killed by SIGKILL")
 _LEAK = (
     "The function seems to keep memory from one trial to the next. A trial that runs out of it "
     "is tried again in a fresh worker, and counts as failed only if it runs out there too."
 )
+_AFTEREFFECT = (
+    "A trial failed after another's error, and worked in a fresh worker. From now on, that worker "
+    "is replaced after every error."
+)
+_RETRIES_BEFORE_TRUST = 2
 
 
 class Abandoned(Exception):
@@ -69,12 +83,66 @@ def pack(job: Job, files: TrialFiles) -> PackedJob:
     import_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
     request = pickle.dumps((import_path, cloudpickle.dumps(job.target), instances))
     # Sums that threads share out round differently, and so does a loop over a set of text.
-    # These are settled here, since Dask gives its workers values of its own.
-    steady = dict.fromkeys(() if job.external else _THREAD_COUNTS, "1")
-    steady["PYTHONHASHSEED"] = "0"
-    env = {name: os.environ.get(name, value) for name, value in steady.items()}
+    env = dict.fromkeys(() if job.external else _THREAD_COUNTS, "1")
+    env["PYTHONHASHSEED"] = "0"
+    env |= _callers_variables()
     limits = job.timeout, job.memory_limit
     return PackedJob(request, str(job.folder), *limits, env, job.built_in, job.external, files)
+
+
+def _callers_variables() -> dict[str, str]:
+    """The user's own values of the variables that Dask sets. They hold for trials anywhere."""
+    present = {name: os.environ[name] for name in _DASK_VARIABLES if name in os.environ}
+    has_run_nanny = "distributed.nanny" in sys.modules and "MALLOC_TRIM_THRESHOLD_" in present
+    if not has_run_nanny:
+        return present
+    at_start = psutil.Process().environ()
+    return {
+        name: value
+        for name, value in present.items()
+        if value != _DASK_VARIABLES[name] or value == at_start.get(name)
+    }
+
+
+def _inherited_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if _DASK_VARIABLES.get(name) != value}
+
+
+class _ErrorHistory:
+    """Learns which of a function's errors leave its worker sound.
+
+    An error may break what later trials need, such as a GPU. A fresh worker after each is the
+    sure remedy, but is slow where the function takes long to load. So the worker is kept after an
+    ordinary error, and a later failure there is tried again in a fresh one. That stops for a kind
+    of error once a trial has worked after it, and retries after it have only failed again.
+    """
+
+    def __init__(self) -> None:
+        self._has_worked = self._has_aftereffects = False
+        self._survived: set[ErrorKind] = set()
+        self._needless_retries: Counter[ErrorKind] = Counter()
+
+    def keeps_worker(self, kind: ErrorKind) -> bool:
+        # Until something has worked, the next trial is likely to fail, and would only run twice.
+        return kind.is_ordinary and self._has_worked and not self._has_aftereffects
+
+    def suspects(self, errors: set[ErrorKind]) -> set[ErrorKind]:
+        """Those of a worker's errors that may have caused a later failure."""
+        return {
+            kind
+            for kind in errors
+            if kind not in self._survived or self._needless_retries[kind] < _RETRIES_BEFORE_TRUST
+        }
+
+    def worked_after(self, errors: set[ErrorKind]) -> None:
+        self._has_worked = True
+        self._survived |= errors
+
+    def retried_after(self, errors: set[ErrorKind], worked: bool) -> None:
+        if worked:
+            self._has_aftereffects = True
+        else:
+            self._needless_retries.update(errors)
 
 
 class IsolatedWorker:
@@ -83,6 +151,7 @@ class IsolatedWorker:
     def __init__(self, job: PackedJob, number: int = 0) -> None:
         self._job, self.number = job, number
         self._process: _Process | None = None
+        self._history = _ErrorHistory()
 
     def start(self) -> "_Process":
         """A user's code is loaded in one worker first, since it may fill a cache as it loads."""
@@ -118,13 +187,29 @@ class IsolatedWorker:
         if has_run_others and process.ended and outcome.reason.startswith(_OUT_OF_MEMORY):
             # The memory may be what earlier trials left behind. Only a fresh worker can tell.
             outcome = self._job.files.around(trial, run)
-            return replace(outcome, notice=_LEAK * (outcome.status == OK))
+            outcome = replace(outcome, notice=_LEAK if outcome.status == OK else "")
+        elif outcome.status == OK:
+            self._history.worked_after(process.errors)
+        elif suspects := self._history.suspects(process.errors):
+            self.close()
+            outcome = self._job.files.around(trial, run)
+            self._history.retried_after(suspects, worked=outcome.status == OK)
+            outcome = replace(outcome, notice=_AFTEREFFECT if outcome.status == OK else "")
+        # A command is a fresh process each time, and the built-in solvers keep no state.
+        if outcome.error_kind and not (self._job.external or self._job.built_in):
+            self._after_error(outcome.error_kind)
         return outcome
 
     def close(self) -> None:
         if self._process is not None:
             self._process.end()
             self._process = None
+
+    def _after_error(self, kind: ErrorKind) -> None:
+        if self._process and self._history.keeps_worker(kind):
+            self._process.errors.add(kind)
+        else:
+            self.close()
 
     def _run_in(self, trial: Trial, stopping: Callable[[], bool], folder: Path | None) -> Outcome:
         process = self.load(stopping)
@@ -192,7 +277,7 @@ class _Process:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             cwd=job.folder,
-            env={**os.environ, **job.env, WORKER_VARIABLE: str(number)},
+            env={**_inherited_environment(), **job.env, WORKER_VARIABLE: str(number)},
             **platform.own_process_group(),
         )
         assert self._guardian.stdin and self._guardian.stdout and self._guardian.stderr
@@ -203,6 +288,7 @@ class _Process:
         self._busy = True
         self.ended = self.is_loaded = False
         self.trials = 0
+        self.errors: set[ErrorKind] = set()
         self.output = OutputTail(self._guardian.stderr)
         replies = self._guardian.stdout
         self._listener = threading.Thread(target=self._listen, args=(replies,), daemon=True)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -41,6 +41,15 @@ class Trial:
         return _digest([*parts, self.replicate]).hex()
 
 
+@dataclass(frozen=True)
+class ErrorKind:
+    """What a function's failure has in common with others of the same cause."""
+
+    name: str
+    place: tuple[str, int | None] | None = None  # the file and line that raised it
+    is_ordinary: bool = True  # of a class that reports bad values, and not a broken resource
+
+
 @dataclass(frozen=True, slots=True)
 class Outcome:
     status: str
@@ -50,6 +59,7 @@ class Outcome:
     output: str = ""  # the end of what a failed trial printed
     details: Mapping[str, Any] | None = None
     notice: str = ""  # a warning about how it was run, which is not stored
+    error_kind: ErrorKind | None = field(default=None, compare=False)  # nor is this
 
     def detail(self, key: str) -> Any:
         return (self.details or {}).get(key)

@@ -6,7 +6,7 @@ import importlib
 import inspect
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -70,6 +70,7 @@ class FunctionTarget:
     has_instances: bool
     metric: str | None = None  # the key of the response, in the dict that the function returns
     staging: Staging | None = None  # None runs it in the study's folder
+    conditions: Mapping[str, str] = field(default_factory=dict)  # of factors that may be inactive
 
     def load(self) -> Evaluate:
         given = self.function
@@ -137,6 +138,12 @@ class FunctionTarget:
                 raise InputError(
                     f"The function needs the argument {parameter.name!r}. {cure}, or give it a "
                     "default."
+                )
+            if parameter.default is parameter.empty and parameter.name in self.conditions:
+                raise InputError(
+                    f"The function needs the argument {parameter.name!r}, but gets it only where "
+                    f"{self.conditions[parameter.name]}. Give it a default, as in "
+                    f"{parameter.name}=None."
                 )
         return [name for name in offered if name in named or takes_any]
 

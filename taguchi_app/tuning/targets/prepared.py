@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.errors import InputError
+from taguchi_app.core.factors import Factor, condition_phrase
 from taguchi_app.tuning.instances import find_instances
 from taguchi_app.tuning.running.identity import FUNCTION
 from taguchi_app.tuning.running.input_files import NamedFiles
@@ -70,7 +71,8 @@ def prepare_target(study: Study) -> PreparedTarget:
         return _prepare_command(CommandSetup(study, placeholders, staging), study, files)
     function = study.target if callable(study.target) else None
     named = function or NamedFunction.parse(keys.function, study.folder)
-    target = FunctionTarget(named, names, bool(study.instances), keys.metric, staging)
+    conditions = {f.name: condition_phrase(f) for f in study.factors if _may_be_inactive(f, study)}
+    target = FunctionTarget(named, names, bool(study.instances), keys.metric, staging, conditions)
     if isinstance(named, NamedFunction):
         roots = [named.folder, *(Path(entry).resolve() for entry in sys.path)]
         found = (list(fingerprint.module_files(named.module, [root])) for root in roots)
@@ -93,6 +95,17 @@ def prepare_target(study: Study) -> PreparedTarget:
         digests,
         trial_folders=bool(staging),
         code_files=code_files,
+    )
+
+
+def _may_be_inactive(factor: Factor, study: Study) -> bool:
+    if study.baseline is not None and factor.name not in study.baseline:
+        return True
+    factors = {one.name: one for one in study.factors}
+    return any(
+        any(level not in values for level in factors[name].levels)
+        or _may_be_inactive(factors[name], study)
+        for name, values in factor.when
     )
 
 
