@@ -1,4 +1,4 @@
-"""How far a study has come. Asking takes no lock and writes nothing, so it disturbs no run."""
+"""How far a study has come. Asking takes no lock and leaves its folder as it is."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.files import plain, to_json
 from taguchi_app.core.params import PARAMS_FILE, load_params
 from taguchi_app.tuning.running.lock import in_use
-from taguchi_app.tuning.running.store import read_store
+from taguchi_app.tuning.running.store import DamagedStoreError, check_length, read_store
 from taguchi_app.tuning.running.trial import (
     LOG,
     OK,
@@ -93,6 +93,10 @@ def status(folder: str | os.PathLike[str]) -> StudyStatus:
     if running:
         return replace(written or StudyStatus("running"), state="running")
     if written and written.state == "finished":
+        try:
+            check_length(out / STORE_FILE)
+        except DamagedStoreError as error:
+            return replace(written, warnings=(str(error), *written.warnings))
         return written
     if not any((out / name).is_file() for name in (STORE_FILE, PARAMS_FILE)):
         inner = sorted(str(store.parent) for store in out.glob(f"reports/*/{STORE_FILE}"))
@@ -148,7 +152,13 @@ def _with_store(known: StudyStatus, out: Path) -> StudyStatus:
     from taguchi_app.core.goals import parse_goal
     from taguchi_app.tuning.standings import best_tried, mean_result
 
-    if not (stored := read_store(out / STORE_FILE)):
+    try:
+        stored = read_store(out / STORE_FILE)
+    except DamagedStoreError as error:
+        if not known.finished:  # no other file says how far it came
+            raise
+        return replace(known, warnings=(str(error), *known.warnings))
+    if not stored:
         return known
     identity, ended = stored
     params = known.params

@@ -2,10 +2,12 @@
 
 import json
 import re
+import shutil
 import sqlite3
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ CREATE TABLE trials (
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
+_SQLITE_START, _HEADER_BYTES = b"SQLite format 3\0", 100
 _OUTCOME = "status, value, seconds, reason, output, details"
 # How SQLite fails where a file cannot be mapped into memory, as on network file systems.
 _WITHOUT_SHARED_MEMORY = (
@@ -35,18 +38,31 @@ _WITHOUT_SHARED_MEMORY = (
 )
 
 
+class DamagedStoreError(InputError):
+    def __init__(self, path: Path | None, cause: object) -> None:
+        super().__init__(
+            f"{path} is damaged, or is not a trial store ({cause}). Restore it, or run the study "
+            f"with {option('fresh', True)} to set it aside and start again."
+        )
+
+
 class TrialStore:
     """Without a path, the store lives in memory."""
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
         self._turn = threading.RLock()  # notes are also read by the thread that writes the status
+        if path:
+            check_length(path)
         has_locks = path is None or platform.has_record_locks(path.parent)
         with self._explained():
             try:
                 self._open(has_locks, exclusive=not has_locks)
             except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF not in _WITHOUT_SHARED_MEMORY:
+                if (
+                    _means_damage(error)
+                    or error.sqlite_errorcode & 0xFF not in _WITHOUT_SHARED_MEMORY
+                ):
                     raise
                 self._open(has_locks, exclusive=True)
 
@@ -54,8 +70,7 @@ class TrialStore:
     def identity(self) -> dict[str, Any] | None:
         """What the stored trials were run for."""
         with self._explained():
-            row = self._db.execute("SELECT identity FROM study ORDER BY rowid DESC").fetchone()
-        return read_identity(row[0], self._path) if row else None
+            return _identity(self._db, self._path)
 
     def adopt(self, identity: Identity) -> None:
         with self._explained():
@@ -73,7 +88,7 @@ class TrialStore:
             row = self._db.execute(
                 f"SELECT {_OUTCOME} FROM trials WHERE key = ?", (trial.key,)
             ).fetchone()
-        return row and _outcome(*row)
+            return row and _outcome(*row)
 
     def trials(self, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
         """In the order in which they ended: all, or those whose details mention `with_detail`."""
@@ -113,7 +128,7 @@ class TrialStore:
             return None
         with self._explained():
             row = self._db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
-        return row and json.loads(row[0])
+            return row and _parsed(row[0])
 
     def remember(self, key: str, value: Any) -> None:
         """Keep anything that JSON can hold, for as long as the trials are kept."""
@@ -144,6 +159,7 @@ class TrialStore:
     def _prepare(self) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
         refuse_newer_format(self._path, version, _FORMAT)
+        _check_integrity(self._db)
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA fullfsync = ON")  # or macOS leaves it in the disk's cache
@@ -157,30 +173,90 @@ class TrialStore:
         try:
             with self._turn:
                 yield
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
+            if _means_damage(error):
+                raise DamagedStoreError(self._path, error) from None
             raise WorkError(
                 f"Cannot write to {self._path}: {error}. Free some disk space or check the "
                 f"folder's permissions. Finished trials are kept: {same_call()} resumes."
             ) from None
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"{self._path} is damaged, or is not a trial store ({error}). Restore it, or add "
-                f"{option('fresh', True)} to set it aside and start again."
-            ) from None
 
 
 def read_store(path: Path) -> tuple[dict[str, Any], list[tuple[Trial, Outcome]]] | None:
-    """The identity and every trial, without writing anything. None if it cannot be read now."""
-    has_log = Path(f"{path}-wal").exists()
+    """The identity and every trial, leaving the folder as it is. None if it cannot be read now."""
+    check_length(path)
     try:
-        name = f"{_uri(path)}?{'mode=ro' if has_log else 'immutable=1'}"
-        with closing(sqlite3.connect(name, uri=True, timeout=0)) as db:
-            refuse_newer_format(path, db.execute("PRAGMA user_version").fetchone()[0], _FORMAT)
-            identity = db.execute("SELECT identity FROM study ORDER BY rowid DESC").fetchone()
-            ended = _trials(db)
-    except sqlite3.Error:
+        with _opened_for_reading(path) as db:
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            refuse_newer_format(path, version, _FORMAT)
+            if version == 0:  # killed before its tables were made
+                return None
+            _check_integrity(db)
+            return _identity(db, path) or {}, _trials(db)
+    except sqlite3.DatabaseError as error:
+        if _means_damage(error):
+            raise DamagedStoreError(path, error) from None
         return None
-    return read_identity(identity[0], path) if identity else {}, ended
+    except OSError:
+        return None
+
+
+def check_length(path: Path) -> None:
+    """SQLite reads what is missing from a last page as zeros, which could pass for results."""
+    try:
+        with path.open("rb") as file:
+            header, size = file.read(_HEADER_BYTES), path.stat().st_size
+    except OSError:
+        return
+    log = Path(f"{path}-wal")
+    has_log = log.is_file() and log.stat().st_size > 0
+    # A kill may leave a part of a page, whose whole is then still in the log.
+    if (has_log and size) or not (has_log or size):
+        return
+    page_size, pages = int.from_bytes(header[16:18]), int.from_bytes(header[28:32])
+    is_sqlite = _SQLITE_START.startswith(header[: len(_SQLITE_START)])
+    if is_sqlite and size < max(page_size * pages, _HEADER_BYTES):
+        raise DamagedStoreError(path, "its end is missing")
+
+
+@contextmanager
+def _opened_for_reading(path: Path) -> Iterator[sqlite3.Connection]:
+    with ExitStack() as stack:
+        name = f"{_uri(path)}?immutable=1"
+        if Path(f"{path}-wal").exists():
+            # Even a read-only connection rewrites the log's index, the -shm file. So read a copy.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
+            for ending in ("", "-wal"):
+                shutil.copyfile(f"{path}{ending}", f"{copy}{ending}")
+            name = _uri(copy)
+        yield stack.enter_context(closing(sqlite3.connect(name, uri=True, timeout=0)))
+
+
+def _check_integrity(db: sqlite3.Connection) -> None:
+    if db.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
+        raise sqlite3.DatabaseError("it fails SQLite's integrity check")
+
+
+def _means_damage(error: sqlite3.DatabaseError) -> bool:
+    # A missing table has the general code, and text that is not UTF-8 has none.
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+    return not isinstance(error, sqlite3.OperationalError) or code == sqlite3.SQLITE_ERROR
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, TypeError):
+        raise sqlite3.DatabaseError("a record is unreadable") from None
+
+
+def _identity(db: sqlite3.Connection, path: Path | None) -> dict[str, Any] | None:
+    row = db.execute("SELECT identity FROM study ORDER BY rowid DESC").fetchone()
+    if row is None:
+        return None
+    if not isinstance(_parsed(row[0]), dict):
+        raise sqlite3.DatabaseError("the study's record is unreadable")
+    return read_identity(row[0], path)
 
 
 def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
@@ -188,7 +264,7 @@ def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, 
     query = f"SELECT {columns} FROM trials WHERE ? OR instr(details, ?) ORDER BY rowid"
     rows = db.execute(query, (not with_detail, with_detail)).fetchall()
     return [
-        (Trial(phase, number, run, json.loads(settings), instance, replicate, seed), _outcome(*end))
+        (Trial(phase, number, run, _parsed(settings), instance, replicate, seed), _outcome(*end))
         for phase, number, run, settings, instance, replicate, seed, *end in rows
     ]
 
@@ -196,7 +272,7 @@ def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, 
 def _outcome(
     status: str, value: float | None, seconds: float, reason: str, output: str, details: str | None
 ) -> Outcome:
-    return Outcome(status, value, seconds, reason, output, json.loads(details) if details else None)
+    return Outcome(status, value, seconds, reason, output, _parsed(details) if details else None)
 
 
 def _uri(path: Path) -> str:
