@@ -20,7 +20,7 @@ from taguchi_app.tuning.searches.cut_short import is_whole_array
 from taguchi_app.tuning.searches.earlier_results import earlier_results
 from taguchi_app.tuning.searches.rounds.experience import KnownResult
 from taguchi_app.tuning.searches.rounds.first_round import allowed_runs, first_array
-from taguchi_app.tuning.searches.rounds.planner import RoundPlanner
+from taguchi_app.tuning.searches.rounds.planner import PlannerMemory, RoundPlanner
 from taguchi_app.tuning.searches.search import Search, SearchResult
 from taguchi_app.tuning.session import Cell, Session, crossed, grouped, make_trial
 from taguchi_app.tuning.study import Study
@@ -51,6 +51,7 @@ class AdaptiveSearch(Search):
         self._earlier = earlier_results(study)
         self._planner = RoundPlanner(study.region, len(study.tuning_instances), study.seed)
         self._incumbent: Settings | None = None
+        self._memory = PlannerMemory()  # of the round under way
         self.design = first_array(
             study.factors, self._allotment.rounds, study.seed, len(self._earlier)
         )
@@ -81,6 +82,14 @@ class AdaptiveSearch(Search):
 
     def leader(self) -> Settings | None:
         return self._incumbent
+
+    def allows(self, settings: Settings) -> bool:
+        return self._planner.experience.space.admits(settings)
+
+    def wrap_up(self, session: Session) -> SearchResult:
+        # A stored round's incumbent may date from other ranges or constraints.
+        self._incumbent = self._planner.best(len(self._planner.experience), self._memory)
+        return super().wrap_up(session)
 
     def search(self, session: Session) -> SearchResult:
         study, stored = self.study, session.runner.stored_trials()
@@ -133,17 +142,21 @@ class AdaptiveSearch(Search):
     ) -> _Ended:
         """The rounds in the journal, and then new ones."""
         known = {trial.key: outcome for trial, outcome in stored}
-        admits, budget = self._planner.experience.space.admits, self._allotment.rounds
+        budget = self._allotment.rounds
+        # Later rounds count from the start: they may have used up what an earlier one passed over.
+        room = budget - sum(t.key in known for one in journal.rounds for t in one.trials)
         ended: _Ended = []
         number = 0
         while number < len(journal.rounds) or len(ended) < budget:
             if number == len(journal.rounds):
                 journal.add(self._next_round(journal, len(ended)))
             planned, number = journal.rounds[number], number + 1
-            if planned.incumbent and admits(planned.incumbent):
+            self._memory = planned.memory
+            if planned.incumbent and self.allows(planned.incumbent):
                 self._incumbent = planned.incumbent
             outcomes = {t.run: known[key] for t in planned.trials if (key := t.key) in known}
-            batch = self._to_ask_for(planned.trials, outcomes, budget - len(ended))
+            batch = self._to_ask_for(planned.trials, outcomes, room)
+            room -= sum(trial.run not in outcomes for trial in batch)
             if batch and number == 1:
                 found = session.run_array(batch, self.design, advance)
             else:
@@ -161,12 +174,12 @@ class AdaptiveSearch(Search):
 
         The runner repeats failures on request, so it is asked for none that is no longer allowed.
         """
-        admits, asked = self._planner.experience.space.admits, []
-        room -= len(known)
+        asked = []
         for trial in trials:
             if trial.run in known:
-                asked += [trial] * (known[trial.run].status == OK or admits(trial.settings))
-            elif room > 0 and admits(trial.settings):
+                if known[trial.run].status == OK or self.allows(trial.settings):
+                    asked.append(trial)
+            elif room > 0 and self.allows(trial.settings):
                 asked.append(trial)
                 room -= 1
         return asked
@@ -184,14 +197,9 @@ class AdaptiveSearch(Search):
         return StoredRound(trials, planned.incumbent, planned.memory)
 
     def _pick(self, journal: Journal, ended: _Ended) -> Settings:
-        goal, last = self.study.goal, journal.pick
-        worked = sum(outcome.status == OK for _, outcome in ended)
-        basis = [len(ended), worked, len(self._earlier), goal.name, goal.target]
-        # A migrated pick has no basis yet.
-        stands = last and (
-            last.basis == basis if last.basis else last.allotment.rounds == len(ended)
-        )
-        if last and stands and self._planner.experience.space.admits(last.params):
+        last, basis = journal.pick, [self._planner.experience.digest()]
+        stands = last and (last.basis == basis or self._migrated_pick_stands(last, journal, ended))
+        if last and stands and self.allows(last.params):
             params: Settings | None = last.params
             _log.info("The rounds have spent their budget. To search on, raise `trials`.")
         else:
@@ -201,10 +209,19 @@ class AdaptiveSearch(Search):
                 "No trial that worked has settings which the study now allows. Raise `trials` to "
                 f"search on, or add {option('fresh', True)} to start again."
             )
-        params = {f.name: params[f.name] for f in self.study.factors if f.name in params}
+        params = {f.name: f.own(params[f.name])[0] for f in self.study.factors if f.name in params}
         if (pick := Pick(params, self._allotment, basis)) != last:
             journal.choose(pick)
         return params
+
+    def _migrated_pick_stands(self, pick: Pick, journal: Journal, ended: _Ended) -> bool:
+        """Version 1's pick cannot be made again, so it is kept for as long as its results are."""
+        if journal.rounds[-1].memory.fit is not None:  # a later version planned the last round
+            return False
+        if not pick.basis:
+            return pick.allotment.rounds == len(ended)
+        goal, worked = self.study.goal, sum(outcome.status == OK for _, outcome in ended)
+        return pick.basis == [len(ended), worked, len(self._earlier), goal.name, goal.target]
 
     def _results(self, ended: _Ended) -> Iterable[KnownResult]:
         # The planner ranks within each instance, so a relative response would change nothing.

@@ -29,7 +29,10 @@ class StoredRound:
 
 @dataclass(frozen=True)
 class Pick:
-    """`basis` sums up the results that it was made from. It stands until they change."""
+    """`basis` holds a digest of what it was made from. It stands until that changes.
+
+    Earlier releases stored counts of the results there, and a migrated pick has nothing yet.
+    """
 
     params: Settings
     allotment: Allotment

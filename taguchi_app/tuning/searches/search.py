@@ -60,11 +60,16 @@ class Search(Protocol):
         """What it would choose now, if it knows better than a ranking of the trials would."""
         return None
 
+    def allows(self, settings: Settings) -> bool:
+        """Whether it may choose these tried settings, which an earlier run may have stored."""
+        return True
+
     def wrap_up(self, session: Session) -> SearchResult:
         """Choose from the trials that have ended, once `search` has raised `OutOfTime`."""
         session.record_rest()
         leader = self.leader()
-        params = leader or best_tried(self.study.goal, session.runner.ended.values())
+        allowed = [pair for pair in session.runner.ended.values() if self.allows(pair[0].settings)]
+        params = leader or best_tried(self.study.goal, allowed)
         if params is None:
             raise no_answer(session)
         first = self.first_trials()

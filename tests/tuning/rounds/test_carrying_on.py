@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, WorkError, load_params, tune
-from taguchi_app.tuning.running.store import read_store
+from taguchi_app.tuning.pace import Pace
+from taguchi_app.tuning.running.store import TrialStore, read_store
 from taguchi_app.tuning.searches.earlier_results import earlier_results
 from taguchi_app.tuning.searches.rounds.planner import RoundPlanner
 from tests.conftest import ROOT
@@ -224,3 +226,73 @@ def test_a_stored_study_keeps_its_pick_and_is_carried_on(
         assert len(calls.read_text().splitlines()) == more
         assert len(pd.read_csv(out / "trials.csv")) == budget + more
         assert more or load_params(out) == {"pop": 24, "mode": "sure"}
+
+
+NARROWED = {
+    "range": {"factors": FACTORS | {"a": {"low": 0.6, "high": 1.0}}},
+    "levels": {"factors": FACTORS | {"mode": ["y", "z"]}},
+    "constraint": {"constraints": "a > 0.6"},
+}
+
+
+@pytest.mark.parametrize("change", NARROWED)
+def test_what_is_put_back_gives_the_first_pick_and_its_validation(run, change):
+    first, _ = run(40, baseline=BASELINE)
+    assert run(40, baseline=BASELINE, **NARROWED[change])[0].params != first.params
+    again, calls = run(40, baseline=BASELINE)
+    assert calls.empty and table(again) == table(first)
+    assert (again.params, again.validation) == (first.params, first.validation)
+
+
+def test_a_loosened_function_is_noticed_though_it_keeps_its_name(run):
+    first, _ = run(30)
+    assert run(30, constraints=lambda a: a > 0.6)[0].params != first.params
+    assert run(30, constraints=lambda a: a > -1)[0].params == first.params
+
+
+def test_a_pick_takes_the_type_that_its_factor_now_has(run):
+    run(20, FACTORS | {"a": [0, 1]})
+    assert type(run(20, FACTORS | {"a": [0.0, 1.0]})[0].params["a"]) is float
+
+
+def test_a_stale_pick_that_an_earlier_release_stored_is_made_again(run, tmp_path):
+    first, _ = run(30)
+    run(30, **NARROWED["range"])
+    with closing(TrialStore(tmp_path / "out/trials.sqlite")) as store:
+        pick = store.recall("rounds: pick")
+        store.remember("rounds: pick", pick | {"basis": [30, 30, 0, "smaller", None]})
+    assert run(30)[0].params == first.params
+
+
+def interrupted(run, monkeypatch, stop_at, *arguments, **options):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setenv("STOP_AT", str(stop_at))
+        run(*arguments, **options)
+
+
+def test_trials_that_a_narrowing_passed_over_do_not_exceed_the_budget_later(run, monkeypatch):
+    interrupted(run, monkeypatch, 150, 40)
+    assert len(run(40, **NARROWED["range"])[0].trials) == 40
+    result, calls = run(40)
+    assert calls.empty and len(result.trials) == 40
+    assert len(run(45)[1]) == 5
+
+
+@pytest.fixture
+def out_of_time(monkeypatch):
+    """Once called, there is no time for any further trial."""
+    return lambda: monkeypatch.setattr(Pace, "is_late", lambda *_: True)
+
+
+def test_a_first_round_that_is_cut_short_picks_what_is_now_allowed(run, monkeypatch, out_of_time):
+    interrupted(run, monkeypatch, 300, 60)
+    out_of_time()
+    assert run(60, time_limit=600)[0].params["a"] < 0.6
+    assert run(60, time_limit=600, constraints="a > 0.6")[0].params["a"] > 0.6
+
+
+def test_a_study_that_is_cut_short_picks_what_is_allowed_again(run, monkeypatch, out_of_time):
+    run(30)
+    interrupted(run, monkeypatch, 1000, 60, **NARROWED["range"])
+    out_of_time()
+    assert run(60, time_limit=600)[0].params["a"] < 0.5

@@ -1,5 +1,6 @@
 """Any set of results, as the arrays that the model learns from."""
 
+import hashlib
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -82,6 +83,13 @@ class Experience:
         self.blocks = np.append(self.blocks, blocks)
         self.own = np.append(self.own, [not one.borrowed for one, _ in rows])
         self.allowed = np.append(self.allowed, [self.space.admits(one.settings) for one, _ in rows])
+
+    def digest(self) -> str:
+        """It changes with the results, and with ranges, levels or constraints that bear on them."""
+        marks = self.losses, self.instances, self.blocks, self.own, self.allowed
+        places = point_keys(self.space.zoomed(self.points))
+        rows = np.column_stack(marks).astype(float).tobytes()
+        return hashlib.sha256(b"".join([*places, rows])).hexdigest()[:20]
 
     def sample(self, most: int, newest: int, rng: np.random.Generator) -> np.ndarray:
         """Every row, or if there are more than `most`, the `newest` and a draw of the others."""
