@@ -17,7 +17,7 @@ STORE = Path("out/trials.sqlite")
 
 
 def run(**options):
-    return tune(lambda a: a / 3, {"a": [1, 2, 3]}, isolate=False, out="out", **options)
+    return tune(dict, {"a": [1, 2, 3]}, metric="a", isolate=False, out="out", **options)
 
 
 def executed(statement):

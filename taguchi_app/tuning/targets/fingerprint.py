@@ -49,11 +49,27 @@ def file_digests(paths: Iterable[Path], folder: Path) -> dict[str, str]:
     return digests
 
 
-def with_imports(paths: Iterable[Path], folder: Path) -> list[Path]:
+def with_imports(
+    paths: Iterable[Path], folder: Path, skipped_package: str | None = None
+) -> list[Path]:
     """Those of `paths` that can be read, and the user's Python files that they import."""
     seen: dict[Path, None] = {}
+    looked_for: set[tuple[str, tuple[Path, ...]]] = set()
+
+    def follow(path: Path, roots: tuple[Path, ...]) -> None:
+        path = Path(os.path.normpath(path))
+        if path in seen or not (os.access(path, os.R_OK) and path.is_file()):
+            return
+        seen[path] = None
+        for name, level in _imports(path.read_bytes()) if path.suffix == ".py" else ():
+            within = tuple(path.parents)[level - 1 : level] if level else roots
+            if (name, within) not in looked_for and name.partition(".")[0] != skipped_package:
+                looked_for.add((name, within))
+                for imported in module_files(name, within):
+                    follow(imported, roots)
+
     for path in paths:
-        _follow_imports(path, (path.parent, folder, *_package_root(path)), seen)
+        follow(path, (path.parent, folder, *_package_root(path)))
     return list(seen)
 
 
@@ -131,17 +147,6 @@ def _package_root(path: Path) -> list[Path]:
     if str(path).startswith(_LIBRARY_FOLDERS):
         return []
     return [folder for folder in path.parents if not (folder / "__init__.py").is_file()][:1]
-
-
-def _follow_imports(path: Path, roots: tuple[Path, ...], seen: dict[Path, None]) -> None:
-    path = Path(os.path.normpath(path))
-    if path in seen or not (os.access(path, os.R_OK) and path.is_file()):
-        return
-    seen[path] = None
-    for name, level in _imports(path.read_bytes()) if path.suffix == ".py" else ():
-        within = tuple(path.parents)[level - 1 : level] if level else roots
-        for imported in module_files(name, within):
-            _follow_imports(imported, roots, seen)
 
 
 @functools.lru_cache(maxsize=1024)

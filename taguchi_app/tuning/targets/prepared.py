@@ -87,7 +87,7 @@ def prepare_target(study: Study) -> PreparedTarget:
 
     def code_files(isolate: bool) -> list[Path]:
         imported = files_that_workers_import(function) if function and isolate else []
-        return fingerprint.with_imports([*imported, *files], study.folder)
+        return _watched_code([*imported, *files], study)
 
     return PreparedTarget(
         target,
@@ -126,11 +126,16 @@ def _prepare_command(setup: CommandSetup, study: Study, watched: list[Path]) -> 
         "wall time in seconds" if target.rule is None else "response",
         notes=tuple(setup.notes()),
         trial_folders=bool(target.staging) or "trial_dir" in target.used - {*target.variables},
-        code_files=lambda isolate: fingerprint.with_imports(code, study.folder),
+        code_files=lambda isolate: _watched_code(code, study),
         named_files=setup.named_files,
         shared_result=keys.result_file if is_shared else None,
         command_line=command_record(keys.command, keys.env, target),
     )
+
+
+def _watched_code(paths: Iterable[Path], study: Study) -> list[Path]:
+    # A script beside a checkout imports our own files, which are too many to check at each trial.
+    return fingerprint.with_imports(paths, study.folder, skipped_package="taguchi_app")
 
 
 def _digests_of(paths: Iterable[Path], study: Study) -> Callable[[], dict[str, str]]:
