@@ -6,6 +6,7 @@ from typing import Annotated
 from taguchi_app.cli import terminal
 from taguchi_app.cli.options import argument, flag, valued
 from taguchi_app.core.front_end import own_command
+from taguchi_app.core.wording import quoted
 
 
 def command(
@@ -45,7 +46,13 @@ def command(
         keys, tables, request, count, out, force=force, with_results=with_results
     )
     terminal.show(found.summary())
-    is_whole = with_results or not tables
+    for metrics in {sheet.other_metrics for sheet in found.history.sheets} - {()}:
+        terminal.note(
+            f"Warning: {quoted(metrics)} is not the response that the study tuned, but these runs "
+            f"follow the goal in {study}: {keys.goal.phrase}. If it needs another, set `goal` in "
+            "a copy of that file."
+        )
+    is_whole = found.with_results or not tables
     options = {"response": None if is_whole else response, "count": count}
     handed_back = map(str, [out] if is_whole else [*tables, out])
     following = out.with_stem(f"runs-from-{found.first + len(found.runs)}")
@@ -58,5 +65,5 @@ def command(
         terminal.write(f"  {own_command(['analyze', str(out)], {})}")
         if any(f.range for f in keys.factors) and not any(f.when for f in keys.factors):
             terminal.say("For runs between the levels, --fit linear or quadratic says more.")
-    else:
+    elif not found.history.by_instance:
         terminal.say("For one sheet of all runs, to analyse them together, add --with-results.")

@@ -63,6 +63,7 @@ def analyze(  # type: ignore[misc]  # the overloads only tell the two results ap
         factors: The columns of the factors.
         goal: "smaller" (the default), "larger", "nominal", "nominal-adjusted",
             "nominal-variance", "target", or "dynamic" (the default where there is a signal).
+            A study's goal is not passed on to another metric in its trials.
         target: The value to aim at, for "target" and the nominal goals.
         target_value: Another name for `target`.
         interactions: Pairs of factors to add to the model, as in ["A:B"].

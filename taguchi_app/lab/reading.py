@@ -74,6 +74,8 @@ class SheetReader:
         table = source.open(
             request.sheet, request.encoding, request.decimal, request.keep_rows, request.skip_rows
         )
+        given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
+        source.check_for_dropped_plan(given_terms)
         self.specs = [] if request.combine is None else find_responses(table, request.combine)
         given = self._given_roles(table)
         if source.plan is None and (shown := shown_plan(source.table, table, given)):

@@ -10,7 +10,7 @@ from taguchi_app.analysis.responses import CombinedAnalysis, Response, analyze_r
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import goal_class, one_target, parse_goal
+from taguchi_app.core.goals import Goal, goal_class, one_target, parse_goal
 from taguchi_app.core.goals.ready_made import ReadyMade
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.terms import parse_interactions, parse_pool
@@ -24,6 +24,7 @@ from taguchi_app.lab.reading import SheetReader
 from taguchi_app.lab.roles import Roles
 from taguchi_app.lab.runs import Experiment
 from taguchi_app.lab.source import Data
+from taguchi_app.lab.trials import check_default_goal, other_metrics, with_failures_counted
 from taguchi_app.tables.table import Sheet
 
 _log = logging.getLogger(__name__)
@@ -34,6 +35,9 @@ class SheetAnalysis:
     result: Analysis | CombinedAnalysis
     experiment: Experiment
     goal_origin: str  # who chose the goal, unless the caller did
+    goal_is_guessed: bool
+    interactions: Sequence[str]
+    pool: Sequence[str]
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -57,34 +61,67 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
     specs, signal_values = reader.specs, reader.signal_values
     _log.debug("Read %d rows from %s", len(table), table.source)
     has_signal = bool(roles.signal or signal_values)
-    goal, origin, doubts = _goal(request, plan, roles, specs, has_signal)
+    planned = plan.goal if plan else None
+    inherited = _inherited_goal(planned, experiment, specs, request)
+    goal, origin, doubts = _goal(request, plan if inherited else None, roles, specs, has_signal)
     target = one_target(request.target, request.target_value)
-    if target is None and plan and plan.goal and goal_class(goal).takes_target:
-        target = plan.goal.target
+    if target is None and inherited and goal_class(goal).takes_target:
+        target = inherited.target
     _log.debug("Took the factors %s and the readings %s", roles.factors, roles.readings)
     model = _model(table, roles.factors, request, plan)
     _log.debug("Analysing %d runs for the goal %r, with %s", len(experiment.runs), goal, model)
     result: Analysis | CombinedAnalysis
     if specs:
         responses = [
-            _response(experiment, spec, goal, target, request, signal_values) for spec in specs
+            _response(experiment, spec, goal, target, request, signal_values, planned)
+            for spec in specs
         ]
         result = analyze_responses(
             responses, method=str(request.method or "grey").casefold(), **model
         )
     else:
+        aim = ReadyMade() if roles.holds_sn else parse_goal(goal, target, request.reference)
+        experiment = _counting_failures(experiment, roles.readings, aim, planned)
         readings = experiment.readings(roles.readings, response_name(roles.readings), signal_values)
         if readings.signal is not None and not goal_class(goal).needs_signal:
             table.note(
                 f"There is a signal, but the goal is {goal!r}, which counts the signal's effect "
                 "as noise. To fit a line to it, use the goal 'dynamic'."
             )
-        aim = ReadyMade() if roles.holds_sn else parse_goal(goal, target, request.reference)
         result = analyze_readings(readings, goal=aim, **model)
     categorical = find_columns(table, request.categorical)
     result = with_extras(result, request.fit, categorical, request.baseline)
     warnings = (*table.notes, *result.warnings, *doubts)
-    return SheetAnalysis(replace(result, warnings=warnings), experiment, origin)
+    return SheetAnalysis(
+        replace(result, warnings=warnings),
+        experiment,
+        goal_origin=origin,
+        goal_is_guessed=bool(doubts),
+        interactions=model["interactions"],
+        pool=model["pool"],
+    )
+
+
+def _counting_failures(
+    experiment: Experiment, columns: Sequence[str], goal: Goal, planned: Goal | None
+) -> Experiment:
+    table = with_failures_counted(experiment.table, columns, goal, planned)
+    return replace(experiment, table=table)
+
+
+def _inherited_goal(
+    planned: Goal | None, experiment: Experiment, specs: list[ResponseSpec], request: Request
+) -> Goal | None:
+    """The plan's goal, unless it would fall to a metric of a study that it was not meant for."""
+    columns = experiment.roles.readings
+    if specs:
+        columns = tuple(name for one in specs if "goal" not in one.settings for name in one.columns)
+    others = other_metrics(experiment.table, columns)
+    if planned is None or not others:
+        return planned
+    if request.goal is None and not experiment.roles.holds_sn:
+        check_default_goal(others, planned)
+    return None
 
 
 def _check_combination(request: Request) -> None:
@@ -181,6 +218,7 @@ def _response(
     target: float | None,
     request: Request,
     signal_values: list[float] | None,
+    planned: Goal | None,
 ) -> Response:
     """A response without a goal of its own takes the experiment's."""
     settings = dict(spec.settings)
@@ -198,5 +236,6 @@ def _response(
     if _holds_sn(spec, request) and own_goal.target is None and not dynamic:
         own_goal = ReadyMade()
         experiment.table.note(f"Took {spec.columns[0]!r} for S/N ratios, so the highest is best.")
+    experiment = _counting_failures(experiment, spec.columns, own_goal, planned)
     readings = experiment.readings(spec.columns, spec.name, signal_values if dynamic else None)
     return Response(readings, own_goal, **settings)

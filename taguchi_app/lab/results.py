@@ -1,6 +1,6 @@
 """Any tables of results, whatever their design, as the settings tried and their readings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number
-from taguchi_app.core.goals import Goal
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.schema import ExperimentKeys
@@ -16,10 +15,12 @@ from taguchi_app.lab import rows
 from taguchi_app.lab.conditions import planned_columns
 from taguchi_app.lab.names import family, find_columns
 from taguchi_app.lab.options import Request
+from taguchi_app.lab.plan import WorksheetPlan
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
 from taguchi_app.lab.roles import Columns, Roles
 from taguchi_app.lab.runs import reading_values, row_settings
 from taguchi_app.lab.source import Data, Source
+from taguchi_app.lab.trials import holds_trials, other_metrics, with_failures_counted
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX, is_outer
 from taguchi_app.tables.table import Sheet
 
@@ -28,7 +29,8 @@ from taguchi_app.tables.table import Sheet
 class ResultRow:
     """`readings` are NaN where missing. `circumstances` are its noise and signal, by heading.
 
-    A row `is_open` while all its readings are empty. One that says NA instead was lost.
+    A row `is_open` while all its readings are empty. One that says NA instead was lost. Only a
+    study's trial has an `instance`, which is empty if the study has none.
     """
 
     label: str
@@ -37,36 +39,60 @@ class ResultRow:
     readings: Floats
     is_open: bool
     holds_sn: bool
+    instance: str | None
 
 
 @dataclass(frozen=True)
 class ResultSheet:
-    """`goal` is that of its plan, if it has one."""
+    """`other_metrics` are the readings of a study that its own goal says nothing about.
+
+    `unused` names the columns that hold something, and that the `rows` know nothing of.
+    """
 
     source: str
     rows: tuple[ResultRow, ...]
-    goal: Goal | None
+    plan: WorksheetPlan | None
     notes: tuple[str, ...]
+    other_metrics: tuple[str, ...]
+    unused: tuple[str, ...]
 
 
-def read_results(data: Data, keys: ExperimentKeys, request: Request) -> ResultSheet:
-    """Every row counts, since none can spoil a balance. Of `request`, only the reading is used."""
-    source = Source(data)
-    table = source.open(request.sheet, request.encoding, request.decimal)
+class ResultSource(Source):
+    """Results that are open, so that their plan can settle the goal before they are read.
+
+    Of `request`, only the options that say how to read a table are used.
+    """
+
+    def __init__(self, data: Data, request: Request) -> None:
+        super().__init__(data)
+        self.request = request
+        reading = request.sheet, request.encoding, request.decimal
+        self.results = self.open(*reading, request.keep_rows, request.skip_rows, all_rounds=True)
+
+    @property
+    def other_metrics(self) -> list[str]:
+        if not holds_trials(self.results):
+            return []
+        return other_metrics(self.results, find_columns(self.results, self.request.response))
+
+
+def read_results(source: ResultSource, keys: ExperimentKeys) -> ResultSheet:
+    """Every row counts, since none can spoil a balance."""
+    table, request = source.results, source.request
     if missing := [factor.name for factor in keys.factors if table.match(factor.name) is None]:
         raise InputError(
             f"{table.source} has no column {quoted(missing)}. Results need a column for each "
             f"factor, under its name. Its columns are {quoted(table.names)}."
         )
-    goal = source.plan.goal if source.plan else None
     if not any(factor.when or None in factor.levels for factor in keys.factors):
         table = rows.with_levels_filled(table, ())
     try:
-        found = tuple(_rows(table, keys, request))
+        found, unused = _read(table, keys, request)
     except InputError:
         # Only now, because a follow-up run at new levels can look like a row of sums.
-        found = tuple(_rows(rows.without_workings(table, source.choice), keys, request))
-    return ResultSheet(table.source, found, goal, tuple(table.notes))
+        found, unused = _read(rows.without_workings(table, source.choice), keys, request)
+    metrics = tuple(source.other_metrics)
+    return ResultSheet(table.source, found, source.plan, tuple(table.notes), metrics, unused)
 
 
 def has_readings(data: Data, keys: ExperimentKeys) -> bool:
@@ -79,7 +105,10 @@ def has_readings(data: Data, keys: ExperimentKeys) -> bool:
     return True
 
 
-def _rows(table: Sheet, keys: ExperimentKeys, request: Request) -> Iterator[ResultRow]:
+def _read(
+    table: Sheet, keys: ExperimentKeys, request: Request
+) -> tuple[tuple[ResultRow, ...], tuple[str, ...]]:
+    """The rows, and the names of the unused columns."""
     planned = planned_columns(table, keys.factors)
     outer = dict(_outer_columns(table, keys))
     run = table.match("run")
@@ -90,6 +119,16 @@ def _rows(table: Sheet, keys: ExperimentKeys, request: Request) -> Iterator[Resu
         repeats=tuple(outer.values()),
     )
     take_readings(Columns(table, roles))
+    table = with_failures_counted(table, roles.readings, keys.goal)
+    used = {*planned, *outer.values(), *roles.readings, run}
+    unused = tuple(name for name in table.names if name not in used and not table.is_empty(name))
+    return tuple(_rows(table, keys, roles, outer)), unused
+
+
+def _rows(
+    table: Sheet, keys: ExperimentKeys, roles: Roles, outer: Mapping[str, str]
+) -> Iterator[ResultRow]:
+    planned = planned_columns(table, keys.factors)
     values = reading_values(table, roles.readings)
     if len(roles.readings) > 1:
         check_one_response(table, roles.readings, values, guessed=False)
@@ -104,6 +143,7 @@ def _rows(table: Sheet, keys: ExperimentKeys, request: Request) -> Iterator[Resu
         for heading, column in outer.items()
     }
     cells = zip(*map(table.texts, roles.readings), strict=True)
+    instances = table.texts("instance") if holds_trials(table) else [None] * len(table)
     by_row = row_settings(table, list(planned), planned)
     for row, (levels, typed) in enumerate(zip(by_row, cells, strict=True)):
         settings = {name: levels[column] for name, column in columns.items() if column in levels}
@@ -112,11 +152,16 @@ def _rows(table: Sheet, keys: ExperimentKeys, request: Request) -> Iterator[Resu
                 _settle(table, row, factor, settings)
         circumstances = {heading: column[row] for heading, column in met.items()}
         label = labels[row].removesuffix(".0")
-        yield ResultRow(label, settings, circumstances, values[row], not any(typed), roles.holds_sn)
+        is_open = not any(typed) and instances[row] is None
+        yield ResultRow(
+            label, settings, circumstances, values[row], is_open, roles.holds_sn, instances[row]
+        )
 
 
 def _named_readings(table: Sheet, request: Request, known: Sequence[str | None]) -> tuple[str, ...]:
     """A worksheet has only y1, y2, ..., whatever the earlier tables call their response."""
+    if holds_trials(table):
+        return find_columns(table, request.response) or ("response",)
     try:
         return find_columns(table, request.response)
     except InputError:

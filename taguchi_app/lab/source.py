@@ -1,7 +1,7 @@
 """Opening the user's data, along with its plan if it has one."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -12,15 +12,15 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.lab.margins import without_margins
 from taguchi_app.lab.plan import (
-    FRAME_PLAN,
     PLAN_SHEET,
     RUNS_SHEET,
     WorksheetPlan,
+    frame_plan,
+    note_dropped_plan,
     read_plan,
-    region_plan,
 )
 from taguchi_app.lab.rows import RowChoice, choose_rows
-from taguchi_app.lab.trials import array_trials, holds_trials, study_plan
+from taguchi_app.lab.trials import array_trials, holds_trials, search_trials, study_plan
 from taguchi_app.tables.cells import Cell
 from taguchi_app.tables.grid import Grid
 from taguchi_app.tables.layout import find_table
@@ -51,15 +51,17 @@ class Source:
         decimal: str | None,
         keep_rows: object = None,
         skip_rows: object = None,
+        *,
+        all_rounds: bool = False,
     ) -> Sheet:
+        """The rows to use. Of a study's trials, those are its first array, or else `all_rounds`."""
         if isinstance(self.data, pd.DataFrame):
             self.table = table = table_from_frame(self.data, decimal=decimal)
             self.choice = choose_rows(table.rows, keep_rows, skip_rows)
             skipped = [at for at, row in enumerate(table.rows) if row in self.choice.skip]
             if not (table := table.without(skipped, BY_REQUEST, warn=False)):
                 raise InputError(f"{option('skip_rows')} leaves no row. Leave out fewer.")
-            if isinstance(region := self.data.attrs.get(FRAME_PLAN), dict):
-                self.plan = region_plan(region, "the frame's attrs")
+            self.plan = frame_plan(self.data)
         elif path := path_of(self.data):
             sheets = read_sheet_names(path)
             if sheet is None and {RUNS_SHEET, PLAN_SHEET} <= set(sheets):
@@ -89,7 +91,12 @@ class Source:
             )
         if not holds_trials(table):
             return without_margins(table, self.choice.keep)
-        return array_trials(table)
+        return search_trials(table) if all_rounds else array_trials(table)
+
+    def check_for_dropped_plan(self, given: Collection[str]) -> None:
+        """`given` names the parts of a plan that the caller has given as options."""
+        if self.plan is None and isinstance(self.data, pd.DataFrame):
+            note_dropped_plan(self.table, given)
 
     def rows(self) -> Iterable[tuple[object, Sequence[Cell]]]:
         """Each row as it stands in the data, with its number or label."""

@@ -1,13 +1,23 @@
 """A study's trials.csv as a table of readings."""
 
 import json
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from taguchi_app.core.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.front_end import option
+from taguchi_app.core.goals import Goal
+from taguchi_app.core.goals.larger import Larger
+from taguchi_app.core.goals.smaller import Smaller
+from taguchi_app.core.numerics import Floats
 from taguchi_app.core.text import read_text
+from taguchi_app.core.wording import quoted
 from taguchi_app.designs.terms import AUTO
 from taguchi_app.lab.plan import WorksheetPlan, newer_plan, stored_plan
 from taguchi_app.lab.roles import Roles
@@ -22,13 +32,10 @@ def holds_trials(table: Sheet) -> bool:
 
 
 def array_trials(table: Sheet) -> Sheet:
-    """The trials of the study's first array, with failed ones at the value that they counted as."""
-    design = [row for row, phase in enumerate(table.texts("phase")) if phase == "design"]
-    if not design:
-        raise InputError(f"{table.source} has no trial of the design phase. Run the study first.")
-    trials = table.keep(design)
-    rounds = trials.texts("round")
-    trials = trials.keep([row for row, number in enumerate(rounds) if number == rounds[0]])
+    """The trials of the study's first array."""
+    design = _design_trials(table)
+    rounds = design.texts("round")
+    trials = design.keep([row for row, number in enumerate(rounds) if number == rounds[0]])
     table.leave_out(
         sorted(set(table.rows) - set(trials.rows), key=str),
         "no trial of the first array",
@@ -36,17 +43,112 @@ def array_trials(table: Sheet) -> Sheet:
     )
     if len(trials) < len(design):
         table.note("Only the first round was analysed: later rounds are not part of its array.")
-    failed = [status != "ok" for status in trials.texts("status")]
-    if not any(failed):
-        return trials
-    responses, counted = trials.columns["response"], trials.columns.get("counted_as")
-    cells = [
-        (counted.cells[row] if counted else None) if failed[row] else cell
-        for row, cell in enumerate(responses.cells)
-    ]
-    treatment = "count as their value in 'counted_as'" if counted else "were left out"
-    table.note(f"{sum(failed)} of {len(failed)} trials failed, and {treatment}.")
-    return replace(trials, columns=trials.columns | {"response": replace(responses, cells=cells)})
+    return trials
+
+
+def search_trials(table: Sheet) -> Sheet:
+    """The trials of every round, and of the confirmation but for a baseline at other levels.
+
+    The validation is left out, as it may have instances of its own.
+    """
+    design, phases = _design_trials(table), table.texts("phase")
+    rows = [row for row, phase in enumerate(phases) if phase in ("design", "confirmation")]
+    for name in trial_factors(table):
+        tried, texts = set(design.texts(name)), table.texts(name)
+        rows = [row for row in rows if texts[row] in tried]
+    return table.keep(rows)
+
+
+def _design_trials(table: Sheet) -> Sheet:
+    rows = [row for row, phase in enumerate(table.texts("phase")) if phase == "design"]
+    if not rows:
+        raise InputError(f"{table.source} has no trial of the design phase. Run the study first.")
+    return table.keep(rows)
+
+
+def other_metrics(table: Sheet, columns: Sequence[str]) -> list[str]:
+    """Those of a study's columns that its goal says nothing about. A lab sheet has none."""
+    if not holds_trials(table):
+        return []
+    own = [name for name in ("response", "raw_response") if name in table.columns]
+    return [name for name in columns if not any(_agree(table, name, other) for other in own)]
+
+
+def check_default_goal(metrics: Sequence[str], planned: Goal) -> None:
+    """Ask for the goal of other metrics, where the default and the study's goal differ."""
+    if planned == Smaller():
+        return
+    raise Question(
+        f"The study's goal, {planned.name!r}, is for its own response. Say which values of "
+        f"{quoted(metrics)} are better, as with {option('goal', 'smaller')} or "
+        f"{option('goal', 'larger')}.",
+        [Choice(goal.title.capitalize(), {"goal": goal.name}) for goal in (Smaller, Larger)],
+    )
+
+
+def with_failures_counted(
+    table: Sheet, columns: Sequence[str], goal: Goal, studys_goal: Goal | None = None
+) -> Sheet:
+    """The table with a bad value for each failed trial in `columns`, if it holds trials.
+
+    To leave failures out would favour the settings that fail where the work is hard. With the
+    `studys_goal`, its own response takes the values that the study gave them.
+    """
+    if not holds_trials(table) or not _failed(table).any():
+        return table
+    failed, changed = _failed(table), {}
+    counts = f"{failed.sum()} of {len(table)} trials failed"
+    for name in columns:
+        values = table.numbers(name)
+        is_response = "counted_as" in table.columns and _agree(table, name, "response")
+        if is_response:
+            values[failed] = table.numbers("counted_as")[failed]
+        if is_response and goal == studys_goal:
+            table.note(f"{counts}, and count as their value in 'counted_as'.")
+        else:
+            values = _with_penalties(table, values, goal)
+            table.note(
+                f"{counts}, and count against their settings: in {name!r}, each counts as "
+                f"{goal.failure_rule}."
+            )
+        cells = [None if np.isnan(value) else value for value in values.tolist()]
+        changed[name] = replace(table.columns[name], cells=cells)
+    return table.holding(table.columns | changed, table.rows)
+
+
+def _with_penalties(table: Sheet, values: Floats, goal: Goal) -> Floats:
+    """By the rule of a study. A failure keeps a value that is worse, such as a timeout's time."""
+    failed, instances = _failed(table), table.texts("instance")
+    seen = defaultdict(list)
+    for row in np.flatnonzero(~failed & ~np.isnan(values)):
+        seen[instances[row]].append(float(values[row]))
+    ranges = {instance: (min(found), max(found)) for instance, found in seen.items()}
+    if not ranges:
+        return np.full(len(values), np.nan)
+    anywhere = min(least for least, _ in ranges.values()), max(most for _, most in ranges.values())
+    runs = list(zip(*map(table.texts, ("phase", "round", "run")), strict=True))
+    failures: Counter[tuple[str, ...]] = Counter()
+    counted = values.copy()
+    for row in np.flatnonzero(failed):
+        failures[runs[row]] += 1
+        least, most = ranges.get(instances[row], anywhere)
+        penalty = goal.failure_reading(least, most, failures[runs[row]])
+        own_loss, penalty_loss = goal.losses([values[row], penalty])
+        if goal.of_variation or not own_loss > penalty_loss:
+            counted[row] = penalty
+    return counted
+
+
+def _failed(table: Sheet) -> NDArray[np.bool_]:
+    return np.array(table.texts("status")) != "ok"
+
+
+def _agree(table: Sheet, first: str, second: str) -> bool:
+    """Whether two columns are the same in the trials that worked."""
+    worked = ~_failed(table)
+    return np.array_equal(
+        table.numbers(first)[worked], table.numbers(second)[worked], equal_nan=True
+    )
 
 
 def assign_trial_roles(table: Sheet, roles: Roles) -> None:

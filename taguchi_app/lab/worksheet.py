@@ -6,20 +6,20 @@ import math
 import random
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.core.factors import Factor, Settings, written_levels
+from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.layout import Design, build_design
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.lab.plan import FRAME_PLAN, WorksheetPlan, write_with_plan
+from taguchi_app.lab.plan import attach_plan, listed_constraints, plan_of, write_with_plan
 from taguchi_app.tables.cells import folded
 from taguchi_app.tables.writer import check_suffix
 
@@ -96,7 +96,8 @@ def design(
         constraints: What every run and the best levels must meet, such as "elite < pop".
 
     A factor with a `when` is empty where it is inactive. The frame's `attrs` hold the `array`
-    name, `notes` on the design, and any conditions and constraints, for `analyze`.
+    name, `notes` on the design, and any interactions, conditions and constraints, for `analyze`.
+    pandas drops `attrs` in a merge or a concat, so copy them to the new frame.
     """
     document = {**locals(), "dummy_levels": bool(dummy_levels), "randomize": bool(randomize)}
     keys = read_keys(ExperimentKeys, document)
@@ -105,9 +106,7 @@ def design(
     table.attrs = {"array": sheet.inner.array_name, "notes": sheet.notes}
     if sheet.order_warning:
         _log.warning("%s", sheet.order_warning)
-    if keys.constraints or any(factor.when for factor in keys.factors):
-        region = {"factors": written_levels(keys.factors), "constraints": constraints}
-        table.attrs[FRAME_PLAN] = region
+    attach_plan(table, replace(plan_of(keys), goal=None, written=listed_constraints(constraints)))
     return table
 
 
@@ -116,9 +115,7 @@ def write_worksheet(keys: ExperimentKeys, out: Path, force: bool) -> tuple[Works
     check_writable(keys, out, force)
     sheet, goal = plan_worksheet(keys), keys.goal
     _log.debug("Writing %d rows to %s", len(sheet.table), out)
-    interactions = tuple(map(":".join, keys.interactions))
-    plan = WorksheetPlan(keys.factors, goal, interactions, keys.pool, constraints=keys.constraints)
-    place = write_with_plan(out, sheet.table, plan)
+    place = write_with_plan(out, sheet.table, plan_of(keys))
     if sheet.readings == sheet.inner.runs and goal.has_two_steps:
         cure = option("replicates", 2)
         _log.warning("The goal %r needs two or more readings a run. Use %s.", goal.name, cure)

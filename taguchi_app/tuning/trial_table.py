@@ -1,12 +1,14 @@
 """The table of trials, as `trials.csv` and as `TuneResult.trials`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from taguchi_app.analysis.views import level_series
-from taguchi_app.tuning.running.trial import LOG, METRICS, TRIAL_DIR, Outcome
+from taguchi_app.lab.plan import WorksheetPlan, attach_plan, plan_of, with_values
+from taguchi_app.tuning.running.trial import DESIGN, LOG, METRICS, TRIAL_DIR, Outcome, Trial
 from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.study import Study
 
@@ -48,7 +50,21 @@ def trial_table(study: Study, log: Sequence[Scored]) -> pd.DataFrame:
         while name in table or name in further:
             name = f"metric_{name}" if isinstance(column, pd.Series) else f"_{name}"
         further[name] = column
-    return pd.concat([table, pd.DataFrame(further)], axis=1) if further else table
+    if further:
+        table = pd.concat([table, pd.DataFrame(further)], axis=1)
+    attach_plan(table, _plan(study, trials))
+    return table
+
+
+def _plan(study: Study, trials: Sequence[Trial]) -> WorksheetPlan:
+    """For `analyze` and `suggest`, which read the same from the analysis.json beside a file."""
+    first_round = [one.settings for one in trials if one.phase == DESIGN and one.round == 1]
+    factors = []
+    for factor in study.factors:
+        # Adaptive rounds choose values of their own within a range.
+        values = {run[factor.name] for run in first_round if factor.name in run}
+        factors.append(replace(factor, levels=()) if factor.range and len(values) > 1 else factor)
+    return replace(plan_of(study), factors=with_values(factors, first_round))
 
 
 def _further_columns(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, Any]]:

@@ -45,14 +45,8 @@ class AnalyseScreen:
     @property
     def lacks_goal(self) -> bool:
         """Whether the answer rests on a goal that nobody stated, which may well reverse it."""
-        assert self.finished and self.sheet
-        responses = self.sheet.options.get("combine", {"": {}}).values()
-        is_implied = (
-            (self.sheet.plan and self.sheet.plan.goal)
-            or self.sheet.named("signal")
-            or self.sheet.named("sn")
-        )
-        return not (self.goal or is_implied or all("goal" in one for one in responses))
+        assert self.finished
+        return self.finished.outcome.goal_is_guessed
 
     def report(self) -> Report:
         assert self.finished and self.data
@@ -92,7 +86,7 @@ def analyse(form: Form, data: DataFile | None) -> AnalyseScreen:
     if screen.finished and (count := form.number("count")) is not None:
         with form.beside("count"):
             outcome, between = screen.finished.outcome, form.ticked("between")
-            screen.next_runs = next_runs(outcome, sheet, count, between)
+            screen.next_runs = next_runs(outcome, data, sheet, count, between)
     form.errors = {name: data.named(message) for name, message in form.errors.items()}
     return screen
 

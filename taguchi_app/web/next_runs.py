@@ -17,11 +17,14 @@ from taguchi_app.designs.schema import ExperimentKeys
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.request import SheetAnalysis
 from taguchi_app.lab.runs import Experiment
+from taguchi_app.lab.source import Data
+from taguchi_app.lab.trials import holds_trials
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX
 from taguchi_app.reporting.document import Cautions, Section
 from taguchi_app.tuning.suggesting.workflow import suggest_worksheet
 from taguchi_app.web.log import warnings_of
 from taguchi_app.web.sheet import ShownSheet
+from taguchi_app.web.uploads import DataFile
 
 _SN_HEADING = "S/N ratio"
 
@@ -32,7 +35,9 @@ class NextRuns:
     workbook: bytes
 
 
-def next_runs(outcome: SheetAnalysis, sheet: ShownSheet, count: Any, between: bool) -> NextRuns:
+def next_runs(
+    outcome: SheetAnalysis, data: DataFile, sheet: ShownSheet, count: Any, between: bool
+) -> NextRuns:
     """With `between`, a numeric factor may take any value within its tested range."""
     experiment, goal = outcome.experiment, _goal(outcome)
     roles, outer = experiment.roles, _outer_levels(experiment)
@@ -55,22 +60,29 @@ def next_runs(outcome: SheetAnalysis, sheet: ShownSheet, count: Any, between: bo
         "target_value": goal.target,
         "factors": _factors(experiment, between),
         "constraints": [one.text for one in sheet.plan.constraints] if sheet.plan else [],
+        "interactions": list(outcome.interactions),
+        "pool": list(outcome.pool),
         "replicates": repeats * len(readings),
     }
     for key, found in outer.items():
         study[key] = {name: list(dict.fromkeys(levels)) for name, levels in found.items()}
+    results: Data = pd.DataFrame(columns, dtype=object)
+    request = Request(response=list(readings))
+    if holds_trials(experiment.table):
+        # The analysis has only a study's first round.
+        results, request = data.path, Request(**sheet.options | {"response": roles.readings})
     with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as cautions:
         out = Path(folder, "next-runs.xlsx")
         suggestion = suggest_worksheet(
             read_keys(ExperimentKeys, study),
-            [pd.DataFrame(columns, dtype=object)],
-            Request(response=list(readings)),
+            [results],
+            request,
             count,
             out,
             with_results=not roles.holds_sn,
         )
         # The answer says already that a column holds S/N ratios, and under the user's heading.
-        new = [caution for caution in cautions if f"'{_SN_HEADING} " not in caution]
+        new = [data.named(caution) for caution in cautions if f"'{_SN_HEADING} " not in caution]
         blocks = [*suggestion.summary(), Cautions(new)]
         return NextRuns(Section("What to run next", blocks), out.read_bytes())
 

@@ -10,7 +10,6 @@ from taguchi_app.core.factors import Factor, Level, Settings, is_number
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.schema import ExperimentKeys
 from taguchi_app.tuning.searches.rounds.advice import propose
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
 from taguchi_app.tuning.searches.rounds.space import Space
 from taguchi_app.tuning.suggesting.history import History
 
@@ -56,7 +55,7 @@ def _candidates(
 ) -> Iterator[Settings]:
     """In order of preference, and lazily, for the first few nearly always suffice."""
     yield from first
-    results = [KnownResult(one.settings, one.loss) for one in history.tried]
+    results = history.results
     for size in (count, 4 * count + len(history.pending)):
         for run in propose(keys.region, results, size, seed=keys.seed):
             yield _rounded(keys, run)

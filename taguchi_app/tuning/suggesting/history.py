@@ -1,17 +1,21 @@
 """What the tables so far say of each setting: how well it did, or that it is still to be run."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from taguchi_app.analysis.terms import encode
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.goals import Goal
 from taguchi_app.core.wording import count
 from taguchi_app.lab.results import ResultRow, ResultSheet, by_settings
 from taguchi_app.lab.worksheet import SIGNAL_PREFIX
+from taguchi_app.tuning.searches.rounds.experience import KnownResult
+from taguchi_app.tuning.searches.rounds.scores import scores_by_instance
 
 _log = logging.getLogger(__name__)
 
@@ -26,13 +30,23 @@ class Tried:
 
 @dataclass(frozen=True)
 class History:
-    """`tried` has the best first, by the S/N or, where that is undefined, by the mean."""
+    """`tried` has the best first, by the S/N or, where that is undefined, by the mean.
+
+    Where a study's settings met different instances, `by_instance` has each of its results, and
+    `tried` goes by how they rank within their instances.
+    """
 
     sheets: tuple[ResultSheet, ...]
     tried: tuple[Tried, ...]
     pending: tuple[Settings, ...]
     lost: tuple[Settings, ...]
     by_sn: bool
+    by_instance: tuple[KnownResult, ...] = ()
+
+    @property
+    def results(self) -> Sequence[KnownResult]:
+        """What the planner learns from."""
+        return self.by_instance or [KnownResult(one.settings, one.loss) for one in self.tried]
 
 
 def history_of(sheets: Sequence[ResultSheet], goal: Goal) -> History:
@@ -47,7 +61,10 @@ def history_of(sheets: Sequence[ResultSheet], goal: Goal) -> History:
     ratios = [_ratio(rows, goal) for rows in measured]
     has_ready_made = any(row.holds_sn for rows in measured for row in rows)
     by_sn = None not in ratios or goal.of_variation or has_ready_made
-    if by_sn:
+    by_instance: list[KnownResult] = []
+    if _met_different_instances(measured) and not (goal.of_variation or has_ready_made):
+        tried, by_instance = _ranked_within_instances(measured, goal)
+    elif by_sn:
         pairs = list(zip(measured, ratios, strict=True))
         tried = [Tried(rows[0].settings, -sn) for rows, sn in pairs if sn is not None]
         if undefined := [rows for rows, sn in pairs if sn is None]:
@@ -64,7 +81,39 @@ def history_of(sheets: Sequence[ResultSheet], goal: Goal) -> History:
         ]
     # Ties are broken by the settings, so that the order of the rows changes nothing.
     tried.sort(key=lambda one: (round(one.loss, 9), sorted(map(repr, one.settings.items()))))
-    return History(tuple(sheets), tuple(tried), tuple(pending), tuple(lost), by_sn)
+    return History(
+        tuple(sheets), tuple(tried), tuple(pending), tuple(lost), by_sn, tuple(by_instance)
+    )
+
+
+def _met_different_instances(measured: Sequence[Sequence[ResultRow]]) -> bool:
+    """Whether an average over its trials would favour a setting that met easier instances."""
+    mixes = set()
+    for rows in measured:
+        met = Counter(row.instance for row in rows if row.instance is not None)
+        if met:
+            mixes.add(frozenset((name, trials / met.total()) for name, trials in met.items()))
+    return len(mixes) > 1
+
+
+def _ranked_within_instances(
+    measured: Sequence[Sequence[ResultRow]], goal: Goal
+) -> tuple[list[Tried], list[KnownResult]]:
+    """Rows that were made by hand have no instance, and are compared with each other."""
+    # Sorted, so that the order of the rows changes nothing.
+    groups = sorted(measured, key=lambda rows: repr(rows[0].settings))
+    results, group_of = [], []
+    for number, rows in enumerate(groups):
+        found = [(row.instance, float(np.nanmean(goal.losses(row.readings)))) for row in rows]
+        for instance, loss in sorted(found, key=repr):
+            results.append(KnownResult(rows[0].settings, loss, instance))
+            group_of.append(number)
+    scores = scores_by_instance(
+        np.array([one.loss for one in results]), encode(one.instance for one in results)
+    )
+    means = np.bincount(group_of, scores) / np.bincount(group_of)
+    tried = [Tried(rows[0].settings, float(mean)) for rows, mean in zip(groups, means, strict=True)]
+    return tried, results
 
 
 def _ratio(rows: Sequence[ResultRow], goal: Goal) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from taguchi_app.core import wording
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.wording import count, some
+from taguchi_app.core.wording import count, quoted, some
 from taguchi_app.designs.schema import ExperimentKeys
 from taguchi_app.tuning.searches.rounds.space import Space
 from taguchi_app.tuning.suggesting.batch import Batch
@@ -24,10 +24,14 @@ def sentences(keys: ExperimentKeys, history: History, batch: Batch, asked: int) 
             spread = f"begin with the orthogonal array {batch.array}, which weighs every factor"
         yield f"There are no results yet, so the runs {spread}."
     else:
-        yield (
-            f"Learnt from {count(len(history.tried), 'different setting')}, by "
-            f"{'the S/N' if history.by_sn else 'the mean, as an S/N is undefined'} ({goal.phrase})."
-        )
+        measure = "the S/N" if history.by_sn else "the mean, as an S/N is undefined"
+        if history.by_instance:
+            measure = "their ranks within each instance"
+        settings = count(len(history.tried), "different setting")
+        yield f"Learnt from {settings}, by {measure} ({goal.phrase})."
+        trials = sum(row.instance is not None for one in history.sheets for row in one.rows)
+        if trials:
+            yield f"That includes {count(trials, 'trial')} of a study."
         if batch.best:
             which = "best" if batch.best == history.tried[0].settings else "best allowed"
             yield f"The {which} result so far was at {wording.settings(batch.best)}."
@@ -37,6 +41,8 @@ def sentences(keys: ExperimentKeys, history: History, batch: Batch, asked: int) 
         )
     if goal.has_two_steps:
         yield "They seek the least variation, and leave it to you to bring the mean to its target."
+    if keys.constraints:
+        yield f"The runs keep to {quoted(one.text for one in keys.constraints)}."
     if history.pending:
         waiting = count(len(history.pending), "run")
         yield (

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -9,16 +10,34 @@ from typing import Any
 
 import pandas as pd
 
+from taguchi_app.core.constraints import parse_constraints
 from taguchi_app.core.errors import InputError
-from taguchi_app.core.factors import Factor, Settings, is_number, written_levels
+from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, study_key
+from taguchi_app.core.goals import goal_class
 from taguchi_app.core.schema import read_keys
+from taguchi_app.core.wording import quoted, some
 from taguchi_app.designs.schema import ExperimentKeys
 from taguchi_app.lab.names import Names
 from taguchi_app.lab.options import Request
-from taguchi_app.lab.plan import FRAME_PLAN, WorksheetPlan, write_with_plan
-from taguchi_app.lab.results import ResultSheet, by_settings, has_readings, read_results
+from taguchi_app.lab.plan import (
+    WorksheetPlan,
+    WrittenConstraint,
+    attach_plan,
+    listed_constraints,
+    plan_of,
+    with_values,
+    write_with_plan,
+)
+from taguchi_app.lab.results import (
+    ResultSheet,
+    ResultSource,
+    by_settings,
+    has_readings,
+    read_results,
+)
 from taguchi_app.lab.source import Data
+from taguchi_app.lab.trials import check_default_goal
 from taguchi_app.lab.worksheet import check_writable, factor_column, run_rows
 from taguchi_app.reporting.analysis_tables import level_cells, level_column
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table
@@ -32,7 +51,10 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Suggestion:
-    """The runs are numbered from `first`, which follows on from those of the `history`."""
+    """The runs are numbered from `first`, which follows on from those of the `history`.
+
+    `with_results` says whether the worksheet that was written holds the earlier runs too.
+    """
 
     keys: ExperimentKeys
     history: History
@@ -40,6 +62,7 @@ class Suggestion:
     purposes: tuple[str, ...]
     notes: tuple[str, ...]
     first: int
+    with_results: bool = False
 
     def summary(self) -> list[Block]:
         names = [factor.name for factor in self.keys.factors]
@@ -75,43 +98,112 @@ def suggest(
         results: A DataFrame or a file with a column for each factor, a list of those, or None to
             begin. A row with empty readings is still to be run, and is not suggested again.
         response: The columns of repeated readings. By default they are found as in `analyze`.
-        goal: As in `analyze`. By default that of a worksheet's plan, or else "smaller".
+        goal: As in `analyze`. By default that of the results' plan or study, or else "smaller".
         target_value: The value to aim at, for "target" and the nominal goals.
         count: How many different runs to suggest.
         seed: The same seed and results give the same runs.
-        constraints: What every run must meet, such as "elite < pop".
+        constraints: What every run must meet, such as "elite < pop". By default those of the
+            results' plan or study, which an empty list drops.
         signal: The signal factor and its levels, for the goal "dynamic".
         sheet: The sheet of a workbook.
         encoding: The code page of a CSV file that is not Unicode, such as "cp1250".
         decimal: "point" or "comma", where numbers such as 1,234 leave it open.
 
-    An inactive factor is `pandas.NA`. The frame's `attrs` hold `notes` on the batch, and the
-    `purposes` of its runs.
+    An inactive factor is `pandas.NA`. The frame's `attrs` hold `notes` on the batch, the
+    `purposes` of its runs, and its plan, for `analyze` and the next `suggest`.
     """
     document = {"factors": factors, "constraints": constraints, "signal": signal, "seed": seed}
     keys = read_keys(ExperimentKeys, document)
     request = Request(response=response, sheet=sheet, encoding=encoding, decimal=decimal)
     listed = results if isinstance(results, list | tuple) else [] if results is None else [results]
-    sheets = [read_results(data, keys, request) for data in listed]
-    planned = next((one.goal for one in sheets if one.goal), None)
-    if goal is None and planned:
-        goal, target_value = planned.name, planned.target if target_value is None else target_value
-    elif goal is None and sheets:
+    sources = [ResultSource(data, request) for data in listed]
+    keeps_planned = constraints == ()
+    for source in sources:
+        source.check_for_dropped_plan([] if keeps_planned else ["constraints"])
+    written = listed_constraints(constraints)
+    if keeps_planned:
+        written = _planned_constraints(sources, keys)
+    aim = _aim(sources, goal, target_value)
+    keys = read_keys(ExperimentKeys, document | aim | {"constraints": written})
+    if sources and "goal" not in aim:
         _log.warning(
             "No goal was given, so smaller readings were taken to be better. If larger ones are, "
             "use %s.",
             option("goal", "larger"),
         )
-    aim = {"goal": "smaller" if goal is None else goal, "target_value": target_value}
-    found = next_runs(read_keys(ExperimentKeys, document | aim), sheets, count)
+    found = next_runs(keys, [read_results(source, keys) for source in sources], count)
     frame = pd.DataFrame({f.name: factor_column(f, found.runs) for f in keys.factors})
-    levels = written_levels(_with_values(keys.factors, found.runs))
-    frame.attrs = {
-        "notes": list(found.notes),
-        "purposes": list(found.purposes),
-        FRAME_PLAN: {"factors": levels, "constraints": constraints, "is_array": False},
-    }
+    frame.attrs = {"notes": list(found.notes), "purposes": list(found.purposes)}
+    # A goal that was only guessed must not pass for a stated one in the next step.
+    stated = keys.goal if "goal" in aim else None
+    attach_plan(frame, replace(_plan(found), goal=stated, written=written))
     return frame
+
+
+def _aim(sources: Sequence[ResultSource], goal: str | None, target: float | None) -> dict[str, Any]:
+    """The keys `goal` and `target_value`. The first is absent if nobody has stated it."""
+    goals = [(one.plan.goal, one.other_metrics) for one in sources if one.plan and one.plan.goal]
+    planned = next((found for found, metrics in goals if not metrics), None)
+    if goal is None and planned:
+        goal = planned.name
+    if goal is None:
+        for found, metrics in goals:
+            check_default_goal(metrics, found)
+        return {"target_value": target}
+    if target is None and planned and goal_class(goal).takes_target:
+        target = planned.target
+    return {"goal": goal, "target_value": target}
+
+
+def _planned_constraints(
+    sources: Sequence[ResultSource], keys: ExperimentKeys
+) -> tuple[WrittenConstraint, ...]:
+    """Those of the earlier plans that make sense for these factors. `next_runs` names the rest."""
+    kept: list[WrittenConstraint] = []
+    for written in (one for source in sources if source.plan for one in source.plan.written):
+        with suppress(InputError):
+            parse_constraints([written], keys.factors)
+            if written not in kept:
+                kept.append(written)
+    return tuple(kept)
+
+
+def _plan(found: Suggestion) -> WorksheetPlan:
+    """The planner keeps no interaction clear, but the model that was planned is still wanted."""
+    plan, runs = plan_of(found.keys), list(found.runs)
+    for earlier in (sheet.plan for sheet in found.history.sheets if sheet.plan):
+        interactions, pool = plan.interactions or earlier.interactions, plan.pool or earlier.pool
+        plan = replace(plan, interactions=interactions, pool=pool)
+    if found.with_results:
+        runs += [rows[0].settings for rows in by_settings(found.history.sheets)]
+    return replace(plan, factors=with_values(plan.factors, runs), is_array=False)
+
+
+def _warn_of_changes(sheet: ResultSheet, keys: ExperimentKeys) -> None:
+    """Name whatever the sheet's plan had that the next runs do not follow."""
+    if sheet.plan is None:
+        return
+    goal = None if sheet.other_metrics else sheet.plan.goal
+    if goal and goal.name != keys.goal.name:
+        _log.warning(
+            "The plan of %s has the goal %r, but these runs are for %r. To follow it, set %s.",
+            *(sheet.source, goal.name, keys.goal.name),
+            study_key("goal", goal.name),
+        )
+    elif goal and goal.target is not None and goal.target != keys.goal.target:
+        _log.warning(
+            "The plan of %s has another target than these runs. To follow it, set %s.",
+            sheet.source,
+            study_key("target_value", goal.target),
+        )
+    kept = {constraint.text for constraint in keys.constraints}
+    if dropped := [one.text for one in sheet.plan.constraints if one.text not in kept]:
+        _log.warning(
+            "These runs may break %s, which the plan of %s has. To keep to it, add it to "
+            "`constraints`.",
+            quoted(dropped),
+            sheet.source,
+        )
 
 
 def next_runs(keys: ExperimentKeys, sheets: Sequence[ResultSheet], count: int) -> Suggestion:
@@ -124,12 +216,7 @@ def next_runs(keys: ExperimentKeys, sheets: Sequence[ResultSheet], count: int) -
     for sheet in sheets:
         for note in sheet.notes:
             _log.warning("%s", note)
-        if sheet.goal and sheet.goal.name != keys.goal.name:
-            _log.warning(
-                "The plan of %s has the goal %r, but these runs are for %r. To follow it, set %s.",
-                *(sheet.source, sheet.goal.name, keys.goal.name),
-                study_key("goal", sheet.goal.name),
-            )
+        _warn_of_changes(sheet, keys)
     history = history_of(sheets, keys.goal)
     batch = choose_batch(keys, history, int(count))
     if not batch.runs:
@@ -166,22 +253,22 @@ def suggest_worksheet(
             f"Give {option('out')} another name."
         )
     check_writable(keys, out, force)
-    found = next_runs(keys, [read_results(data, keys, request) for data in results], count)
-    table, runs = run_rows(keys, found.runs, found.first)[0], list(found.runs)
-    if with_results and (earlier := by_settings(found.history.sheets)):
+    sheets = [read_results(ResultSource(data, request), keys) for data in results]
+    found = next_runs(keys, sheets, count)
+    table = run_rows(keys, found.runs, found.first)[0]
+    if with_results and found.history.by_instance:
+        _log.warning(
+            "The earlier results are not copied: the study's settings met different instances, "
+            "which a worksheet could not show. Keep its trials, and hand back both tables."
+        )
+    elif with_results and by_settings(sheets):
         whole = pd.concat([_earlier_rows(found), table.astype(object)], ignore_index=True)
         table = whole[list(dict.fromkeys([*table, *whole]))]
-        runs += [rows[0].settings for rows in earlier]
-    # The planner does not keep interactions clear, but the study's model is still the one wanted.
-    plan = WorksheetPlan(
-        _with_values(keys.factors, runs),
-        keys.goal,
-        tuple(map(":".join, keys.interactions)),
-        keys.pool,
-        constraints=keys.constraints,
-        is_array=False,
-    )
-    write_with_plan(out, table, plan)
+        found = replace(found, with_results=True)
+        for sheet in (sheet for sheet in sheets if sheet.unused):
+            names = some(map(repr, sheet.unused))
+            _log.warning("The new worksheet lacks these columns of %s: %s.", sheet.source, names)
+    write_with_plan(out, table, _plan(found))
     return found
 
 
@@ -204,16 +291,3 @@ def _earlier_rows(found: Suggestion) -> pd.DataFrame:
             run = int(rows[0].label) if is_numbered else number
             records.append({"run": run, **levels, **row.circumstances, **readings})
     return pd.DataFrame(records, dtype=object)
-
-
-def _with_values(factors: Sequence[Factor], runs: Sequence[Settings]) -> tuple[Factor, ...]:
-    """For the plan, in which a factor's levels must hold what the runs and conditions name."""
-    named = [*runs, *({n: x} for f in factors for n, values in f.when for x in values)]
-    listed = []
-    for factor in factors:
-        values = [run[factor.name] for run in named if factor.name in run]
-        levels = tuple(dict.fromkeys([*factor.levels, *values]))
-        if levels != factor.levels:
-            levels = tuple(sorted(filter(is_number, levels)))
-        listed.append(replace(factor, levels=levels, range=None))
-    return tuple(listed)
