@@ -12,6 +12,7 @@ from taguchi_app.analysis.readings import Run
 from taguchi_app.core.constraints import Constraint
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Factor, Level, is_active
+from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import quoted
 
 MOST_PARAMETERS = 1000
@@ -165,7 +166,8 @@ class Layout:
             raise InputError(
                 f"The model has {size:,} parameters, and the limit is {MOST_PARAMETERS:,}. "
                 f"{widest.name!r} alone has {math.prod(widest.shape):,} levels: if it is a "
-                "measurement or a label, leave it out of the factors."
+                "label, leave it out of the factors. For settings that were measured, fit an "
+                f"equation, as with {option('fit', 'linear')}."
             )
 
 

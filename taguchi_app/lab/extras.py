@@ -7,6 +7,7 @@ from taguchi_app.analysis.baseline import with_baseline
 from taguchi_app.analysis.responses import CombinedAnalysis, merged_warnings
 from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
 from taguchi_app.analysis.surface.fitting import with_regression
+from taguchi_app.analysis.surface.grouping import Grouping
 from taguchi_app.analysis.surface.products import Wanted
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Factor, Level, Settings, parse_level
@@ -19,8 +20,15 @@ Baseline = str | Mapping[str, Level]
 
 
 def with_extras(
-    result: Result, fit: Wanted | None, categorical: Sequence[str], baseline: Baseline | None
+    result: Result,
+    fit: Wanted | None,
+    categorical: Sequence[str],
+    baseline: Baseline | None,
+    grouping: Grouping | None,
 ) -> Result:
+    """With a `grouping`, the `result` is of its groups."""
+    if grouping:
+        result = _each(result, grouping.with_exact_runs)
     if fit is not None:
         result = _each(result, lambda analysis: _with_equation(analysis, fit, categorical))
     elif categorical:

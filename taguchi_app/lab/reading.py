@@ -9,6 +9,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_finite_number
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import goal_class
+from taguchi_app.core.wording import quoted
 from taguchi_app.lab import arrays, headings, rows
 from taguchi_app.lab.combining import ResponseSpec, find_responses
 from taguchi_app.lab.conditions import applicable, planned_columns
@@ -17,7 +18,7 @@ from taguchi_app.lab.names import as_list, find_columns
 from taguchi_app.lab.number_lists import typed_numbers
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
-from taguchi_app.lab.roles import Columns, Role, Roles
+from taguchi_app.lab.roles import ROW_NUMBERS, Columns, Role, Roles
 from taguchi_app.lab.runs import Experiment, reading_values, sort_into_runs
 from taguchi_app.lab.shown_conditions import shown_plan
 from taguchi_app.lab.source import Data, Source
@@ -90,6 +91,8 @@ class SheetReader:
         table, roles = columns.table, self.roles
         if not given.factors:
             check_factors(columns)
+            if request.fit is not None:
+                _note_measured_settings(columns)
         self._check_readings(table, guessed=not given.readings and not (plan and plan.goal))
         planned = planned_columns(table, plan.factors if plan else ())
         width = max((len(spec.columns) for spec in self.specs), default=len(roles.readings))
@@ -202,6 +205,25 @@ class SheetReader:
         has_aim = request.target is not None or request.target_value is not None or roles.signal
         if request.sn is None and not self.specs and not has_aim:
             check_signal_to_noise(table, roles)
+
+
+def _note_measured_settings(columns: Columns) -> None:
+    """A column of measured values is never taken for a factor, though an equation can use it."""
+    table, roles = columns.table, columns.roles
+    before = table.names[: min(map(table.names.index, roles.readings))]
+    measured = [
+        name
+        for name in before
+        if name not in (*roles.used, *roles.ignored)
+        and roles.reasons.get(name) != ROW_NUMBERS
+        and columns.is_measured(name)
+    ]
+    if measured:
+        factors = [name for name in table.names if name in (*measured, *roles.factors)]
+        table.note(
+            f"The equation leaves out {quoted(measured)}, whose values do not repeat like levels. "
+            f"If they are settings, use {option('factors', factors)}."
+        )
 
 
 def _signal(table: Sheet, signal: object) -> tuple[str | None, list[float] | None]:

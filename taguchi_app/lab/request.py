@@ -8,6 +8,7 @@ from typing import Any
 from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.responses import CombinedAnalysis, Response, analyze_responses
 from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.surface.grouping import group_levels
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import Goal, goal_class, one_target, parse_goal
@@ -70,6 +71,12 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
     _log.debug("Took the factors %s and the readings %s", roles.factors, roles.readings)
     model = _model(table, roles.factors, request, plan)
     _log.debug("Analysing %d runs for the goal %r, with %s", len(experiment.runs), goal, model)
+    categorical, grouping = find_columns(table, request.categorical), None
+    if request.fit is not None:
+        pairs = parse_interactions(model["interactions"], roles.factors)
+        grouping = group_levels(experiment.factors, experiment.runs, pairs, categorical)
+    if grouping:
+        experiment = replace(experiment, factors=grouping.factors, runs=grouping.runs)
     result: Analysis | CombinedAnalysis
     if specs:
         responses = [
@@ -89,8 +96,9 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
                 "as noise. To fit a line to it, use the goal 'dynamic'."
             )
         result = analyze_readings(readings, goal=aim, **model)
-    categorical = find_columns(table, request.categorical)
-    result = with_extras(result, request.fit, categorical, request.baseline)
+    result = with_extras(result, request.fit, categorical, request.baseline, grouping)
+    if grouping:
+        experiment = replace(experiment, factors=grouping.exact_factors, runs=grouping.exact_runs)
     warnings = (*table.notes, *result.warnings, *doubts)
     return SheetAnalysis(
         replace(result, warnings=warnings),

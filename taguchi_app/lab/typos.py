@@ -13,6 +13,7 @@ from taguchi_app.lab.roles import Roles, factor_question
 from taguchi_app.tables.table import Sheet
 
 _MOST_RUNS_SEARCHED = 128
+_MOST_STRAYS = 20
 
 
 def check_levels(
@@ -89,6 +90,9 @@ def _explain_misfit(runs: Sheet, name: str, column: list[Level], others: list[Co
     for run, code in balance.repairs(codes, others, strays[:10] if len(levels) < 50 else []):
         if len(levels) > 2 and counts[code] >= counts[counts > 0].min():
             runs.refuse(name, run, _stray(column, run, f" The design calls for {levels[code]!r}."))
+    if len(strays) > _MOST_STRAYS:
+        # The settings were measured, so only text among them stands out.
+        strays = [run for run in strays if isinstance(column[run], str)]
     for run in strays[:3]:
         level = column[run]
         among_numbers = sum(map(is_number, levels)) >= 2

@@ -1,7 +1,7 @@
 """The next runs to make, from the table as the page shows it, with every click on it."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +70,7 @@ def next_runs(
     request = Request(response=list(readings))
     if holds_trials(experiment.table):
         # The analysis has only a study's first round.
-        results, request = data.path, Request(**sheet.options | {"response": roles.readings})
+        results, request = data.path, replace(Request(**sheet.options), response=roles.readings)
     with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as cautions:
         out = Path(folder, "next-runs.xlsx")
         suggestion = suggest_worksheet(

@@ -182,3 +182,49 @@ def test_a_ready_made_ratio_gains_only_decibels(l9):
     ratios = l9[[*"ABC"]].assign(eta=l9["y0"])
     analysis = analyze(ratios, sn="eta", fit="linear", baseline={"A": 1, "B": 1, "C": 1})
     assert list(analysis.gain.changes) == list(analysis.regression.gain.changes) == ["sn"]
+
+
+def measured_settings(rows):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.random((rows, 4)).round(4), columns=[*"abcd"])
+    return frame.assign(y=1 + frame.a + 2 * frame.b - frame.c + random.normal(0, 0.01, rows))
+
+
+@pytest.mark.parametrize("rows", [60, 2000])
+def test_measured_settings_get_the_equation_of_their_exact_values(rows):
+    data = measured_settings(rows)
+    data.loc[data.a.idxmin(), "y"] = np.nan
+    today = dict.fromkeys("abcd", 0.5)
+    result = analyze(data, factors=[*"abcd"], goal="smaller", fit="linear", baseline=today)
+    made = data.dropna()
+    exact = np.linalg.lstsq(np.column_stack([np.ones(rows - 1), made[[*"abcd"]]]), made.y)[0]
+    assert [term.coefficient for term in result.regression.terms] == pytest.approx(exact)
+    assert result.regression.best.settings["a"] == made.a.min()
+    assert result.regression.gain.changes["mean"].value == pytest.approx(-2, abs=0.15)
+    assert result.run_table().a.tolist() == data.a.tolist()
+    assert len(result.effects["mean"]["a"].levels) == 5 and "b" in result.conclusions.matters
+    assert sum("5 groups" in text for text in result.warnings) == 1
+    assert not any("Check it" in text for text in result.warnings)
+
+
+def test_groups_credit_no_factor_with_the_effect_of_one_that_it_follows():
+    data = measured_settings(1000)
+    data["d"] = data.b + data.d / 5
+    result = analyze(data, factors=[*"abcd"], goal="smaller", fit="linear")
+    assert "d" not in result.conclusions.matters
+    assert "Best levels" in repr(result)
+
+
+def test_many_levels_that_the_runs_can_estimate_are_not_grouped():
+    data = pd.DataFrame([(a, b, a + b + (a * b) % 3) for a in range(30) for b in range(3)])
+    result = analyze(data.set_axis([*"aby"], axis=1), factors="a,b", goal="larger", fit="linear")
+    assert len(result.effects["mean"]["a"].levels) == 30
+
+
+def test_measured_settings_point_to_the_option_that_they_need():
+    data = measured_settings(400)
+    with pytest.raises(InputError, match="fit='linear'"):
+        analyze(data, factors=[*"abcd"], goal="smaller")
+    data.insert(0, "tool", ["p", "q"] * 200)
+    warnings = analyze(data, response="y", goal="smaller", fit="linear").warnings
+    assert any("factors=['tool', 'a', 'b', 'c', 'd']" in text for text in warnings)

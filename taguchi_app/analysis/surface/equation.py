@@ -77,7 +77,7 @@ class Equation:
 
     def press(self, by_run: bool = False) -> float | None:
         """The squared errors of predicting each reading, or each run, from all the others."""
-        if not by_run:
+        if not by_run or not self.sample.has_repeats:
             slack = 1 - np.sum(self._orthonormal**2, axis=1)
             return None if slack.min() < _ALONE else float(np.sum((self.residuals / slack) ** 2))
         total = 0.0

@@ -79,7 +79,9 @@ class _Span:
         name = term_name(self._basis.region, term)
         new = self._columns[:, [owner == term for owner in self._basis.owners]]
         shadow = self._orthonormal.T @ new
-        _, strengths, directions = np.linalg.svd(new - self._orthonormal @ shadow)
+        # Its triangle has the same directions, and spares the SVD a square matrix of all rows.
+        triangle = np.linalg.qr(new - self._orthonormal @ shadow, mode="r")
+        _, strengths, directions = np.linalg.svd(triangle)
         hidden = directions[int((strengths > self._tolerance).sum()) :]
         if len(hidden):
             return self._left_out(name, self._inverse @ shadow @ hidden.T)

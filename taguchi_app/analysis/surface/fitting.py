@@ -1,6 +1,6 @@
 """Fitting a regression equation to an experiment that has been analysed by its levels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,8 +25,7 @@ def with_regression(
 ) -> Analysis:
     """`analysis` with the equation of the `wanted` model or terms."""
     goal, readings = goal_of(analysis), readings_of(analysis)
-    tested = (Factor(name, effect.levels) for name, effect in analysis.effects["mean"].items())
-    region = FittedRegion(tested, categorical)
+    region = FittedRegion(_tested_factors(readings), categorical)
     # Readings that follow a signal have no equation in the factors alone, but their S/N has.
     shown, response = ("sn", "S/N") if goal.needs_signal else ("mean", readings.response)
     shares_seeds = analysis._predictor.evidence["mean"].seeds is not None
@@ -74,6 +73,14 @@ def with_regression(
     about = "" if analysis.balanced else "In Taguchi's analysis by levels: "
     warnings = (*regression.warnings, *(about + warning for warning in analysis.warnings))
     return replace(analysis, regression=regression, warnings=warnings)
+
+
+def _tested_factors(readings: Readings) -> Iterator[Factor]:
+    """With only the levels that have readings."""
+    made = np.unique(readings.run_index[~np.isnan(readings.values)])
+    for factor in readings.factors:
+        tested = {readings.runs[run].settings[factor.name] for run in made}
+        yield Factor(factor.name, tuple(level for level in factor.levels if level in tested))
 
 
 def _by_run(analysis: Analysis, readings: Readings, quantity: str) -> Readings:
