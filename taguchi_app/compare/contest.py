@@ -76,20 +76,26 @@ def run_entrants(
         for replicate in range(1, 1 + entrant.replicates)
     }
     runs = {place: (entrants[place[1]].runner, trial) for place, trial in trials.items()}
+    by_runner: dict[Runner, list[Trial]] = {}
+    for runner, trial in runs.values():
+        by_runner.setdefault(runner, []).append(trial)
     replicates = range(1, 1 + max(entrant.replicates for entrant in entrants))
     cells = [(row, replicate) for row in range(len(problems)) for replicate in replicates]
     orders = running_orders(len(entrants), len(cells), seed)
     with entrants[0].runner.progress.phase("Comparison", len(runs)) as advance:
-        sitting, sittings = uuid.uuid4().hex[:8], {}
-        for runner in dict.fromkeys(entrant.runner for entrant in entrants):
-            own = [trial for owner, trial in runs.values() if owner is runner]
-            sittings[runner] = _begin_sitting(runner, own, sitting, advance)
+        sitting = uuid.uuid4().hex[:8]
+        sittings = {
+            runner: _begin_sitting(runner, own, sitting, advance)
+            for runner, own in by_runner.items()
+        }
         groups = []
         for (row, replicate), order in zip(cells, orders, strict=True):
             places = [(row, column, replicate) for column in order]
             group = [runs[place] for place in places if place in runs]
             groups.append([(runner, one) for runner, one in group if one.key not in runner.ended])
         run_groups([group for group in groups if group], advance)
+    for runner, own in by_runner.items():
+        runner.run(own, lambda worked: None)  # all have ended, so this only gathers their warnings
     rows = []
     for (row, column, replicate), (runner, trial) in runs.items():
         outcome = _by_metric(runner.ended[trial.key][1], entrants[column].metric)
