@@ -2,8 +2,9 @@
 
 import logging
 import os
+import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,20 @@ from taguchi_app.tuning.study_schema import TARGET_KEYS, TargetKeys
 STUDY_FILE = "study.toml"
 _log = logging.getLogger(__name__)
 
+# Comments and other strings are matched only so that they are passed over.
+_STRINGS = re.compile(
+    r"#.*|\'{3}(?s:.*?)\'{3,5}|'.*?'"
+    r'|"{3}(?P<block>(?s:\\.|[^\\])*?)"{3,5}'
+    r'|"(?P<line>(?:\\.|[^"\\\n])*)(?P<end>"?)'
+)
+_ESCAPE = re.compile(r'\\(?:[btnfr"\\]|u[\da-fA-F]{4}|U00[\da-fA-F]{6}|[ \t]*\n)')
+# A path, or an option with one, whose backslashes happen to make escapes: unlike "%d\n" or "a\tb".
+_PATH_PART = r"[\w.*{}~-]"
+_PATH = re.compile(rf"(?:[\w-]+=|@)?(?:[A-Za-z]:|/|{_PATH_PART})*(?:\\[btnfr]{_PATH_PART}+)+")
+_FILE_IN_TEXT = re.compile(r"\b[A-Za-z]:\\[btnfr]\w|\w\\[btnfr][\w-]*\.[A-Za-z]\w{0,3}(?:\s|$)")
+_QUOTES_HINT = "Put that text in single quotes, which keep a backslash as it is, or double it."
+_FACTOR_SECTIONS = ("factors", "noise", "signal")
+
 
 def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a built-in study, a study file, or the folder that holds `study.toml`."""
@@ -27,15 +42,17 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, and decimals a point."
-        ) from None
+        hint = _invalid_backslash(text) or "Text needs quotes, and decimals a point."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    for warning in _unintended_escapes(text):
+        _log.warning("%s, %s", path, warning)
     document.setdefault("name", path.stem)
     document |= {key: value for key, value in (overrides or {}).items() if value is not None}
     try:
         return build_study(document, path.resolve().parent)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        hint = next(_dotted_names(document), "")
+        raise InputError(f"{path}: {error} {hint}".rstrip()) from None
 
 
 def build_study(
@@ -65,6 +82,61 @@ def _explain(error: Mapping[str, Any], known: Iterable[str]) -> str:
             "function. The value to aim at is `target_value`."
         )
     return explain(error, TARGET_KEYS if section else known)
+
+
+def _strings_with_backslashes(text: str) -> Iterator[tuple[int, str, bool]]:
+    """Those in double quotes, as written, each with its line and whether its quotes are closed."""
+    for match in _STRINGS.finditer(text):
+        written = match["block"] or match["line"] or ""
+        if "\\" in written:
+            yield text.count("\n", 0, match.start()) + 1, written, match["end"] != ""
+
+
+def _invalid_backslash(text: str) -> str | None:
+    for line, written, is_closed in _strings_with_backslashes(text):
+        # A path that ends in a backslash swallows its closing quote.
+        if "\\" in _ESCAPE.sub("", written) or not is_closed:
+            return (
+                f"In the double quotes on line {line}, a backslash starts an escape. {_QUOTES_HINT}"
+            )
+    return None
+
+
+def _unintended_escapes(text: str) -> Iterator[str]:
+    for line, written, _ in _strings_with_backslashes(text):
+        single = written.replace("\\\\", "/")
+        is_path = _PATH.fullmatch(single) or _FILE_IN_TEXT.search(single)
+        # Nobody means a backspace or a form feed.
+        if is_path or "\\b" in single or "\\f" in single:
+            yield (
+                f'line {line}: in "{written:.80}", a backslash and the letter after it are read as '
+                f"one control character, such as a tab. {_QUOTES_HINT}"
+            )
+
+
+def _dotted_names(document: Mapping[str, Any]) -> Iterator[str]:
+    """Hints for names such as model.depth, which TOML reads as a table within a table."""
+    target = document.get("target")
+    sections = {key: document.get(key) for key in (*_FACTOR_SECTIONS, "baseline", "relative_to")}
+    if isinstance(target, dict):
+        sections |= {key: target.get(key) for key in ("templates", "env")}
+    for section, table in sections.items():
+        for name, value in table.items() if isinstance(table, dict) else ():
+            parts = [name]
+            while isinstance(value, dict) and value:
+                if section in _FACTOR_SECTIONS and _is_factor_table(value):
+                    break
+                key, value = next(iter(value.items()))
+                parts.append(key)
+            # A factor is never one value, so that is a mistyped range.
+            is_entry = section not in _FACTOR_SECTIONS or isinstance(value, list | dict)
+            if len(parts) > 1 and is_entry:
+                yield f'A name with a dot needs quotes, as in "{".".join(parts)}" = ...'
+
+
+def _is_factor_table(table: Mapping[str, Any]) -> bool:
+    has_an_end = any(isinstance(table.get(end), int | float) for end in ("low", "high"))
+    return has_an_end or "levels" in table or "when" in table
 
 
 def _locate(source: str) -> Path:

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from taguchi_app import InputError
 from taguchi_app.core.factors import parse_factors
 from taguchi_app.tuning.study_file import read_study
 from tests.tuning.helpers import calls, write_study
@@ -95,3 +96,61 @@ def test_a_dry_run_shows_the_plan_and_spends_nothing(tmp_path, cli):
     assert "L9" in shown and "27 trials" in shown and "subject.py 1 1" in shown
     assert json.loads(cli("run", "study.toml", "--dry-run", "--json").stdout)["array"] == "L9"
     assert not (tmp_path / "reports").exists()
+
+
+def study_with(folder, argument='"x"', rest="a = [1, 2]"):
+    text = f'# C:\\Users "\n[target]\ncommand = ["echo", \'\\d"\', {argument}]\n[factors]\n{rest}\n'
+    (folder / "study.toml").write_text(text, encoding="utf-8")
+    return read_study(folder / "study.toml")
+
+
+@pytest.mark.parametrize(
+    "written", [r'"C:\Users\me"', r'"cost: (\S+)"', r'"C:\temp\"', r'"\\host\users"', r'"""a\d"""']
+)
+def test_a_backslash_that_spoils_the_file_is_named(written, tmp_path):
+    with pytest.raises(InputError, match="line 3, a backslash"):
+        study_with(tmp_path, written)
+
+
+def test_another_syntax_error_is_not_blamed_on_a_backslash(tmp_path):
+    with pytest.raises(InputError, match="needs quotes"):
+        study_with(tmp_path, r'"C:\\Users\n"', "a = [one, two]")
+
+
+@pytest.mark.parametrize(
+    ("written", "is_doubted"),
+    [
+        (r'"data\test\run.cfg"', True),
+        (r'"--in=.\results"', True),
+        (r'"C:\new folder"', True),
+        (r'"cat my data\train.csv | wc"', True),
+        (r'"cost\b"', True),
+        (r"'data\test'", False),
+        (r'"data\\test\\bin"', False),
+        (r'"import os\nprint(os.sep)\n"', False),
+        (r'"%s\t%d\n"', False),
+        (r'"\t"', False),
+    ],
+)
+def test_a_backslash_that_becomes_a_control_character_in_a_path_is_pointed_out(
+    written, is_doubted, tmp_path, caplog
+):
+    study_with(tmp_path, written)
+    assert ("line 3" in caplog.text and "backslash" in caplog.text) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("rest", "name"),
+    [
+        ("model.depth = [1, 2]", "model.depth"),
+        ("a.b.rate = { low = 0.1, high = 0.9 }", "a.b.rate"),
+        ("solver.step = [1, 2]", "solver.step"),
+        ('"a.b" = [1, 2]\n[baseline]\na.b = 1', "a.b"),
+        ("a = { lo = 1, hi = 2 }", None),
+        ("a.low = 2\na.high = 1", None),
+    ],
+)
+def test_a_dotted_name_without_quotes_gets_a_hint(rest, name, tmp_path):
+    with pytest.raises(InputError) as refused:
+        study_with(tmp_path, rest=rest)
+    assert f'"{name}" =' in str(refused.value) if name else "dot" not in str(refused.value)[-80:]
