@@ -8,6 +8,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number
 from taguchi_app.core.front_end import study_key
 from taguchi_app.core.wording import count, some
+from taguchi_app.tuning.instances import LIST_FILE_MARK, likely_list_file
 from taguchi_app.tuning.record import Validation
 from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.session import grouped
@@ -43,6 +44,16 @@ def ranges_of_two_values(study: Study) -> Iterator[str]:
             yield (
                 f"Both ends of the range of {factor.name} are whole numbers, so only {span.low} "
                 f"and {span.high} are tried. {_real_range(factor)} For just those two, list them."
+            )
+
+
+def lists_read_as_instances(study: Study) -> Iterator[str]:
+    """Other tuners take a file with an instance on each line."""
+    for key, instances in (("instances", study.instances), ("held_out", study.held_out)):
+        if name := likely_list_file(instances, study.folder):
+            yield (
+                f"{name} seems to list files, but is itself taken for one instance. For the "
+                f"instances that it lists, write {study_key(key, LIST_FILE_MARK + name)}."
             )
 
 

@@ -98,8 +98,9 @@ def tune(
         constraints: What every trial must meet: text such as "elite < pop", or functions that
             take factors by name and return True where the settings are allowed.
         baseline: Today's settings, against which the chosen ones are validated.
-        instances: What to tune on: any objects, as a list or a dict by name; a folder; or a glob.
-        held_out: Instances that only the validation meets.
+        instances: What to tune on: any objects, as a list or a dict by name; a folder; a glob; or
+            "@train.txt" for a file that lists one on each line.
+        held_out: Instances that only the validation meets, given in the same ways.
         instances_are_files: Expand globs in a list of instances, and check that its files exist.
         relative_to: "best", or each instance's known value, to weigh the instances alike.
         array: An array's name, such as "L18". By default, the smallest that fits.

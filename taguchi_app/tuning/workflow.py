@@ -54,7 +54,8 @@ class StudyPlan:
         if study.validation_arms:
             self.most_trials[VALIDATION] = study.validation_arms * self.search.validation_pairs()
         checks.check_size(sum(self.most_trials.values()))
-        self.doubts = list(checks.ranges_of_two_values(study))  # told before a trial, and after
+        # Told before a trial, and after.
+        self.doubts = [*checks.ranges_of_two_values(study), *checks.lists_read_as_instances(study)]
         is_command = study.target_kind == "command"
         self.job = Job(
             prepared.target,
