@@ -140,7 +140,11 @@ def _with_penalties(table: Sheet, values: Floats, goal: Goal) -> Floats:
 
 
 def _failed(table: Sheet) -> NDArray[np.bool_]:
-    return np.array(table.texts("status")) != "ok"
+    """A status that was retyped, such as "OK.", does not turn a result into a failure."""
+    statuses = np.array([status.casefold() for status in table.texts("status")])
+    is_empty = np.array([not text for text in table.texts("response")])
+    failed: NDArray[np.bool_] = np.isin(statuses, ("failed", "timeout"))
+    return failed | (is_empty & (statuses != "ok"))
 
 
 def _agree(table: Sheet, first: str, second: str) -> bool:

@@ -77,6 +77,12 @@ def test_a_quick_crash_is_not_fast_and_a_timeout_keeps_its_time(study):
     assert analyze(trials, response="seconds", goal="smaller").runs[-1].mean > 3000
 
 
+def test_a_retyped_status_is_no_failure(study):
+    trials = study[0].trials.copy()
+    trials.loc[:5, "status"] = "OK."
+    assert analyze(trials).runs == analyze(study[0].trials).runs
+
+
 def test_failures_count_in_an_equation_and_in_combined_responses(study):
     fitted = analyze(study[1], response="cpu", goal="smaller", fit="linear")
     assert fitted.regression.best.settings["pop"] == 50
