@@ -21,7 +21,18 @@ from tests.tuning.helpers import COUNTING, ONCE, A, calls, sh, start, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses signals or a shell")
-FAILS_AT_3 = COUNTING.replace("return 1", "assert a < 3, 'too large'\n        return 1")
+# A failed trial may be tried again in a fresh worker, and is counted only the first time.
+FAILS_AT_3 = COUNTING.replace(
+    'with open("calls", "a")',
+    """assert not os.path.exists(f"failed-{b}-{seed}") or a < 3, "too large"
+        with open("calls", "a")""",
+).replace(
+    "return 1",
+    """if a == 3:
+            open(f"failed-{b}-{seed}", "w").close()
+        assert a < 3, "too large"
+        return 1""",
+)
 
 
 @POSIX
