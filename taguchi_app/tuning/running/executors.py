@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from functools import cache, partial
 
 import joblib
 
@@ -103,13 +103,17 @@ class InProcessExecutor(Executor):
     """For debugging and for what cannot be pickled. It has no timeout, and survives no crash."""
 
     def __init__(self, job: Job, files: TrialFiles) -> None:
-        self._evaluate = job.target.load()
+        self._load = cache(job.target.load)  # only when needed, as a worker does
         self._instances, self._files = job.instances, files
 
+    def check(self) -> None:
+        self._load()
+
     def run(self, trials: Sequence[Trial], finished: Finished, late: Callable[[], bool]) -> None:
+        evaluate = self._load()
         with global_generators_restored(), variables_set({WORKER_VARIABLE: "0"}):
             for trial in trials:
                 if late():
                     return
-                run = partial(attempt, self._evaluate, trial, self._instances[trial.instance])
+                run = partial(attempt, evaluate, trial, self._instances[trial.instance])
                 finished(trial, self._files.around(trial, run))
