@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 
 from taguchi_app.analysis.aliasing import beyond_interactions
+from taguchi_app.analysis.drift import like_drift
 from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.intervals import holm
 from taguchi_app.analysis.nesting import average_rows
-from taguchi_app.analysis.parts import Findings, Method, TermTest
-from taguchi_app.analysis.terms import Term
+from taguchi_app.analysis.parts import Findings, Method, Side, TermTest
+from taguchi_app.analysis.terms import Codes, Term
+from taguchi_app.core.factors import Factor, Settings, is_number
 
 
 def find(
@@ -16,8 +18,12 @@ def find(
     candidates: Sequence[Term],
     confidence: float,
     p_seeds: Mapping[str, float] | None = None,
+    time_ranks: Codes | None = None,
 ) -> Findings:
-    """Test `candidates`. `p_seeds` stands in for the test across seeds of a derived quantity."""
+    """Test `candidates`. `p_seeds` stands in for the test across seeds of a derived quantity.
+
+    `time_ranks` are the runs' places in time, where that order is not random.
+    """
     alpha = round(1 - confidence, 12)
     squares = {term: square for term, square in evidence.squares.items() if term in candidates}
     if p_seeds is None and evidence.seeds:
@@ -57,7 +63,24 @@ def find(
     tests.sort(key=lambda test: -test.share)
     matters = tuple(test.term for test in tests if test.p is not None and test.p < alpha)
     net = bool(evidence.fit.error_df) or evidence.shifts is not None
-    return Findings(matters, method, tuple(tests), net)
+    drifting: tuple[str, ...] = ()
+    if time_ranks is not None:
+        passed = [term for term in squares if term.name in matters]
+        drifting = like_drift(evidence, passed, time_ranks, alpha)
+    return Findings(matters, method, tuple(tests), net, drifting)
+
+
+def at_edge(factors: Sequence[Factor], best: Settings, matters: Sequence[str]) -> dict[str, Side]:
+    """`factors` have the levels that were tried, in any order."""
+    sides: dict[str, Side] = {}
+    for factor in factors:
+        numbers = list(filter(is_number, factor.levels))
+        if factor.name in matters and factor.name in best and len(numbers) == len(factor.levels):
+            if best[factor.name] == min(numbers):
+                sides[factor.name] = "lower"
+            elif best[factor.name] == max(numbers):
+                sides[factor.name] = "higher"
+    return sides
 
 
 def level_margins(evidence: Evidence, term: Term, confidence: float) -> tuple[float, ...] | None:

@@ -28,6 +28,9 @@ class ResidualError:
     variance: float
     df: float
 
+    def at_least(self, variance: float) -> "ResidualError":
+        return ResidualError(max(self.variance, variance), self.df)
+
     def p_value(self, ss: float, df: int) -> float:
         from scipy.special import fdtrc
 
@@ -75,15 +78,19 @@ ErrorEstimate = ResidualError | SmallestEffects
 
 
 def from_smallest(
-    effects: Sequence[Square], residual: Square, may_be_zero: bool
+    effects: Sequence[Square], residual: Square, may_be_zero: bool, least_variance: float = 0.0
 ) -> ErrorEstimate | None:
-    """`may_be_zero` where another test guards against a zero that only rounding produced."""
+    """No mean square counts as less than `least_variance`.
+
+    `may_be_zero` where another test guards against a zero that only rounding produced.
+    """
     residual_ss, residual_df = residual
+    residual_ss = max(residual_ss, residual_df * least_variance)
     if not effects:
         usable = residual_df and (residual_ss or may_be_zero)
         return ResidualError(residual_ss / residual_df, residual_df) if usable else None
     dfs = tuple(sorted(df for _, df in effects))
-    squares = np.array([[ss / df for ss, df in effects]])
+    squares = np.array([[max(ss / df, least_variance) for ss, df in effects]])
     pools = _pools(squares, dfs, np.array([residual_ss]), residual_df)[0]
     scaled = (pools * _null(dfs, residual_df)[0])[(pools > 0) | may_be_zero]
     return SmallestEffects(float(scaled.min()), dfs, residual_df) if scaled.size else None

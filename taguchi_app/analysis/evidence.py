@@ -21,12 +21,17 @@ from taguchi_app.core.numerics import Floats
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`fit` pools nothing. `shifts` are those of `seeds`, in the fit's scaled unit, if any."""
+    """`fit` pools nothing. `shifts` are those of `seeds`, if any.
+
+    `least_variance` is what the rounding of the readings gives a run. Like `shifts`, it is in the
+    fit's scaled unit.
+    """
 
     fit: Fit
     pools: bool
     seeds: SharedSeeds | None
     shifts: Floats | None
+    least_variance: float
 
     @functools.cached_property
     def squares(self) -> dict[Term, Square]:
@@ -39,20 +44,30 @@ class Evidence:
 
     def run_error(self, tested: Term | None = None) -> ErrorEstimate | None:
         """How far runs stray from the model: by noise, by their set-up, and by interactions."""
-        others = [square for term, square in self.squares.items() if term != tested]
+        others = []
+        if self.uses_smallest:
+            others = [square for term, square in self.squares.items() if term != tested]
         residual = self.fit.error_ss, self.fit.error_df
-        return from_smallest(others * self.uses_smallest, residual, self.shifts is not None)
+        return from_smallest(others, residual, self.shifts is not None, self.least_variance)
+
+    def contrasts(self, term: Term) -> Floats:
+        """Orthonormal rows over the runs, which give `term`'s sum of squares of any values."""
+        return adjusting_fit(self.fit, term).contrasts(term)
 
     def seed_error(self, *terms: Term) -> ResidualError | None:
         """How far the effects of `terms` move from seed to seed."""
         if self.shifts is None or not terms:
             return None
-        contrasts = np.vstack([adjusting_fit(self.fit, term).contrasts(term) for term in terms])
+        contrasts = np.vstack([self.contrasts(term) for term in terms])
         return seed_error(contrasts @ self.shifts)
 
 
 def gather_evidence(
-    quantity: str, regression: Regression, model: Model, seeds: SharedSeeds | None
+    quantity: str,
+    regression: Regression,
+    model: Model,
+    seeds: SharedSeeds | None,
+    rounding_error: float,
 ) -> Evidence:
     """A term is pooled for looking small, so it comes back, unless that confounds the others."""
     kept = regression.fit(model.kept)
@@ -64,4 +79,5 @@ def gather_evidence(
         model.auto or bool(model.pooled),
         seeds,
         None if shifts is None else shifts / regression.scale,
+        (rounding_error / regression.scale) ** 2,
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from taguchi_app.analysis import cautions, optimum
 from taguchi_app.analysis.anova import analyze_variance
-from taguchi_app.analysis.conclusions import find, level_margins
+from taguchi_app.analysis.coarse import rounding_errors
+from taguchi_app.analysis.conclusions import at_edge, find, level_margins
+from taguchi_app.analysis.drift import time_ranks
 from taguchi_app.analysis.effects import interaction_tables, response_table
 from taguchi_app.analysis.evidence import Evidence, gather_evidence
 from taguchi_app.analysis.fitting import Fitted, Interactions, block_name, fit_experiment
@@ -99,11 +101,16 @@ def _conclude(
     best = layout.settings(codes)
     run_size = float(np.median([run.n for run in runs if run.n]))
     seeds = shared_seeds(readings, goal)
+    rounding = rounding_errors(readings, goal, seeds)
     evidence = {
-        name: gather_evidence(name, fit.regression, model, seeds)
+        name: gather_evidence(name, fit.regression, model, seeds, rounding.get(name, 0.0))
         for name, fit in fitted.run_fits.items()
     }
-    findings = {name: find(one, model.kept, confidence, p_seeds) for name, one in evidence.items()}
+    ranks = time_ranks(readings, layout)
+    findings = {
+        name: find(one, model.kept, confidence, p_seeds, ranks) for name, one in evidence.items()
+    }
+    matters = findings[basis].matters
     predictor = Predictor(
         layout, fitted.run_fits, evidence, codes, goal, float(confidence), run_size
     )
@@ -131,7 +138,11 @@ def _conclude(
         residuals={name: _residuals(fit, runs) for name, fit in fits.items() if fit.error_ss},
         lenth=screened,
         conclusions=Conclusions(
-            findings[basis].matters, basis, seeds.groups if seeds else None, findings
+            matters=matters,
+            quantity=basis,
+            seed_groups=seeds.groups if seeds else None,
+            findings=findings,
+            at_edge=at_edge(layout.factors, best, matters),
         ),
         best=best,
         best_basis=basis,

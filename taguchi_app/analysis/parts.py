@@ -5,12 +5,13 @@ A *quantity* is what a table is about. "sn", "mean", "std" and "slope" have one 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from taguchi_app.core.factors import Level, Settings
 
 Method = Literal["residual", "smallest effects", "seeds", "too few seeds", "no error"]
+Side = Literal["lower", "higher"]
 PredictionVerdict = Literal["confirmed", "refuted", "inconclusive"]
 
 QUANTITY_NAMES = {
@@ -149,26 +150,31 @@ class Findings:
     """The terms that matter for one quantity, and the tests of all of them, largest first.
 
     `method` is what the terms were judged against, or why they could not be. The shares are less
-    what error alone would give a term if `net_of_error`.
+    what error alone would give a term if `net_of_error`. `like_drift` lists the terms of `matters`
+    whose effect could be a change over time, if the runs were made in the order given.
     """
 
     matters: tuple[str, ...]
     method: Method
     terms: tuple[TermTest, ...]
     net_of_error: bool
+    like_drift: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Conclusions:
     """What the words say. `matters` is for `quantity`, which chose the best levels.
 
-    `seed_groups` is the number of groups of seeds that the runs shared, or None.
+    `seed_groups` is the number of groups of seeds that the runs shared, or None. `at_edge` has the
+    numeric factors that matter and are best at an end of their levels, each with the side on which
+    better values may lie.
     """
 
     matters: tuple[str, ...]
     quantity: str
     seed_groups: int | None
     findings: dict[str, Findings]
+    at_edge: dict[str, Side] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -91,10 +91,12 @@ class Predictor:
         return self._common_luck(quantity) * self.fits[quantity].regression.scale
 
     def _common_luck(self, quantity: str) -> float:
-        seeds, shifts = self.evidence[quantity].seeds, self.evidence[quantity].shifts
-        if seeds is None or shifts is None or seeds.by_block:
+        evidence = self.evidence[quantity]
+        if evidence.seeds is None or evidence.shifts is None or evidence.seeds.by_block:
             return 0.0
-        return seed_error(shifts.mean(axis=0)).margin((1 + self.confidence) / 2)
+        # Runs that share a seed may share its rounding too.
+        error = seed_error(evidence.shifts.mean(axis=0)).at_least(evidence.least_variance)
+        return error.margin((1 + self.confidence) / 2)
 
     def _fresh_margins(
         self, quantity: str, fresh: Floats, spread: float

@@ -33,7 +33,8 @@ class Readings:
     `dynamic`. `blocks` labels conditions that the runs share, such as test instances: differences
     between blocks are taken out before the ANOVA of the single readings. `seeds` labels each
     reading's random seed within its block, where runs may have shared them. The best levels must
-    meet the `constraints`.
+    meet the `constraints`. The readings may have been taken in their order here, unless the runs
+    are known to have been `interleaved`.
     """
 
     factors: tuple[Factor, ...]
@@ -46,6 +47,7 @@ class Readings:
     response: str = "response"
     seeds: Sequence[int] | Sequence[str] | None = None
     constraints: tuple[Constraint, ...] = ()
+    interleaved: bool = False
 
     def __post_init__(self) -> None:
         for name, kind in (("run_index", np.intp), ("values", float), ("signal", float)):

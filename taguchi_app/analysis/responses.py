@@ -120,6 +120,7 @@ def analyze_responses(
         grades,
         response=GRADE_NAMES[method],
         constraints=responses[0].readings.constraints,
+        interleaved=responses[0].readings.interleaved,
     )
     overall = analyze_scores(graded, pairs, pool, confidence, _across_seeds(analyses.values()))
     return CombinedAnalysis(

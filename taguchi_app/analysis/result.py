@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from taguchi_app.analysis import views
+from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.gain import BaselineGain
 from taguchi_app.analysis.level_models import LevelModel
 from taguchi_app.analysis.nesting import completed
@@ -183,6 +184,10 @@ def decisive_check(
     basis = checks.get(analysis.best_basis)
     quantity = analysis.best_basis if basis and basis.observed is not None else "mean"
     return quantity, checks[quantity]
+
+
+def evidence_of(analysis: Analysis, quantity: str) -> Evidence:
+    return analysis._predictor.evidence[quantity]
 
 
 def seed_margin_of(analysis: Analysis, quantity: str) -> float:

@@ -105,6 +105,13 @@ def fresh_error(shifts: Floats, spread: float) -> ResidualError:
     )
 
 
+def own_error(shifts: Floats) -> ResidualError:
+    """The variance of one run's value, without the luck that moves all runs alike."""
+    runs, groups = shifts.shape
+    own = float(np.sum((shifts - shifts.mean(axis=0)) ** 2)) / (runs - 1)
+    return ResidualError(own, (runs - 1) * (groups - 1))
+
+
 def _ranks_within(blocks: Codes, seeds: Codes) -> Codes:
     """Number each block's seeds from 0, in an order that does not depend on that of the rows."""
     width = seeds.max() + 1

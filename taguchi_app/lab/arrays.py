@@ -115,7 +115,7 @@ def _sides(table: Sheet, name: str) -> Codes | None:
     parsed = {text: number.value(".") for text in set(texts) if (number := parse_number(text))}
     if len(parsed) < len(set(texts)):
         return None
-    levels, codes = np.unique([parsed[text] for text in texts], return_inverse=True)
+    levels, codes = np.unique([float(parsed[text]) for text in texts], return_inverse=True)
     if len(levels) not in (3, 5):
         return None
     # Axial levels are rounded; three levels may be any low, middle and high.

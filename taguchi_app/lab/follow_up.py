@@ -61,8 +61,11 @@ class Answers:
                     analysis_tables.confirmation_table(analysis, self.confirmations[name])
                 )
                 quantity, check = decisive_check(analysis, self.confirmations[name])
-                named = f"{name}: " * (len(self.analyses) > 1)
-                blocks.append(Paragraph(named + verdict_sentence(analysis, quantity, check)))
+                sentence = verdict_sentence(analysis, quantity, check)
+                if check.verdict != "inconclusive":
+                    sentence += " This assumes that nothing has drifted since the experiment."
+                named = f"{name}: " if len(self.analyses) > 1 else ""
+                blocks.append(Paragraph(named + sentence))
             blocks += [
                 replace(table, name=f"r{number}_{table.name}", title=f"{name}: {table.title}")
                 if len(self.analyses) > 1

@@ -77,6 +77,7 @@ class Experiment:
             name,
             seed_labels(table, roles, values.shape[1]),
             self.constraints,
+            interleaved=holds_trials(table),
         )
 
     def _signal(self, name: str, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from taguchi_app.reporting import analysis_tables as tables
 from taguchi_app.reporting import analysis_words as words
 from taguchi_app.reporting import level_model_tables
 from taguchi_app.reporting.document import Block, Cautions, Paragraph, Table
-from taguchi_app.reporting.finding_words import influence
+from taguchi_app.reporting.finding_words import edge_sentence, influence
 from taguchi_app.reporting.gain_words import gain_blocks
 from taguchi_app.reporting.regression_words import (
     equation_answer,
@@ -29,7 +29,7 @@ def answer(result: Analysis | CombinedAnalysis, goal_origin: str = "") -> list[B
         Paragraph(_goal_sentence(result, goal_origin)),
         Paragraph(f"{words.prediction_sentence(analysis)} {words.tried_sentence(analysis)}"),
         *([Paragraph(analysis.two_step.advice)] if analysis.two_step else []),
-        Paragraph(" ".join(influence(analysis))),
+        Paragraph(" ".join([*influence(analysis), edge_sentence(analysis)]).strip()),
         tables.best_table(analysis),
         *gain_blocks(analysis, analysis.gain),
     ]

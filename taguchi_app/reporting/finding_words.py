@@ -17,13 +17,16 @@ def influence(analysis: Analysis) -> list[str]:
     if anova.r_squared is None:
         return [f"No factor shows an effect: {values} are the same in every run."]
     if not findings.terms:
-        return ["No factor could be tested, as these runs cannot tell their effects apart."]
+        return [
+            "No factor could be tested, as an analysis by levels cannot tell their effects apart."
+        ]
     alpha = significance(analysis)
     proven = [test for test in findings.terms if test.term in findings.matters]
     rest = [test for test in findings.terms if test not in proven and not test.alias]
     if proven:
         verb = "matters" if len(proven) == 1 else "matter"
         sentences = [f"For {values}, {_shares(findings, proven)} {verb}."]
+        sentences += _drift(findings)
         sentences += _multiplicity(findings, proven, alpha)
     else:
         ranked = _shares(findings, findings.terms[:_MOST_RANKED], with_p=False)
@@ -50,6 +53,20 @@ def influence(analysis: Analysis) -> list[str]:
     if untested := [name for name in anova.pooled if name not in tested]:
         sentences.append(f"Pooled into the error, and so not tested: {formats.some(untested)}.")
     return sentences
+
+
+def edge_sentence(analysis: Analysis) -> str:
+    """Empty unless a factor that matters is best at an end of its levels."""
+    clauses = []
+    for side, end in (("lower", "lowest"), ("higher", "highest")):
+        names = [name for name, own in analysis.conclusions.at_edge.items() if own == side]
+        if len(names) == 1:
+            clauses.append(f"{names[0]} is best at its {end} level")
+        elif names:
+            clauses.append(f"{formats.listing(names)} are best at their {end} levels")
+    if not clauses:
+        return ""
+    return f"Better values may lie beyond those tried: {', and '.join(clauses)}."
 
 
 def testing_method(analysis: Analysis) -> str:
@@ -88,6 +105,17 @@ def _why_none(analysis: Analysis, findings: Findings, values: str) -> str:
         f"No factor stands out from the rest for {values}. With few or no runs to spare for "
         "error, even large effects can go unproven."
     )
+
+
+def _drift(findings: Findings) -> list[str]:
+    if not findings.like_drift:
+        return []
+    return [
+        "But the runs are not in a random order. If they were made in the order of the rows, a "
+        f"drift over time could pass for the effect of {formats.listing(findings.like_drift)}, and "
+        "would mislead the best levels and the prediction too. Repeating the first run would show "
+        "a drift."
+    ]
 
 
 def _multiplicity(findings: Findings, proven: Sequence[TermTest], alpha: float) -> list[str]:

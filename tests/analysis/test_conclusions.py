@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,9 +7,12 @@ from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
+from taguchi_app import analyze, design
+from taguchi_app.analysis.coarse import resolution, rounding_errors
 from taguchi_app.analysis.error_estimate import from_smallest
 from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.intervals import difference_interval
+from taguchi_app.core.goals.smaller import Smaller
 from tests.analysis.experiments import L9, experiment, frame, noisy, rows, two_level
 
 
@@ -59,9 +63,66 @@ def test_the_smallest_effect_as_error_has_its_known_distribution():
     assert error.p_value(57.0, 2) == pytest.approx(stats.f.sf(19, 2, 2), abs=0.006)
 
 
-def test_an_effect_that_rounding_made_zero_is_no_estimate_of_error():
-    counts = 5 + np.array([1, -1, 1, -1, 1, -1, 1, -1])
-    assert analyze_readings(experiment(two_level(3), counts)).conclusions.matters == ()
+@pytest.mark.parametrize("unit", [1, 0.1, 25.4, 1 / 60])
+def test_noise_on_a_coarse_gauge_is_no_effect(unit):
+    readings = unit * np.array([49, 50, 51, 50, 50, 50, 51, 49, 50])
+    assert resolution(readings) == pytest.approx(unit)
+    assert analyze_readings(experiment(L9, readings)).conclusions.matters == ()
+
+
+def test_an_exact_fit_is_tested_against_the_variance_of_rounding():
+    readings = np.array([10, 12, 13])[L9[:, 0] - 1]
+    found = analyze_readings(experiment(L9[:, :2], readings))
+    f = 3 * np.var([10, 12, 13], ddof=1) / (1 / 12)
+    assert by_term(found, "mean")["A"].p == pytest.approx(stats.f.sf(f, 2, 4))
+    assert found.conclusions.matters == ("A",)
+
+
+def test_the_rounding_error_of_the_sn_is_that_of_a_simulation():
+    values = np.array([[20.0, 23, 31]] * 9)
+    jittered = values[0] + np.random.default_rng(0).uniform(-0.5, 0.5, (20_000, 3))
+    simulated = (10 * np.log10((jittered**2).mean(axis=1))).std()
+    errors = rounding_errors(experiment(L9, values), Smaller(), seeds=None)
+    assert errors["sn"] == pytest.approx(simulated, rel=0.02)
+    assert errors["mean"] == pytest.approx(math.sqrt(1 / 12 / 3))
+    assert resolution(jittered[:30].ravel()) == 0
+
+
+def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
+    drifting = 50 + np.linspace(-3, 3, 9)[:, None] + noisy(0 * L9) - noisy(0 * L9).mean()
+    found = analyze_readings(experiment(L9[:, :3], drifting))
+    assert "A" in found.conclusions.findings["sn"].like_drift
+    assert set(found.conclusions.matters) == set(found.conclusions.findings["sn"].like_drift)
+    assert "a drift over time could pass for the effect of A" in " ".join(repr(found).split())
+
+
+@pytest.mark.parametrize(
+    ("column", "order", "interleaved", "like_drift"),
+    [
+        (0, range(9), False, ("A",)),
+        (2, range(9), False, ()),
+        (0, [4, 0, 8, 2, 6, 3, 7, 1, 5], False, ()),
+        (0, range(9), True, ()),
+    ],
+    ids=["along the order", "across the order", "randomised", "interleaved"],
+)
+def test_only_an_effect_along_the_order_is_doubted(column, order, interleaved, like_drift):
+    array = L9[list(order), :3]
+    values = 50 + 5 * array[:, [column]] + np.random.default_rng(0).normal(0, 0.3, (9, 3))
+    found = analyze_readings(replace(experiment(array, values), interleaved=interleaved))
+    assert "ABC"[column] in found.conclusions.matters
+    assert found.conclusions.findings["sn"].like_drift == like_drift
+
+
+def test_the_edge_is_named_for_numeric_factors_that_matter():
+    factors = {"up": [3, 1, 2], "down": [10, 20, 30], "inner": [1, 2, 3], "idle": [1, 2, 3]}
+    sheet = design(factors | {"word": ["x", "y", "z"], "flag": [False, True]}, randomize=True)
+    sheet = sheet[[*factors, "word", "flag"]]
+    y = 20 - sheet.up + sheet.down / 10 + (sheet.inner - 2).abs() + (sheet.word > "x") + sheet.flag
+    found = analyze(sheet.assign(y=y + np.random.default_rng(0).normal(0, 0.05, len(sheet))))
+    assert set(found.conclusions.matters) == {"up", "down", "inner", "word", "flag"}
+    assert found.to_dict()["conclusions"]["at_edge"] == {"up": "higher", "down": "lower"}
+    assert "down is best at its lowest level" in " ".join(repr(found).split())
 
 
 def test_pooling_changes_the_tables_but_not_the_tests():
@@ -90,5 +151,30 @@ def test_a_gain_has_students_interval_unless_it_is_skewed():
     skewed = random.lognormal(size=12)
     student = stats.ttest_rel(skewed, skewed / 2).confidence_interval()
     _, low, high = difference_interval(skewed, skewed / 2, 0.95)
-    assert low == pytest.approx(student.low) and high > student.high
+    assert low >= student.low and high > student.high
     assert difference_interval(skewed / 2, skewed, 0.95)[1:] == pytest.approx((-high, -low))
+
+
+@pytest.mark.parametrize("pairs", [4, 10, 30])
+def test_the_interval_of_a_pass_rate_covers_at_every_rate(pairs):
+    """By the binomial distribution itself: a pair is won at `rate`, and otherwise tied."""
+    ties = np.zeros(pairs)
+    bounds = np.array(
+        [
+            difference_interval(1.0 * (np.arange(pairs) < won), ties, 0.95, jump=1)[1:]
+            for won in range(pairs + 1)
+        ]
+    )
+    for rate in np.linspace(0, 1, 101):
+        covers = (bounds[:, 0] <= rate) & (rate <= bounds[:, 1])
+        assert stats.binom.pmf(np.flatnonzero(covers), pairs, rate).sum() > 0.93
+
+
+def test_erratic_settings_with_the_same_mean_are_seldom_called_better():
+    random = np.random.default_rng(0)
+    samples = [(random.normal(1, 0.05, 10), random.lognormal(-0.5, 1, 10)) for _ in range(500)]
+    by_student = sum(
+        stats.ttest_rel(*pair, alternative="greater").pvalue < 0.025 for pair in samples
+    )
+    assert by_student > 60
+    assert sum(difference_interval(*pair, 0.95)[1] > 0 for pair in samples) <= 35

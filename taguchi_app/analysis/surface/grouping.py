@@ -47,14 +47,18 @@ class Grouping:
             f"into {_GROUPS} groups, each named by its middle value. That gives only a rough "
             "picture. The equation uses the exact values."
         )
-        conclusions = analysis.conclusions
+        # A group's middle value is no edge of what was tried.
+        at_edge = {
+            n: side for n, side in analysis.conclusions.at_edge.items() if n not in self.names
+        }
+        conclusions = replace(analysis.conclusions, at_edge=at_edge)
         if self._has_related_factors():
             # What a group hides of one factor's effect would be credited to the related factor.
             findings = {
-                quantity: replace(found, matters=(), terms=())
+                quantity: replace(found, matters=(), terms=(), like_drift=())
                 for quantity, found in conclusions.findings.items()
             }
-            conclusions = replace(conclusions, matters=(), findings=findings)
+            conclusions = replace(conclusions, matters=(), findings=findings, at_edge={})
             warning += " The factors vary together, so only its ANOVA can tell their effects apart."
         warnings = (warning, *analysis.warnings)
         return replace(
