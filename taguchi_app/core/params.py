@@ -50,7 +50,7 @@ def lost_validation(validation: Any) -> str:
     more = isinstance(ours, int) and isinstance(theirs, int) and ours > theirs
     if validation.get("verdict") == "worse":
         fault = "did worse than the baseline in their validation"
-    elif validation.get("fails_more") or (more and validation.get("gain") is not None):
+    elif validation.get("fails_more", more and validation.get("gain") is not None):
         fault = "failed more often than the baseline"
     else:
         return ""

@@ -29,7 +29,8 @@ class Validation:
     whatever the goal. `low` and `high` bound its 95% interval on the instances tried. They are
     None, and so is `gain`, where the verdict is "baseline kept" or "no baseline". `new_instances`
     bounds the gain with the instance as the unit, and `percent` is the gain as a percentage of
-    `baseline_mean`. Settings that fail more often than the baseline are never "better".
+    `baseline_mean`. Settings are never "better" if `fails_more`: they failed where the baseline
+    never did, or more often than chance explains.
     """
 
     verdict: Verdict

@@ -9,6 +9,8 @@ from taguchi_app.core.wording import some
 from taguchi_app.tuning.running.trial import LARGEST_RESPONSE, Outcome, Trial
 from taguchi_app.tuning.study import Study
 
+_BEYOND_CHANCE = 0.05
+
 
 @dataclass(frozen=True, slots=True)
 class Scored:
@@ -16,6 +18,22 @@ class Scored:
     outcome: Outcome
     response: float | None  # None if the trial failed
     reading: float  # the response, or what the failure counts as
+
+
+def fails_more(ours: Sequence[Scored], theirs: Sequence[Scored]) -> bool:
+    """Whether `ours` failed where `theirs` never did, or else more often than chance explains.
+
+    The second is judged by Fisher's exact test, one-sided.
+    """
+    our_failures, their_failures = (
+        sum(entry.response is None for entry in trials) for trials in (ours, theirs)
+    )
+    if not (our_failures and their_failures):
+        return our_failures > 0
+    from scipy.stats import hypergeom
+
+    total, failures = len(ours) + len(theirs), our_failures + their_failures
+    return bool(hypergeom.sf(our_failures - 1, total, failures, len(ours)) < _BEYOND_CHANCE)
 
 
 class Scorer:

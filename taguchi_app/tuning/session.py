@@ -7,10 +7,11 @@ import numpy as np
 from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.result import Analysis
-from taguchi_app.core.factors import Settings
+from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import same_call
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.early_stop import EarlyStop, nothing_worked, probe_runs
+from taguchi_app.tuning.run_order import interleaved, starting_order
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.running.trial import (
@@ -58,17 +59,32 @@ def grouped(scored: Iterable[Scored], by: str) -> dict[int, list[Scored]]:
     return groups
 
 
-def starting_order(trials: Sequence[Trial], design: Design) -> list[Trial]:
-    """Unlike runs on unlike instances first, so that early failures say something of them all."""
-    order = dict.fromkeys([*probe_runs(design), *range(1, design.runs + 1)])
-    places = {run: place for place, run in enumerate(order)}
-    instances = 1 + max(trial.instance for trial in trials)
+def readings_of_trials(
+    study: Study, scored: Sequence[Scored], factors: tuple[Factor, ...] = (), response: str = ""
+) -> Readings:
+    """The trials of one phase, for the analysis. `factors` stand in for those of the study."""
+    settings = {entry.trial.run: entry.trial.settings for entry in scored}
+    numbers = sorted(settings)
+    instances = [study.all_instances[entry.trial.instance].name for entry in scored]
+    return Readings(
+        factors or study.factors,
+        tuple(Run(number, settings[number]) for number in numbers),
+        np.searchsorted(numbers, [entry.trial.run for entry in scored]),
+        np.array([entry.reading for entry in scored]),
+        blocks=instances if len(set(instances)) > 1 else None,
+        block_name="instance",
+        response=response,
+        seeds=[entry.trial.replicate for entry in scored],
+        constraints=study.constraints,
+        interleaved=True,
+    )
 
-    def position(trial: Trial) -> tuple[int, int, int]:
-        place = places[trial.run]
-        return trial.replicate, (trial.instance - place) % instances, place
 
-    return sorted(trials, key=position)
+def _rearranged(
+    outcomes: Sequence[Outcome], as_run: Sequence[Trial], wanted: Sequence[Trial]
+) -> list[Outcome]:
+    by_trial = dict(zip(map(id, as_run), outcomes, strict=True))
+    return [by_trial[id(trial)] for trial in wanted]
 
 
 def _place(trial: Trial) -> tuple[int, ...]:
@@ -92,14 +108,14 @@ class Session:
         # These very trials, since with many workers a bad instance could fail every run first.
         probes = ordered[: len(probe_runs(design))]
         watch = None if self._keep_going else EarlyStop(probes, self.runner.out)
-        outcomes = dict(
-            zip(map(id, ordered), self.runner.run(ordered, advance, watch), strict=True)
-        )
-        return [outcomes[id(trial)] for trial in trials]
+        return _rearranged(self.runner.run(ordered, advance, watch), ordered, trials)
 
     def run_phase(self, trials: Sequence[Trial]) -> list[Scored]:
+        """Run the trials interleaved, and return them in the order given."""
+        ordered = interleaved(trials)
         with self.runner.progress.phase(trials[0].phase.capitalize(), len(trials)) as advance:
-            return self.record(trials, self.runner.run(trials, advance))
+            outcomes = self.runner.run(ordered, advance)
+            return self.record(trials, _rearranged(outcomes, ordered, trials))
 
     def record(self, trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[Scored]:
         if not self.log and all(outcome.status != OK for outcome in outcomes):
@@ -120,20 +136,8 @@ class Session:
         self.log.sort(key=lambda entry: _place(entry.trial))
 
     def analyze(self, design: Design, scored: Sequence[Scored]) -> Analysis:
-        instances = [self.study.all_instances[entry.trial.instance].name for entry in scored]
-        readings = Readings(
-            design.factors,
-            tuple(Run(run, settings) for run, settings in enumerate(design.settings(), 1)),
-            np.array([entry.trial.run - 1 for entry in scored]),
-            np.array([entry.reading for entry in scored]),
-            blocks=instances if len(set(instances)) > 1 else None,
-            block_name="instance",
-            response=self.response,
-            seeds=[entry.trial.replicate for entry in scored],
-            constraints=self.study.constraints,
-        )
         return analyze_readings(
-            readings,
+            readings_of_trials(self.study, scored, design.factors, self.response),
             goal=self.study.goal,
             interactions=design.interactions,
             pool=self.study.pool,

@@ -8,6 +8,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import same_call
 from taguchi_app.core.wording import count, duration
 from taguchi_app.tuning.pace import LEAST_PAIRS, Pace
+from taguchi_app.tuning.run_order import in_blocks
 from taguchi_app.tuning.running.runner import OutOfTime
 from taguchi_app.tuning.running.trial import OK, VALIDATION
 from taguchi_app.tuning.session import Cell, Session, crossed
@@ -16,7 +17,6 @@ from taguchi_app.tuning.study import Study
 # A trial that took this many times as long as any other, and did not end, may be hanging.
 _STALLED = 3
 _RESTART_SECONDS = 2
-_GOLDEN_RATIO = 0.6180339887
 
 
 def cells_in_time(
@@ -30,9 +30,7 @@ def cells_in_time(
     """
     study = session.study
     arms = list({repr(arm): arm for arm in (chosen, study.baseline) if arm is not None}.values())
-    # Lists of instances often run from small to large, so take them from all along it.
-    order = sorted(cells, key=lambda cell: (cell[1], cell[0] * _GOLDEN_RATIO % 1))
-    pairs = [crossed(study, VALIDATION, arms, [cell]) for cell in order]
+    pairs = in_blocks(crossed(study, VALIDATION, arms, cells))
     trials = [trial for pair in pairs for trial in pair]
     last_end, ended_at = time.monotonic(), {}
     with suppress(OutOfTime), session.runner.progress.phase("Validation", len(trials)) as advance:
@@ -46,11 +44,13 @@ def cells_in_time(
     if complete == len(pairs):
         return list(cells)
     has_stalled = time.monotonic() - last_end > _STALLED * pace.longest + _RESTART_SECONDS
-    dropped = (session.runner.ended.get(ours.key) for ours, *_ in pairs[complete:])
+    # Run 1 has the chosen settings.
+    later = (trial for pair in pairs[complete:] for trial in pair if trial.run == 1)
+    dropped = (session.runner.ended.get(trial.key) for trial in later)
     hides_failure = any(ended and ended[1].status != OK for ended in dropped)
-    return (
-        [] if has_stalled or hides_failure or complete < LEAST_PAIRS else sorted(order[:complete])
-    )
+    if has_stalled or hides_failure or complete < LEAST_PAIRS:
+        return []
+    return sorted((pair[0].instance, pair[0].replicate) for pair in pairs[:complete])
 
 
 def cut_short_caution(study: Study, search_was_cut: bool, validated: int, planned: int) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from taguchi_app.analysis.coarse import is_pass_or_fail, largest_jump, resolution
 from taguchi_app.analysis.intervals import difference_interval
 from taguchi_app.analysis.parts import Bounds
 from taguchi_app.analysis.terms import Codes, encode
@@ -12,7 +13,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.numerics import Floats
 from taguchi_app.tuning.record import Validation, Verdict
 from taguchi_app.tuning.running.trial import VALIDATION
-from taguchi_app.tuning.scoring import Scored
+from taguchi_app.tuning.scoring import Scored, fails_more
 from taguchi_app.tuning.session import Cell, Session, crossed
 from taguchi_app.tuning.study import Study
 
@@ -44,20 +45,21 @@ def validate(session: Session, chosen: Settings, cells: Sequence[Cell]) -> Valid
     before = _measured(study, theirs)
     pairs = (after, before) if study.goal.direction > 0 else (before, after)
     instances = encode(instance for instance, _ in cells)
-    gain, low, high = _gain(*pairs, instances)
+    jump = _jump(study, session.log, [chosen, *rivals], cells)
+    gain, low, high = _gain(*pairs, instances, jump)
     new_instances = None
     if instances.max() + 1 >= _LEAST_INSTANCES:
         first, second = (np.bincount(instances, arm) / np.bincount(instances) for arm in pairs)
-        new_instances = Bounds(*_gain(first, second)[1:])
-    fails_more = _failed(ours) > _failed(theirs) or (
-        _failure_rate(session.log, chosen) > _failure_rate(session.log, rivals[0])
-    )
+        step = resolution(np.concatenate([first, second]))
+        new_instances = Bounds(*_gain(first, second, jump=step)[1:])
+    in_study = ([e for e in session.log if e.trial.settings == arm] for arm in (chosen, *rivals))
+    is_less_reliable = fails_more(*in_study)
     verdict: Verdict = "worse" if high < 0 else "no measurable gain"
     # A percentage needs measured values, on a scale that starts at zero.
     has_percent = min(before.min(), after.min()) >= 0 and before.any() and not _failed(scored)
     return replace(
         alone,
-        verdict="better" if low > 0 and not fails_more else verdict,
+        verdict="better" if low > 0 and not is_less_reliable else verdict,
         baseline_mean=float(before.mean()),
         baseline_failed=_failed(theirs),
         gain=gain,
@@ -65,7 +67,7 @@ def validate(session: Session, chosen: Settings, cells: Sequence[Cell]) -> Valid
         high=high,
         new_instances=new_instances,
         percent=100 * gain / float(before.mean()) if has_percent else None,
-        fails_more=fails_more,
+        fails_more=is_less_reliable,
     )
 
 
@@ -83,20 +85,50 @@ def with_failed_instances(session: Session, chosen: Settings, cells: Sequence[Ce
 
 
 def _gain(
-    first: Floats, second: Floats, instances: Codes | None = None
+    first: Floats, second: Floats, instances: Codes | None = None, jump: float = 0.0
 ) -> tuple[float, float, float]:
     # Floating-point dust is neither a gain nor the width of one.
     dust = _ROUNDING * np.maximum(np.abs(first), np.abs(second))
     second = np.where(np.abs(first - second) <= dust, first, second)
     gain = float(np.mean(first - second)) + 0.0
-    if (np.abs(first - second - gain) <= dust).all():
+    if not jump and (np.abs(first - second - gain) <= dust).all():
         return gain, gain, gain
-    return difference_interval(first, second, _CONFIDENCE, instances)
+    gain, low, high = difference_interval(first, second, _CONFIDENCE, instances, jump)
+    if jump == 1 and is_pass_or_fail(np.concatenate([first, second])):
+        return gain, max(low, -1.0), min(high, 1.0)
+    return gain, low, high
 
 
-def _failure_rate(log: Sequence[Scored], settings: Settings) -> float:
-    own = [entry for entry in log if entry.trial.settings == settings]
-    return _failed(own) / len(own)
+def _jump(
+    study: Study, log: Sequence[Scored], arms: Sequence[Settings], cells: Sequence[Cell]
+) -> float:
+    """How far a result of the `arms` could have moved on another seed, if results come in steps.
+
+    Ten pairs can all tie by chance, so this asks every trial of the study.
+    """
+    if study.goal.of_variation:
+        return 0.0  # no result has a value of its own
+    results = _measured(study, log)
+    if not is_pass_or_fail(results) and _is_exact(log):
+        return 0.0
+    instances = np.array([entry.trial.instance for entry in log])
+    is_own = np.array([entry.trial.settings in arms for entry in log])
+    jumps = [
+        largest_jump(results[is_own & (instances == instance)], results[instances == instance])
+        for instance in {instance for instance, _ in cells}
+    ]
+    return max(resolution(results), *jumps)
+
+
+def _is_exact(log: Sequence[Scored]) -> bool:
+    """Whether some trials were repeated on other seeds, and all of those gave the same again."""
+    repeats: dict[tuple[str, int], list[float | None]] = {}
+    for entry in log:
+        repeats.setdefault((repr(entry.trial.settings), entry.trial.instance), []).append(
+            entry.response
+        )
+    repeated = [responses for responses in repeats.values() if len(responses) > 1]
+    return bool(repeated) and all(len(set(responses)) == 1 for responses in repeated)
 
 
 def _measured(study: Study, arm: Sequence[Scored]) -> Floats:

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from taguchi_app import analyze, load_params, tune
+from taguchi_app.core.params import lost_validation
 from taguchi_app.tuning.validation import with_failed_instances
 
 
@@ -70,6 +71,44 @@ def test_settings_that_fail_more_often_are_never_better():
     assert result.validation["low"] > 0 and result.validation["verdict"] == "no measurable gain"
     assert result.validation["percent"] is None
     assert "failed more often than the baseline" in str(caught[-1].message)
+
+
+def test_failures_that_strike_both_sides_alike_leave_a_gain_standing():
+    def flaky(a, seed):
+        is_lost = random.Random(repr((a, seed))).random() < 0.05
+        return math.nan if is_lost else 20 - 10 * a + noise(a, seed)
+
+    keys = {"baseline": {"a": 0}, "validation_replicates": 100, "isolate": False}
+    with pytest.warns(RuntimeWarning, match="trials failed"):
+        found = [tune(flaky, {"a": [1, 1.1]}, seed=seed, **keys).validation for seed in range(6)]
+    unlucky = [one for one in found if one["chosen_failed"] > one["baseline_failed"]]
+    assert unlucky and {one["verdict"] for one in unlucky} == {"better"}
+    assert not any(map(lost_validation, unlucky))
+
+
+@pytest.mark.parametrize(("fail", "succeed"), [(0, 1), (120, 125), (0.25, 0.75)])
+def test_pairs_that_all_tie_by_chance_leave_room_for_the_true_gain(fail, succeed):
+    def solved(a, b, seed):
+        return succeed if random.Random(str((seed,))).random() < (0.8 if a else 0.6) else fail
+
+    keys = {"baseline": {"a": 0, "b": 0}, "goal": "larger", "seed": 84, "isolate": False}
+    found = tune(solved, {"a": [1, 2], "b": [1, 2]}, **keys).validation
+    assert found["gain"] == 0 and found["verdict"] == "no measurable gain"
+    assert found["low"] < 0 < 0.2 * (succeed - fail) < found["high"]
+
+
+def test_a_program_without_noise_has_an_exact_gain():
+    found = tune(lambda a: 10 - a, {"a": [1, 2]}, baseline={"a": 0}, isolate=False).validation
+    assert (found["low"], found["gain"], found["high"]) == (2, 2, 2)
+
+
+def test_solving_the_easy_instances_alike_does_not_hide_a_gain_on_the_others():
+    def cost(a, instance, seed):
+        excess = (instance > 5) * (2 - a) * random.Random(seed).randint(8, 12)
+        return 1000 * instance + excess
+
+    keys = {"baseline": {"a": 0}, "instances": [50], "held_out": list(range(1, 16))}
+    assert tune(cost, {"a": [0, 1]}, isolate=False, **keys).validation["verdict"] == "better"
 
 
 def test_validation_takes_in_the_instances_on_which_the_choice_failed():

@@ -40,11 +40,12 @@ def _validation(record: StudyRecord, validation: Validation) -> str:
     if validation.gain is None:
         return f"For validation, the chosen settings were run {conditions}."
     baseline = f"{baseline_phrase(record)} ({formats.settings(record.study.baseline or {})})"
-    return (
-        f"For validation, the chosen settings and {baseline} were run {conditions}. The gain is "
-        f"the mean difference in the {validation.measure} over the "
+    sentence = (
+        f"For validation, the chosen settings and {baseline} were run {conditions}, in pairs of "
+        f"alternating order. The gain is the mean difference in the {validation.measure} over the "
         f"{formats.count(validation.pairs, 'pair')} of trials, with a 95% paired t interval, "
-        "widened away from zero if the responses were skewed; nothing was chosen from these trials."
-        + " The interval for new instances is that of the instances' mean gains."
-        * bool(validation.held_out and validation.new_instances)
+        "adjusted if the responses were skewed or discrete; nothing was chosen from these trials."
     )
+    if validation.held_out and validation.new_instances:
+        sentence += " The interval for new instances is that of the instances' mean gains."
+    return sentence

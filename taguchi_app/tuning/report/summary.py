@@ -4,7 +4,7 @@ from taguchi_app.core.files import plain
 from taguchi_app.core.params import lost_validation
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Cautions, Paragraph
-from taguchi_app.reporting.finding_words import influence
+from taguchi_app.reporting.finding_words import edge_sentence, influence
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report import tables, words
 
@@ -19,9 +19,11 @@ def answer(record: StudyRecord) -> list[Block]:
     paragraphs = [words.gain_sentence(record), " ".join(record.account.findings(record))]
     if record.analysis:
         part = record.account.analysed_part
-        paragraphs.append(
-            f"From {part} alone: " * bool(part) + " ".join(influence(record.analysis))
-        )
+        effects = " ".join(influence(record.analysis))
+        if part:
+            paragraphs.append(f"From {part} alone: {effects}")
+        else:
+            paragraphs += [effects, edge_sentence(record.analysis)]
     return [
         Paragraph(words.headline(record), lead=True),
         *record.target_findings(words.baseline_phrase(record)),

@@ -86,7 +86,7 @@ def validation_table(record: StudyRecord, validation: Validation) -> Table:
         columns += [Column("95% low", shown), Column("95% high", shown)]
         note = (
             "A gain above zero favours the chosen settings. The interval is a paired t interval, "
-            "widened away from zero where the responses are skewed."
+            "adjusted where the responses are skewed or move in steps."
         )
         if validation.instances:
             note += " The gain is for the instances tried."

@@ -14,7 +14,7 @@ from taguchi_app.reporting.formats import count
 from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.running.runner import OutOfTime
 from taguchi_app.tuning.running.trial import CONFIRMATION, DESIGN, Trial
-from taguchi_app.tuning.scoring import Scored
+from taguchi_app.tuning.scoring import Scored, fails_more
 from taguchi_app.tuning.searches.classic_account import Candidate, Race
 from taguchi_app.tuning.searches.cut_short import complete_replicates
 from taguchi_app.tuning.searches.prediction_check import check_prediction
@@ -119,33 +119,45 @@ class ClassicSearch(Search):
         groups = list(grouped(scored, "run").values())
         ranked, basis = self._ranked(groups, [tuple(roles) for _, roles in entrants])
         predicted = next(entrant for entrant in ranked if "predicted best" in entrant.roles)
+        controls = {
+            run.run: group
+            for run in analysis.runs
+            for group, (_, roles) in zip(groups, entrants, strict=True)
+            if f"run {run.run}" in roles
+        }
+        design = [entry for trials in by_run for entry in trials]
         return Race(
             candidates=tuple(ranked),
             chosen=predicted if study.keep_predicted else ranked[0],
             keeps_predicted=study.keep_predicted,
             basis=basis,
             replicates=study.confirmation_seeds,
-            prediction=check_prediction(study, analysis, groups[0]),
+            prediction=check_prediction(study, analysis, design, groups[0], controls),
         )
 
     def _ranked(
         self, groups: Sequence[Sequence[Scored]], roles: Sequence[tuple[str, ...]]
     ) -> tuple[list[Candidate], str]:
-        """Fewest failures first, then by S/N if all have one. Ties keep their order."""
+        """By S/N if all have one, but those that fail more than the rest come last.
+
+        Ties keep their order.
+        """
         study = self.study
-        pairs = [
-            (_candidate(study, group, named), [entry.reading for entry in group])
-            for group, named in zip(groups, roles, strict=True)
+        candidates = [
+            _candidate(study, group, named) for group, named in zip(groups, roles, strict=True)
         ]
-        by_sn = all(candidate.sn is not None for candidate, _ in pairs)
+        by_sn = all(candidate.sn is not None for candidate in candidates)
+        most_reliable = groups[min(range(len(groups)), key=lambda at: candidates[at].failed)]
 
-        def rank(pair: tuple[Candidate, list[float]]) -> tuple[int, float]:
-            candidate, readings = pair
+        def rank(at: int) -> tuple[int, float]:
+            candidate, group = candidates[at], groups[at]
+            failed = candidate.failed if fails_more(group, most_reliable) else 0
             if by_sn:
-                return candidate.failed, -(candidate.sn or 0.0)
-            return candidate.failed, statistics.fmean(study.goal.losses(readings))
+                return failed, -(candidate.sn or 0.0)
+            return failed, statistics.fmean(study.goal.losses([entry.reading for entry in group]))
 
-        return [candidate for candidate, _ in sorted(pairs, key=rank)], "sn" if by_sn else "mean"
+        ranked = [candidates[at] for at in sorted(range(len(groups)), key=rank)]
+        return ranked, "sn" if by_sn else "mean"
 
 
 def _unlike_scales(log: Sequence[Scored]) -> Iterator[str]:

@@ -41,7 +41,7 @@ class PredictionCheck(Confirmation):
 
 @dataclass(frozen=True)
 class Race(Account):
-    """A race on fresh seeds, ranked by fewest failed trials and then by `basis`."""
+    """A race on fresh seeds, ranked by `basis`, but with those that fail more behind the rest."""
 
     candidates: tuple[Candidate, ...]  # best first
     chosen: Candidate  # the first, unless the study keeps the predicted best regardless
@@ -102,8 +102,9 @@ def race_table(record: StudyRecord, race: Race) -> Table:
             + [getattr(c, quantity) for quantity in quantities]
             for c in race.candidates
         ],
-        note=f"Ranked by fewest failed trials, then by {_basis(record, race)}. The chosen "
-        "candidate is in bold. The winner of a race tends to look better than it is.",
+        note=f"Ranked by {_basis(record, race)}, but those that failed more than the rest come "
+        "last. The chosen candidate is in bold. The winner of a race tends to look better than it "
+        "is.",
         bold={(race.candidates.index(race.chosen), 0)},
     )
 
@@ -114,7 +115,8 @@ def _design_sentence(record: StudyRecord) -> str:
         len(record.study.instances), "instance", record.replicates, "seed"
     )
     return (
-        f"Each of {array_phrase(record)} was tried {conditions}, the same for all runs ({trials})."
+        f"Each of {array_phrase(record)} was tried {conditions}, the same for all runs ({trials}), "
+        "in randomised blocks."
     )
 
 
@@ -133,7 +135,7 @@ def _race_sentence(record: StudyRecord, race: Race) -> str:
     return (
         f"For confirmation, {formats.listing(entrants)} "
         f"({formats.count(len(race.candidates), 'distinct candidate')}) were run {conditions} and "
-        f"ranked by fewest failed trials and then by {_basis(record, race)}; {choice}."
+        f"ranked by {_basis(record, race)}, with any that failed more often last; {choice}."
     )
 
 
