@@ -104,7 +104,9 @@ def _statistics(comparison: Comparison) -> dict[str, Any]:
 def _group_document(group: Group) -> dict[str, Any]:
     document = asdict(group)
     for entry, pair in zip(document["pairs"], group.pairs, strict=True):
-        del entry["measure"]
+        del entry["measure"], entry["costs"]
+        entry["mean_excess"] = {"of": pair.lower_by_ranks}
+        entry["mean_excess"] |= asdict(pair.mean_excess(pair.lower_by_ranks))
         percent = asdict(pair.excess(pair.first)) if entry.pop("log") else None
         entry.update(percent=percent, better=pair.cheaper, cheaper=pair.cheaper)
     return document

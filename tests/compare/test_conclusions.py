@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from taguchi_app.compare.statistics.conclusions import cautions, conclusions, headline, verdict
+from taguchi_app.compare.statistics.measure import Measure
+from taguchi_app.compare.statistics.paired import paired_test, with_holm
 from tests.compare.tables import compared
 
 SIZES = np.geomspace(10, 1e6, 12)
@@ -46,7 +49,8 @@ def test_identical_columns():
 def test_ranks_and_mean_that_disagree_name_no_winner():
     comparison = compared(a=[99] * 19 + [10_000], b=[100] * 20)
     assert verdict(comparison.overall.pairs[0]) == "mixed"
-    assert "The ranks favour a, but on average b costs" in headline(comparison)
+    assert "The ranks favour a" in headline(comparison)
+    assert "the lead is lost: a costs 494.1% more than b" in headline(comparison)
     assert "mixed" in cautions(comparison)[0]
 
 
@@ -93,4 +97,42 @@ def test_many_small_wins_against_a_few_large_losses_prove_no_lead():
     comparison = compared(a=first, b=[100.0] * 30)
     (pair,) = comparison.overall.pairs
     assert pair.significant and pair.difference.value < 0 and pair.cheaper is None
-    assert "its lead on average is unproven" in headline(comparison)
+    assert "the lead is unproven: a costs 0.1% less than b" in headline(comparison)
+
+
+def test_a_solver_that_is_usually_cheaper_but_dearer_on_average_gets_both_sentences():
+    ratios = np.array([0.3, 0.4, 0.5, 0.6, 0.7] * 5 + [2, 3, 4, 5, 6.5])
+    sizes = np.geomspace(10, 1e6, 30)
+    comparison = compared(a=sizes * ratios, b=sizes)
+    (pair,) = comparison.overall.pairs
+    assert pair.significant and pair.cheaper is None
+    assert pair.mean_excess("a").value == pytest.approx(100 * (ratios.mean() - 1))
+    typical = 100 * (1 - stats.gmean(ratios))
+    assert f"a costs {typical:.1f}% less than b (geometric mean" in headline(comparison)
+    assert "a costs 10.0% more than b" in headline(comparison)
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_equal_means_seldom_give_a_winner_however_erratic_one_solver_is(direction):
+    random, measure = np.random.default_rng(0), Measure("time", direction)
+    tables = (
+        np.column_stack([random.exponential(size=30), random.normal(1, 0.05, 30)])
+        for _ in range(200)
+    )
+    pairs = [with_holm([paired_test(t, "a", "b", log=True, measure=measure)])[0] for t in tables]
+    assert sum(pair.significant for pair in pairs) > 80  # the ranks alone are fooled
+    assert sum(pair.cheaper is not None for pair in pairs) <= 10
+
+
+def test_a_winner_whose_plain_mean_is_worse_is_said_to_have_one():
+    sizes = np.geomspace(10, 1e9, 20)
+    comparison = compared(a=sizes * ([0.8] * 19 + [1.2]), b=sizes)
+    assert comparison.overall.pairs[0].cheaper == "a"
+    assert "the plain mean, which the largest problems decide, favours b" in headline(comparison)
+    assert "plain mean" not in headline(compared(a=sizes * 0.8, b=sizes))
+
+
+def test_passes_and_fails_that_all_agree_still_leave_room_for_doubt():
+    (pair,) = compared(a=[0] * 10, b=[1] * 10).overall.pairs
+    assert pair.cheaper == "a"
+    assert pair.quoted_difference(1).high > -(0.025 ** (1 / 10))  # Clopper and Pearson's bound

@@ -114,6 +114,7 @@ def _methods(comparison: Comparison) -> str:
     if approximate:
         p_values += f" up to {EXACT_UP_TO} differences and the normal approximation beyond"
     effect = statistics.effect_meaning(comparison)
+    mean_of = "ratios" if comparison.log else "differences"
     sentences = [
         f"{named(results.solvers)} were compared with the problem as the unit of analysis"
         f"{', over all problems and within each size class' * by_class}.",
@@ -125,9 +126,9 @@ def _methods(comparison: Comparison) -> str:
         and f"Holm's method corrected for the {family} pairs"
         f"{', separately in each class and overall' * by_class}.",
         f"A solver is called {measure.better} where the Wilcoxon test is significant at the 5% "
-        f"level{' after correction' * (family > 1)} and the mean difference agrees in direction, "
-        "with an interval that excludes zero unless that solver never lost. The intervals in the "
-        "conclusions allow for skew, and for the pair having been picked from several.",
+        f"level{' after correction' * (family > 1)} and the arithmetic mean of the {mean_of} "
+        "agrees in direction, with a 95% interval that rules equality out. The intervals in "
+        "the conclusions allow for skew, for ties, and for the pair being picked from several.",
         f"Effect sizes are the {effect} with a 95% t interval, Cohen's dz with a noncentral t "
         "interval, and the rank-biserial correlation.",
         results.costs[list(results.solvers)].isna().any(axis=None)

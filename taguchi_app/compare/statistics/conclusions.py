@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -29,17 +30,7 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
     if all(pair.ties == pair.problems for pair in group.pairs):
         return f"{opening}, the solvers' {measure.plural} are identical."
     if not decided and (mixed := next((pair for pair in group.pairs if pair.significant), None)):
-        by_mean = _better_mean(mixed)
-        if mixed.rank_biserial * mixed.difference.value > 0:
-            return (
-                f"{opening}, the evidence is mixed. The ranks favour {display_name(by_mean)}, but "
-                f"its lead on average is unproven: {_mean_clause(mixed, by_mean, among)}."
-            )
-        return (
-            f"{opening}, the evidence is mixed. The ranks favour "
-            f"{display_name(mixed.rival(by_mean))}, but on average "
-            f"{_mean_clause(mixed, by_mean, among)}."
-        )
+        return f"{opening}, the evidence is mixed. {_typical_and_mean(mixed, among)}"
     if not decided:
         measured = [pair for pair in group.pairs if pair.problems]
         widest = max(measured, key=lambda pair: abs(pair.difference.value))
@@ -56,6 +47,7 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
                 f"{opening}, {display_name(solver)} is the {measure.best} solver: it "
                 f"{_amount(closest, solver)} than {rival}{', the next best' * (len(won) > 1)} "
                 f"({_evidence(closest, solver, len(won))}).{_practical(closest, len(won))}"
+                + "".join(_against_plain_mean(pair, solver) for pair in won)
             )
     beaten = {pair.rival(pair.cheaper) for pair in decided if pair.cheaper}
     unbeaten = [solver for solver in solvers if solver not in beaten]
@@ -64,7 +56,7 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
     return (
         f"{opening}, no solver is shown to beat all the others{leaders}. The widest clear "
         f"difference: {_mean_clause(widest, _better_mean(widest), among)}."
-        f"{_practical(widest, among)}"
+        f"{_practical(widest, among)}{_against_plain_mean(widest, _better_mean(widest))}"
     )
 
 
@@ -143,7 +135,7 @@ def cautions(comparison: Comparison) -> list[str]:
     if any(pair.significant and not pair.cheaper for g in comparison.groups for pair in g.pairs):
         found.append(
             "Where a verdict is 'mixed', the mean does not bear out what the ranks say: "
-            "look for a few problems with very large differences."
+            "look for a few problems with very large differences. More runs on each may settle it."
         )
     return found
 
@@ -165,6 +157,35 @@ def _better_mean(pair: PairedTest) -> str:
     return pair.first if lead > 0 else pair.second
 
 
+def _typical_and_mean(pair: PairedTest, among: int) -> str:
+    """For a pair whose ranks favour one solver, while the mean does not bear that out."""
+    usual, lower = pair.better_by_ranks, pair.lower_by_ranks
+    typical = f"The ranks favour {display_name(usual)} ({'; '.join(_tally(pair, usual))})"
+    if pair.log and _better_mean(pair) == usual:
+        typical = f"Typically {_mean_clause(pair, usual, among)}"
+    excess = pair.mean_excess(lower)
+    is_reversed = excess.value > 0
+    shown = excess if is_reversed else excess.negated()
+    amount, low, high = (_figure(figure, pair.log) for figure in astuple(shown))
+    outcome = "the lead is lost" if is_reversed else "the lead is unproven"
+    return (
+        f"{typical}. But by the arithmetic mean, in which a few large differences count in full, "
+        f"{outcome}: {display_name(lower)} {pair.measure.differs(amount, upwards=is_reversed)} "
+        f"than {display_name(pair.rival(lower))} (95% interval {low} to {high})."
+    )
+
+
+def _against_plain_mean(pair: PairedTest, winner: str) -> str:
+    """Percentages weigh all problems alike, and the plain mean of the costs does not."""
+    own, theirs = (float(pair.costs_of(name).mean()) for name in (winner, pair.rival(winner)))
+    if pair.measure.direction * (own - theirs) >= 0:
+        return ""
+    return (
+        f" Yet the plain mean, which the largest problems decide, favours "
+        f"{display_name(pair.rival(winner))}: {theirs:.6g} against {own:.6g}."
+    )
+
+
 def _mean_clause(pair: PairedTest, solver: str, among: int) -> str:
     return (
         f"{display_name(solver)} {_amount(pair, solver)} than "
@@ -180,16 +201,20 @@ def _evidence(pair: PairedTest, solver: str, among: int) -> str:
     """For a `solver` whose mean is the better: the interval of its lead, and the test."""
     excess = pair.excess(solver, among)
     saving = excess.negated() if pair.measure.direction < 0 else excess
-    wins = pair.wins if solver == pair.first else pair.losses
-    parts = [
-        f"{pair.measure.better} on {wins} of {pair.problems}"
-        + (f", tied on {pair.ties}" if pair.ties else ""),
-        f"adjusted {p_clause(pair.wilcoxon_p_holm)}",
-    ]
+    parts = ["geometric mean" if pair.log else "mean difference"]
     if not math.isnan(saving.low):
         low, high = _figure(saving.low, pair.log), _figure(saving.high, pair.log)
-        parts.insert(0, f"95% interval {low} to {high}")
-    return "; ".join(parts)
+        parts.append(f"95% interval {low} to {high}")
+    return "; ".join([*parts, *_tally(pair, solver)])
+
+
+def _tally(pair: PairedTest, solver: str) -> list[str]:
+    wins = pair.wins if solver == pair.first else pair.losses
+    ties = f", tied on {pair.ties}" if pair.ties else ""
+    return [
+        f"{pair.measure.better} on {wins} of {pair.problems}{ties}",
+        f"adjusted {p_clause(pair.wilcoxon_p_holm)}",
+    ]
 
 
 def _practical(pair: PairedTest, among: int) -> str:

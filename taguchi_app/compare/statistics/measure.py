@@ -47,8 +47,14 @@ class Measure:
 
     def lead(self, amount: str) -> str:
         """What the better solver does, as in "costs 5% less"."""
-        amount += " percentage points" * self.is_gap
-        return self._word("costs {} less", "scores {} lower", "scores {} higher").format(amount)
+        return self.differs(amount, upwards=self.direction > 0)
+
+    def differs(self, amount: str, *, upwards: bool) -> str:
+        if self.is_gap:
+            amount += " percentage points"
+        if self == COST:
+            return f"costs {amount} {'more' if upwards else 'less'}"
+        return f"scores {amount} {'higher' if upwards else 'lower'}"
 
 
 COST = Measure("cost")

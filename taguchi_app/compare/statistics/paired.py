@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize, special
 
-from taguchi_app.analysis.intervals import holm
+from taguchi_app.analysis.coarse import resolution
+from taguchi_app.analysis.intervals import difference_interval, holm, skewness
 from taguchi_app.compare.statistics.measure import COST, Measure
 from taguchi_app.compare.statistics.results import TIE, midranks, tied
 
 ALPHA = 0.05
 # Counting every assignment of signs takes n³ steps, and by here the normal curve is close.
 EXACT_UP_TO = 200
+_LARGEST_PERCENT = 1e100  # beyond it, sums of squares overflow
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class PairedTest:
     wilcoxon_p: float
     t: float
     t_p: float
+    costs: np.ndarray = field(compare=False, repr=False)  # problems × 2
     wilcoxon_p_holm: float = math.nan
     t_p_holm: float = math.nan
     measure: Measure = COST
@@ -60,34 +63,55 @@ class PairedTest:
 
     @property
     def cheaper(self) -> str | None:
-        """The solver shown to be better: by its ranks, and by the mean unless it never lost.
+        """The solver shown to be better, both by its ranks and by the arithmetic mean.
 
         A solver can win most problems by a little and lose the rest by a lot.
         """
-        if not self.significant or self.rank_biserial * self.difference.value <= 0:
+        if not self.significant or self.mean_excess(self.lower_by_ranks).high >= 0:
             return None
-        bounds = self.quoted_difference(1)
-        if self.wins and self.losses and bounds.low <= 0 <= bounds.high:
-            return None
-        return self.first if self.measure.direction * self.rank_biserial > 0 else self.second
+        return self.better_by_ranks
+
+    @property
+    def lower_by_ranks(self) -> str:
+        return self.second if self.rank_biserial > 0 else self.first
+
+    @property
+    def better_by_ranks(self) -> str:
+        lower = self.lower_by_ranks
+        return lower if self.measure.direction < 0 else self.rival(lower)
 
     def rival(self, solver: str) -> str:
         return self.second if solver == self.first else self.first
 
+    def costs_of(self, solver: str) -> np.ndarray:
+        return self.costs[:, int(solver != self.first)]
+
+    def mean_excess(self, solver: str) -> Estimate:
+        """What `solver` costs above its rival, by the arithmetic mean over the problems.
+
+        Where `difference` is of logarithms, it is in percent of the rival's cost on each problem.
+        Logarithms would forgive the rare, very large costs that this mean counts in full.
+        """
+        own, theirs = self.costs_of(solver), self.costs_of(self.rival(solver))
+        if not self.log:
+            return _interval(own, theirs, ALPHA, self._step)
+        with np.errstate(over="ignore"):
+            percents = np.minimum(100 * (own / theirs), _LARGEST_PERCENT)
+        return _interval(percents, np.full(own.size, 100.0), ALPHA, 100 * self._step)
+
     def quoted_difference(self, among: int) -> Estimate:
-        """`difference`, for a pair picked from `among`, and widened on the side of any skew."""
-        if math.isnan(self.t):
-            return self.difference
-        value, df = self.difference.value, self.problems - 1
-        error = (self.difference.high - value) / float(special.stdtrit(df, 1 - ALPHA / 2))
-        quantile = float(special.stdtrit(df, 1 - ALPHA / 2 / among))
-        # The first term of the Cornish-Fisher expansion of t.
-        shift = self.skewness * (2 * quantile**2 + 1) / (6 * math.sqrt(self.problems))
-        return Estimate(
-            value,
-            value - error * (quantile - min(shift, 0)),
-            value + error * (quantile + max(shift, 0)),
-        )
+        """`difference`, for a pair picked from `among`, and allowing for skew and for ties."""
+        first, second = self.costs.T
+        if self.log:
+            first, second = np.log(first) - np.log(second), np.zeros(first.size)
+        bounds = _interval(first, second, ALPHA / among, self._step)
+        return replace(bounds, value=self.difference.value)
+
+    @property
+    def _step(self) -> float:
+        """The resolution of the costs, on the scale of `difference`."""
+        step = resolution(self.costs.ravel()) if self.problems else 0.0
+        return step / float(np.median(self.costs)) if step and self.log else step
 
     def excess(self, solver: str, among: int = 0) -> Estimate:
         """What `solver` costs above its rival: in percent of the rival's cost, on the log scale.
@@ -125,8 +149,9 @@ def paired_test(
         wilcoxon_p=wilcoxon_p,
         t=t,
         t_p=float(2 * special.stdtr(len(costs) - 1, -abs(t))),
+        costs=costs,
         measure=measure,
-        skewness=0.0 if math.isnan(t) else _skewness(differences),
+        skewness=0.0 if math.isnan(t) else skewness(differences),
     )
 
 
@@ -152,8 +177,10 @@ def _mean_difference(differences: np.ndarray, noise: float) -> tuple[Estimate, f
     return Estimate(mean, mean - margin, mean + margin), mean / error
 
 
-def _skewness(values: np.ndarray) -> float:
-    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
+def _interval(first: np.ndarray, second: np.ndarray, alpha: float, step: float) -> Estimate:
+    if first.size < 2:
+        return Estimate(*(first - second).tolist())
+    return Estimate(*difference_interval(first, second, 1 - alpha, jump=step))
 
 
 def _cohen_dz(t: float, count: int) -> Estimate:
