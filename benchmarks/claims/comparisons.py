@@ -13,7 +13,7 @@ from taguchi_app.compare.statistics.results import ResultTable
 
 _SAVING = re.compile(
     r"(s\d)(?: is the cheapest solver: it)? costs \S+ less than (s\d)[^(]*"
-    r"\(95% interval (\S+)% to (\S+)%"
+    r"\(geometric mean; 95% interval (\S+)% to (\S+)%"
 )
 _NOISE = 0.02
 

@@ -16,7 +16,7 @@ from taguchi_app.designs.layout import build_design
 
 
 @functools.cache
-def _runs(levels: tuple[int, ...], array: str) -> tuple[Run, ...]:
+def array_runs(levels: tuple[int, ...], array: str) -> tuple[Run, ...]:
     settings = build_design(factors(*levels), array=array).settings()
     return tuple(Run(number, one) for number, one in enumerate(settings, 1))
 
@@ -32,7 +32,7 @@ def _measured(world: World, runs, random, real: bool, name: str = "response") ->
 
 
 def lab(world: World, array: str, random, real: bool, pool=(), lost: int = 0, idle="") -> Claims:
-    readings = _measured(world, _runs(world.levels, array)[lost:], random, real)
+    readings = _measured(world, array_runs(world.levels, array)[lost:], random, real)
     analysis = analyze_readings(readings, goal=parse_goal(world.goal), pool=pool)
     claims = factor_claims(analysis, idle or world.idle)
     if world.adds:
@@ -48,7 +48,7 @@ def lab(world: World, array: str, random, real: bool, pool=(), lost: int = 0, id
 def pooled_by_eye(random, real: bool) -> Claims:
     """The two smallest effects are named after a first look at the table."""
     world = World((3,) * 4)
-    readings = _measured(world, _runs(world.levels, "L9"), random, real)
+    readings = _measured(world, array_runs(world.levels, "L9"), random, real)
     effects = analyze_readings(readings).effects["sn"]
     analysis = analyze_readings(readings, pool=sorted(effects, key=lambda f: effects[f].delta)[:2])
     return factor_claims(analysis, world.idle)
@@ -57,7 +57,7 @@ def pooled_by_eye(random, real: bool) -> Claims:
 def nominal(random, real: bool) -> Claims:
     """Each level of A has three times the scatter of the last, and B moves the mean."""
     world = World((3,) * 5, repeats=6)
-    runs = _runs(world.levels, "L18")
+    runs = array_runs(world.levels, "L18")
     rows = [
         (10 + real * run.settings["B"])
         * (1 + 0.01 * 3 ** (real * run.settings["A"]) * random.normal(size=world.repeats))
@@ -80,7 +80,7 @@ def nominal(random, real: bool) -> Claims:
 
 def combined(method: str, random, real: bool) -> Claims:
     world = World((3,) * 5, repeats=1, size=CLEAR)
-    runs = _runs(world.levels, "L18")
+    runs = array_runs(world.levels, "L18")
     responses = [
         Response(_measured(world, runs, random, real, name), parse_goal("smaller")) for name in "uv"
     ]

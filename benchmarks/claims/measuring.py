@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,12 +58,18 @@ def measure(name: str, situation: Situation, simulations: int) -> Iterator[Row]:
 
 def _outcomes(name: str, simulate, real: bool, simulations: int) -> dict[str, list[Outcome]]:
     random, outcomes = np.random.default_rng([zlib.crc32(name.encode()), real]), defaultdict(list)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The chosen settings|.* trials failed", RuntimeWarning)
+    with expected_warnings_ignored():
         for _ in range(simulations):
             for claim, outcome in simulate(random, real).items():
                 outcomes[claim].append(outcome)
     return outcomes
+
+
+@contextmanager
+def expected_warnings_ignored() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The chosen settings|.* trials failed", RuntimeWarning)
+        yield
 
 
 def outside(value: float, low: float, high: float) -> bool:
