@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.running.interleaving import missing_trials, run_groups
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import FAILED, METRICS, OK, Outcome, Trial, trial_seed
+from taguchi_app.tuning.running.trial import FAILED, OK, Trial, trial_seed
 
 # No study has a phase of this name, so no tuning or validation has met these seeds.
 _PHASE = "comparison"
@@ -42,7 +42,6 @@ class Entrant:
     settings: Settings
     positions: Sequence[int]  # of the problems, among the instances of the runner's job
     replicates: int
-    metric: str | None = None  # the name of the response, where the target reports several numbers
 
 
 def check_size(runs: int) -> None:
@@ -98,7 +97,7 @@ def run_entrants(
         runner.run(own, lambda worked: None)  # all have ended, so this only gathers their warnings
     rows = []
     for (row, column, replicate), (runner, trial) in runs.items():
-        outcome = _by_metric(runner.ended[trial.key][1], entrants[column].metric)
+        outcome = runner.ended[trial.key][1]
         rows.append(
             {
                 "problem": problems[row].label,
@@ -139,16 +138,6 @@ def _begin_sitting(
         sittings |= {trial.key: sitting for trial in missing}
         runner.remember(_SITTINGS, sittings)
     return sittings
-
-
-def _by_metric(outcome: Outcome, metric: str | None) -> Outcome:
-    """A run that was stored under another metric has today's among its other numbers."""
-    others = outcome.detail(METRICS) or {}
-    if metric not in others:
-        return outcome
-    if others[metric] is None:
-        return replace(outcome, status=FAILED, value=None, reason=f"gave no finite {metric!r}")
-    return replace(outcome, status=OK, value=others[metric], reason="")
 
 
 def sitting_warnings(trials: pd.DataFrame, is_time: bool) -> list[str]:

@@ -138,9 +138,8 @@ def _run_tuned(
         entrants = []
         for plan, one, positions in zip(plans, tuned, ground.positions, strict=True):
             runner = stack.enter_context(plan.runner(_own_store(plan, options)))
-            metric = plan.study.target_keys.metric or plan.study.target_keys.json_key
             entrants.append(
-                contest.Entrant(plan.study.name, runner, one.params, positions, replicates, metric)
+                contest.Entrant(plan.study.name, runner, one.params, positions, replicates)
             )
         runs = contest.run_entrants(entrants, ground.problems, seed)
         for entrant in entrants:

@@ -11,7 +11,7 @@ from taguchi_app.lab.follow_up import Answers, answer
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.request import SheetAnalysis, analyze_sheet
 from taguchi_app.lab.source import Data, path_of
-from taguchi_app.reporting.manifest import check_folder
+from taguchi_app.reporting.manifest import check_folder, saving
 
 _log = logging.getLogger(__name__)
 
@@ -54,5 +54,6 @@ def run_analysis(
         finished.page = write_analysis_report(
             outcome.result, out, source=source, command=command, extra=extra
         )
-        write_text(out / "analysis.json", to_json(finished.document()))
+        with saving(out) as scratch:
+            write_text(scratch / "analysis.json", to_json(finished.document()))
     return finished

@@ -19,7 +19,7 @@ from taguchi_app.tuning import checks
 from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.interruption import save_what_ended
 from taguchi_app.tuning.measurement import measure_choice
-from taguchi_app.tuning.outputs import write_outputs
+from taguchi_app.tuning.outputs import check_outputs, write_outputs
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.record import StudyRecord, Validation
 from taguchi_app.tuning.running.folder import stored_changes
@@ -68,6 +68,7 @@ class StudyPlan:
             trial_folders=prepared.trial_folders,
             logs=study.target_keys.logs,
             first_trials=self.search.design.runs,
+            metric=study.target_keys.metric or study.target_keys.json_key,
         )
 
     @cached_property
@@ -93,6 +94,8 @@ class StudyPlan:
     def run(self, options: RunOptions, command: str) -> StudyRecord:
         """`command` is how a reader of the report can repeat the study."""
         study, prepared = self.study, self.prepared
+        if options.out:
+            check_outputs(options.out)
         opening = self.runner(options)
         for text in (*prepared.notes, *self.doubts):
             _log.warning("%s", text)

@@ -183,3 +183,16 @@ def test_a_studys_report_follows_a_constraint_that_changes_no_result(monkeypatch
     for limit in ("7.25", "7.75"):
         tune(lambda x: x, {"x": [1, 2]}, constraints=[f"x <= {limit}"], isolate=False, out=".")
         assert limit in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_tune_refuses_before_any_trial_and_fresh_moves_only_its_own_files(no_report):
+    calls = []
+    put("status.json", "{}")
+    with pytest.raises(InputError, match=r"status\.json"):
+        tune(lambda x: calls.append(x) or x, {"x": [1, 2]}, isolate=False, out=".", fresh=True)
+    assert not calls and set(contents()) == {"status.json"}
+    Path("status.json").rename("table3.csv")
+    for fresh in (False, True):
+        tune(lambda x: x, {"x": [1, 2]}, isolate=False, out=".", fresh=fresh)
+    assert Path("table3.csv").exists()
+    assert {"params.json", "status.json", "trials.sqlite"} <= set(contents("set-aside/1"))

@@ -1,6 +1,5 @@
 """An output folder: one run at a time, and never old trials for a changed study."""
 
-import itertools
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -8,17 +7,15 @@ from pathlib import Path
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
-from taguchi_app.reporting.manifest import reported_files
+from taguchi_app.reporting.manifest import reported_files, set_aside
 from taguchi_app.tuning.running.identity import Identity, changes, instances_moved, upgraded
 from taguchi_app.tuning.running.input_files import InputFiles, marked_trials
 from taguchi_app.tuning.running.lock import in_use, locked
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
+from taguchi_app.tuning.running.trial import STORE_FILE
 from taguchi_app.tuning.running.trial_files import kept_files
 
 _log = logging.getLogger(__name__)
-_SET_ASIDE = "set-aside"
-_RESULT_FILES = ("params.json", "analysis.json", "trials.csv", "compare.json", "table3.csv")
 _CHANGES_NAMED = 6
 
 
@@ -106,15 +103,7 @@ def _must_start_again(out: Path, identity: Identity, files: InputFiles | None, r
 def _set_aside(out: Path) -> None:
     """Move our own files into a new subfolder. Whatever else the user keeps there stays."""
     # The store goes last, and its log before it: a log left behind would join the next store.
-    names = [*reported_files(out), *_RESULT_FILES, STATUS_FILE]
-    names += [f"{STORE_FILE}-wal", f"{STORE_FILE}-shm", STORE_FILE]
+    names = [*reported_files(out), f"{STORE_FILE}-wal", f"{STORE_FILE}-shm", STORE_FILE]
     present = [*kept_files(out), *filter(Path.is_file, (out / name for name in names))]
-    if not present:
-        return
-    places = (out / _SET_ASIDE / str(number) for number in itertools.count(1))
-    place = next(place for place in places if not place.exists())
-    for path in dict.fromkeys(present):
-        moved = place / path.relative_to(out)
-        moved.parent.mkdir(parents=True, exist_ok=True)
-        path.rename(moved)
-    _log.warning("The earlier results are now in %s.", place)
+    if present:
+        _log.warning("The earlier results are now in %s.", set_aside(out, dict.fromkeys(present)))

@@ -1,6 +1,7 @@
 """Running the trials of several targets in one order, though each has a runner of its own."""
 
 import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -49,6 +50,11 @@ def run_groups(groups: Sequence[Group], advance: Advance) -> None:
 
 
 def _run_side_by_side(groups: Sequence[Group], runners: Sequence[Runner], advance: Advance) -> None:
+    family = uuid.uuid4().hex
+    for runner in runners:
+        if isinstance(runner._executor, ClusterExecutor):
+            # So that a node keeps all their workers, and does not start one at every change.
+            runner._executor._name = f"{family}/{runner._executor._name}"
     storing, stopping = threading.Lock(), threading.Event()
     workers: dict[int, dict[Runner, Runner]] = {}  # by number, then by the whole runner
 

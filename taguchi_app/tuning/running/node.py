@@ -7,7 +7,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
@@ -22,12 +22,16 @@ _IDLE_SECONDS = 5
 
 @dataclass(eq=False)
 class _Seat:
-    study: str
-    worker: IsolatedWorker
+    """A worker number, with a worker for each study of one family."""
+
+    family: str
+    number: int
     claim: IO[bytes]  # a locked file, which keeps the worker's number from other processes
+    workers: dict[str, IsolatedWorker] = field(default_factory=dict)
 
     def vacate(self) -> None:
-        self.worker.close()
+        for worker in self.workers.values():
+            worker.close()
         self.claim.close()
 
 
@@ -38,18 +42,21 @@ _seating = threading.Lock()
 
 @contextmanager
 def borrowed_worker(study: str, job: bytes, cluster: str) -> Iterator[IsolatedWorker]:
+    """Studies whose names agree up to a slash take turns, so their workers are kept together."""
+    family = study.partition("/")[0]
     with _seating:
-        seat = min(_idle, key=lambda idle: idle.study != study, default=None)
+        seat = min(_idle, key=lambda idle: idle.family != family, default=None)
         if seat:
             _idle.pop(seat).cancel()
         # Another study's worker makes way, so that numbers stay below the count of threads.
-        if seat and seat.study != study:
+        if seat and seat.family != family:
             seat.vacate()
-        if not seat or seat.study != study:
-            number, claim = _claim_number(cluster)
-            seat = _Seat(study, IsolatedWorker(pickle.loads(job), number), claim)
+        if not seat or seat.family != family:
+            seat = _Seat(family, *_claim_number(cluster))
     try:
-        yield seat.worker
+        if study not in seat.workers:
+            seat.workers[study] = IsolatedWorker(pickle.loads(job), seat.number)
+        yield seat.workers[study]
     except BaseException:
         seat.vacate()
         raise

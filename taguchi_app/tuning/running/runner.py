@@ -24,7 +24,7 @@ from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_cautions
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import OK, WARNING, Job, Outcome, Trial
+from taguchi_app.tuning.running.trial import METRIC, OK, WARNING, Job, Outcome, Trial
 from taguchi_app.tuning.running.trial_files import TrialFiles
 
 _log = logging.getLogger(__name__)
@@ -69,12 +69,12 @@ class Runner:
         options: RunOptions,
         inputs: InputWatch,
         observers: Sequence[Watcher] = (),
+        metric: str | None = None,
     ) -> None:
         self._executor, self._store, self._observers = executor, store, observers
-        self._inputs = inputs
+        self._inputs, self._metric = inputs, metric
         self.progress, self.out = options.progress, options.out
         self.recall, self.remember = store.recall, store.remember
-        self.stored_trials = store.trials
         # If nothing ever worked, the fault was hardly the settings', and may have been mended.
         self._retry_failed = options.retry_failed or not store.count(only_ok=True)
         self._noticed = {""}
@@ -98,6 +98,15 @@ class Runner:
         found = shared_write_cautions(self._store) + self._inputs.warnings
         return [*found, self._result_warning] if self._result_warning else found
 
+    def stored_trials(self) -> list[tuple[Trial, Outcome]]:
+        """In the order in which they ended, with today's metric as their response."""
+        stored = [(trial, one.by_metric(self._metric)) for trial, one in self._store.trials()]
+        return [(trial, outcome) for trial, outcome in stored if outcome]
+
+    def _find(self, trial: Trial) -> Outcome | None:
+        found = self._store.find(trial)
+        return found.by_metric(self._metric) if found else None
+
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
     ) -> list[Outcome]:
@@ -114,6 +123,9 @@ class Runner:
                 watch(trial, outcome)
 
         def finished(trial: Trial, outcome: Outcome) -> None:
+            if self._metric:
+                details = {**(outcome.details or {}), METRIC: self._metric}
+                outcome = replace(outcome, details=details)
             for observer in self._observers:
                 observer(trial, outcome)
             self._store.add(trial, self._inputs.marked(trial, outcome))
@@ -126,7 +138,7 @@ class Runner:
                 _log.warning("%s", outcome.notice)
             seen(trial, outcome, is_new=True)
 
-        stored = [(trial, found) for trial in trials if (found := self._store.find(trial))]
+        stored = [(trial, found) for trial in trials if (found := self._find(trial))]
         for trial, outcome in sorted(stored, key=lambda pair: pair[1].status != OK):
             if outcome.status == OK or not self._retry_failed or trial.key in self.ended:
                 seen(trial, outcome)
@@ -177,7 +189,7 @@ def open_runner(
         observers: list[Watcher] = []
         if shares_folder and options.is_parallel:
             observers.append(SharedWriteWatch(job.folder, store, executor.in_flight).trial_ended)
-        runner = Runner(executor, store, options, input_watch, observers)
+        runner = Runner(executor, store, options, input_watch, observers, job.metric)
         # The workers must be gone before another run can take the folder.
         with runner.background:
             runner.background.callback(executor.close)

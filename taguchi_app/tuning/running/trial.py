@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +16,7 @@ OK, FAILED, TIMEOUT = "ok", "failed", "timeout"
 # Keys of an outcome's details: further numbers by name, what might mend a failure, and kept files.
 METRICS, CURE, TRIAL_DIR, LOG = "metrics", "cure", "trial_dir", "log"
 WARNING = "warning"  # among the details too: a reason to doubt the value
+METRIC = "metric"  # and which of the named numbers is the response
 STORE_FILE, STATUS_FILE = "trials.sqlite", "status.json"
 WORKER_VARIABLE, FOLDER_VARIABLE = "TAGUCHI_WORKER", "TAGUCHI_TRIAL_DIR"
 # Beyond this, sums of squares overflow. No real response is so large; a diverged one is.
@@ -63,6 +64,18 @@ class Outcome:
 
     def detail(self, key: str) -> Any:
         return (self.details or {}).get(key)
+
+    def by_metric(self, metric: str | None) -> "Outcome | None":
+        """A stored outcome with `metric` as its response, or None if that was not recorded."""
+        stored_as, others = self.detail(METRIC), dict(self.detail(METRICS) or {})
+        if metric not in others:
+            return self if stored_as in (None, metric) else None
+        value = others.pop(metric)
+        if stored_as:
+            others[stored_as] = self.value
+        status, reason = (FAILED, f"gave no finite {metric!r}") if value is None else (OK, "")
+        details = {**(self.details or {}), METRIC: metric, METRICS: others}
+        return replace(self, status=status, value=value, reason=reason, details=details)
 
     @property
     def cure(self) -> str:
@@ -121,6 +134,7 @@ class Job:
     trial_folders: bool = False
     logs: bool = False
     first_trials: int = 1  # so many workers are worth starting at once
+    metric: str | None = None  # the name of the response, where the target reports several numbers
 
 
 def trial_seed(study_seed: int, *place: str | int) -> int:
