@@ -31,7 +31,7 @@ from taguchi_app.tables.writer import write_table, write_workbook
 RUNS_SHEET = "Runs"
 PLAN_SHEET = "taguchi-app"
 
-_FRAME_PLAN = "region"  # the key in a DataFrame's `attrs`
+FRAME_PLAN = "region"  # the key in a DataFrame's `attrs`
 
 # Format 2 adds conditions, constraints and `is_array`. A plan that needs none stays in format 1.
 _FORMAT = 2
@@ -79,6 +79,17 @@ def plan_of(keys: ExperimentKeys) -> WorksheetPlan:
 
 def plan_path(worksheet: Path) -> Path:
     return worksheet.with_name(f"{worksheet.name}.plan.json")
+
+
+def check_plan_replaceable(worksheet: Path) -> None:
+    """A plan that a deleted worksheet left behind may go, but no other file of its name."""
+    try:
+        read_plan(worksheet, sheets=())
+    except InputError:
+        raise InputError(
+            f"{plan_path(worksheet)} exists, and is no plan that can be read. The worksheet's plan "
+            f"would replace it. Choose another name, or add {option('force', True)}."
+        ) from None
 
 
 def write_with_plan(path: Path, runs: pd.DataFrame, plan: WorksheetPlan) -> str:
@@ -237,7 +248,7 @@ def attach_plan(frame: pd.DataFrame, plan: WorksheetPlan) -> None:
     if plan.goal or not plan.is_balanced or any(terms.values()):
         constraints = list(plan.written or texts)
         region = {"constraints": constraints, "is_array": plan.is_array}
-        frame.attrs[_FRAME_PLAN] = _document(plan) | region
+        frame.attrs[FRAME_PLAN] = _document(plan) | region
     names = [factor.name for factor in plan.factors]
     _given_frames.pop(frozenset(names), None)
     if not any(terms.values()):
@@ -252,7 +263,7 @@ def attach_plan(frame: pd.DataFrame, plan: WorksheetPlan) -> None:
 
 
 def frame_plan(frame: pd.DataFrame) -> WorksheetPlan | None:
-    document = frame.attrs.get(_FRAME_PLAN)
+    document = frame.attrs.get(FRAME_PLAN)
     if not isinstance(document, dict):
         return None
     # A frame that an earlier release made has only the factors and their constraints.

@@ -178,7 +178,7 @@ def study_plan(trials: Path, table: Sheet) -> WorksheetPlan | None:
     try:
         document = json.loads(read_text(path, "analysis"))
         if document["format"] <= _ANALYSIS_FORMAT:
-            return stored_plan(document | _model(document), str(path))
+            return stored_plan(document.get("plan") or document | _model(document), str(path))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         table.note(
             f"Ignored {path}, which holds no analysis of a study. Give the study's goal with "

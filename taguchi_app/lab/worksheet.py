@@ -19,7 +19,13 @@ from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.layout import Design, build_design
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.lab.plan import attach_plan, listed_constraints, plan_of, write_with_plan
+from taguchi_app.lab.plan import (
+    attach_plan,
+    check_plan_replaceable,
+    listed_constraints,
+    plan_of,
+    write_with_plan,
+)
 from taguchi_app.tables.cells import folded
 from taguchi_app.tables.writer import check_suffix
 
@@ -135,6 +141,8 @@ def check_writable(keys: ExperimentKeys, out: Path, force: bool) -> None:
             f"{out} exists, and may hold readings. Choose another name, or add "
             f"{option('force', True)} to replace it."
         )
+    if out.suffix.lower() != ".xlsx" and not force:
+        check_plan_replaceable(out)
     goal = keys.goal
     if goal.needs_signal and not keys.signal:
         raise InputError(

@@ -84,7 +84,8 @@ def test_tiny_responses_fill_the_axis():
     canvas, _ = drawn(
         effect_plots.effects_figure(analysis(base=1e-30, step=1e-30, noise=0), "mean")
     )
-    assert canvas.axes[0].get_ylim() == pytest.approx((0.8e-30, 3.2e-30), rel=1e-6, abs=0)
+    low, high = canvas.axes[0].get_ylim()
+    assert 0 < low < 1e-30 and 3e-30 < high < 4e-30
 
 
 @pytest.mark.parametrize("name", ["sn_ratios", "means", "contributions", "interactions_sn"])

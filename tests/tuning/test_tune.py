@@ -252,8 +252,11 @@ def test_a_cached_helper_reaches_the_workers():
     assert set(tune(lambda a: factorial(a), {"a": [3, 4]}).trials.response) == {6, 24}
 
 
-def test_results_that_cannot_be_written_are_said_to_be_kept(tmp_path):
-    (tmp_path / "params.json").mkdir()
+def test_results_that_cannot_be_written_are_said_to_be_kept(tmp_path, monkeypatch):
+    def full_disk(*arguments):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("taguchi_app.tuning.outputs.write_params", full_disk)
     with pytest.raises(WorkError, match="Every trial is kept"):
         quick(bowl, FACTORS, out=tmp_path)
 
