@@ -16,6 +16,7 @@ USUAL_PARTS = {
 # These take some minutes more, and run only when named.
 PARTS = USUAL_PARTS | {
     "calibration": calibration.gains,
+    "follow-up": calibration.follow_ups,
     "sooner": calibration.sooner_intervals,
     "fallback": speed.fallback,
     "hard": quality.hard_problems,

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.solvers.quality import fresh_problems, optimum, percent_above
+from taguchi_app.analysis.intervals import difference_interval
 from taguchi_app.planning.anytime import anytime_gap, checkpoints
 from taguchi_app.planning.decoder.prepare import prepare
 from taguchi_app.planning.solvers import SEARCHES, default_params
@@ -51,11 +52,19 @@ def _pairs(chosen, paper):
     ]
 
 
+def _run(study):
+    return StudyPlan(study, prepare_any_target(study)).run(RunOptions(isolate=False), "")
+
+
 @cache
+def _study(solver, seed):
+    return _run(read_study(solver, {"seed": seed}))
+
+
 def _calibrated(solver, seed):
-    study = read_study(solver, {"seed": seed})
-    record = StudyPlan(study, prepare_any_target(study)).run(RunOptions(isolate=False), "")
-    return tuple(record.params.items()), tuple(study.baseline.items()), record.validation.verdict
+    record = _study(solver, seed)
+    baseline = record.study.baseline
+    return tuple(record.params.items()), tuple(baseline.items()), record.validation.verdict
 
 
 def gains():
@@ -75,6 +84,32 @@ def gains():
                 "{:.2f} ({:.2f} to {:.2f})".format(*sooner),
                 f"{final:.3f}",
             )
+
+
+def follow_ups():
+    """Each study's follow-up; its pick against the study's on 30 fresh problems, 5 seeds."""
+    titles = "Anytime gap", "The study's", "Further gain, % (95% interval)"
+    yield "Solver", "Study seed", "At an edge", "Chosen", "Its verdict", *titles
+    for solver in SEARCHES:
+        for seed in _STUDY_SEEDS:
+            first = _study(solver, seed)
+            if first.next_study is None:
+                yield solver, seed, "none", *[""] * 5
+                continue
+            second = _run(first.next_study)
+            before, after = (_gaps_by_problem(solver, one.params) for one in (first, second))
+            percents = 100 * np.array(difference_interval(before, after, 0.95)) / before.mean()
+            yield (
+                *(solver, seed, ", ".join(first.analysis.conclusions.at_edge)),
+                *(", ".join(map(str, second.params.values())), second.validation.verdict),
+                *(f"{after.mean():.3f}", f"{before.mean():.3f}"),
+                "{:.0f} ({:.0f} to {:.0f})".format(*percents),
+            )
+
+
+def _gaps_by_problem(solver, params):
+    pairs = zip(fresh_problems(), _traces(solver, tuple(params.items())), strict=True)
+    return np.array([np.mean([anytime_gap(t, optimum(p), p) for t in own]) for p, own in pairs])
 
 
 def sooner_intervals():

@@ -13,7 +13,7 @@ from taguchi_app.cli import terminal
 from taguchi_app.cli.options import argument, flag
 from taguchi_app.core.errors import InputError
 
-_EXTRA = ("flask", "waitress", "tomli_w")
+_EXTRA = ("flask", "waitress")
 
 
 def command(

@@ -4,8 +4,11 @@ The library builds its messages with `option` and `same_call`, and never spells 
 """
 
 import json
+import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from taguchi_app.core.spelling import command_line
@@ -68,6 +71,18 @@ def own_command(words: list[str], options: Mapping[str, Any]) -> str:
     """A taguchi-app command to copy. An option that is None is left out, and True is a flag."""
     given = (_words(name, value) for name, value in options.items() if value is not None)
     return command_line(["taguchi-app", *words, *(word for part in given for word in part)])
+
+
+def as_started(words: list[str]) -> str:
+    """A command to run next, which starts the program as this process was started.
+
+    In an environment that is not activated, `taguchi-app` alone would not be found.
+    """
+    if shutil.which("taguchi-app"):
+        return own_command(words, {})
+    is_module = Path(sys.argv[0]).name == "__main__.py"
+    program = [sys.orig_argv[0], "-m", "taguchi_app"] if is_module else [sys.argv[0]]
+    return command_line([*program, *words])
 
 
 def _words(name: str, value: Any) -> list[str]:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.files import shipped
+from taguchi_app.core.files import shipped, shipped_studies
 from taguchi_app.planning.digests import results_digest
 from taguchi_app.planning.solver_target import SolverTarget
-from taguchi_app.planning.solvers import SEARCHES, SOLVERS, check_params
+from taguchi_app.planning.solvers import SEARCHES, SOLVERS, check_params, solver_class
 from taguchi_app.tuning.running.identity import BUILT_IN, FIXED_PARAMS, SOLVER_CODE
 from taguchi_app.tuning.running.trial import Evaluate, Measured
 from taguchi_app.tuning.study import Study
@@ -84,7 +84,7 @@ def prepare_any_target(study: Study) -> PreparedTarget:
         target.load()  # Compiling may take more memory than a worker is allowed.
     else:
         announce_compiling([solver])
-    is_shipped = study.folder == shipped()
+    is_shipped = study.folder == shipped() and study.name in shipped_studies()
     origin = {BUILT_IN: _shipped_digest(study)} if is_shipped else {}
     return PreparedTarget(
         target,
@@ -92,6 +92,7 @@ def prepare_any_target(study: Study) -> PreparedTarget:
         lambda: {SOLVER_CODE: results_digest([solver]), FIXED_PARAMS: untuned, **origin},
         response=_RESPONSES[response],
         baseline_name="paper" if is_shipped else "baseline",
+        limits=solver_class(solver).limits(),
         findings=partial(_convergence, study, target),
     )
 

@@ -1,5 +1,6 @@
 """The files that a finished study leaves."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from taguchi_app.core.files import plain, to_json, write_text
 from taguchi_app.core.params import PARAMS_FILE, write_params
+from taguchi_app.lab.plan import FRAME_PLAN
 from taguchi_app.reporting.analysis_tables import level_cell
 from taguchi_app.reporting.document import Report
 from taguchi_app.reporting.manifest import (
@@ -14,13 +16,16 @@ from taguchi_app.reporting.manifest import (
     refuse_foreign_files,
     saving,
     write_unless_current,
+    write_unless_edited,
 )
 from taguchi_app.tables.writer import write_table
+from taguchi_app.tuning.next_study import NEXT_STUDY_FILE, study_text
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import all_warnings
 from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.study import Study
 
+_log = logging.getLogger(__name__)
 TRIALS_FILE = "trials.csv"
 _NO_ANALYSIS = {"format": 1, "runs": [], "effects": {}, "anova": {}, "best": {}, "prediction": {}}
 
@@ -35,8 +40,19 @@ def write_outputs(record: StudyRecord, out: Path) -> None:
         write_params(scratch / PARAMS_FILE, record.study.name, record.params, provenance(record))
         write_table(scratch / TRIALS_FILE, _as_listed(record.study, record.trials))
         write_text(scratch / "analysis.json", to_json(analysis_document(record)))
+    _write_next_study(record, out)
     sources = (PARAMS_FILE, TRIALS_FILE, "analysis.json")
     write_unless_current(out, sources, lambda: _write_report(record, out), lambda: _report(record))
+
+
+def _write_next_study(record: StudyRecord, out: Path) -> None:
+    """One from an earlier run goes, if there is no follow-up now, unless it has been edited."""
+    text = study_text(record.next_study, out) if record.next_study else None
+    if not write_unless_edited(out, NEXT_STUDY_FILE, text) and text:
+        _log.warning(
+            "%s has been edited, so it is kept. Rename it to get this run's follow-up.",
+            out / NEXT_STUDY_FILE,
+        )
 
 
 def write_trials(study: Study, trials: pd.DataFrame, out: Path) -> None:
@@ -66,8 +82,10 @@ def _write_report(record: StudyRecord, out: Path) -> None:
 
 
 def analysis_document(record: StudyRecord) -> dict[str, Any]:
+    # Without an analysis, the plan tells readers of trials.csv the goal and the constraints.
+    no_analysis = _NO_ANALYSIS | {"plan": plain(record.trials.attrs.get(FRAME_PLAN))}
     return {
-        **(record.analysis.to_dict() if record.analysis else _NO_ANALYSIS),
+        **(record.analysis.to_dict() if record.analysis else no_analysis),
         "warnings": list(all_warnings(record)),
         "params": dict(record.params),
         "confirmation": None,

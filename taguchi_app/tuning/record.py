@@ -118,3 +118,4 @@ class StudyRecord:
     measured: Measurement | None = None  # of `params`; None if they were never run
     command_line: Mapping[str, Any] | None = None  # what `params --format command` fills in
     cut_short: bool = False  # by the time limit
+    next_study: Study | None = None  # the follow-up, where a factor is best at an edge

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app.analysis.result import Analysis
+from taguchi_app.core.factors import written_levels
 from taguchi_app.core.files import plain
 from taguchi_app.reporting.page import as_notebook_html
 from taguchi_app.reporting.plain_text import as_text
@@ -25,6 +26,8 @@ class TuneResult:
     - `trials`: a row a trial, as in trials.csv;
     - `analysis`: of the array, or of the first adaptive round if that was an array and worked;
     - `validation`: the chosen settings against the baseline, as in params.json, or None;
+    - `next_study`: where a factor is best at an edge of its levels, the `factors`, `baseline` and
+      `seed` of a follow-up, as arguments for `tune`; and otherwise None;
     - `warnings`: what to keep in mind when using the result.
     """
 
@@ -53,6 +56,14 @@ class TuneResult:
     @property
     def validation(self) -> dict[str, Any] | None:
         return plain(self._record.validation)
+
+    @property
+    def next_study(self) -> dict[str, Any] | None:
+        study = self._record.next_study
+        if study is None:
+            return None
+        factors = written_levels(study.factors)
+        return plain({"factors": factors, "baseline": study.baseline, "seed": study.seed})
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -49,10 +49,22 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     document.setdefault("name", path.stem)
     document |= {key: value for key, value in (overrides or {}).items() if value is not None}
     try:
-        return build_study(document, path.resolve().parent)
+        folder = _working_folder(path, document.pop("folder", "."))
+        return build_study(document, folder)
     except InputError as error:
         hint = next(_dotted_names(document), "")
         raise InputError(f"{path}: {error} {hint}".rstrip()) from None
+
+
+def _working_folder(study_file: Path, written: Any) -> Path:
+    """Where trials run, and what the study's paths start from."""
+    folder = study_file.resolve().parent / str(written)
+    if not isinstance(written, str) or not os.path.isdir(folder):  # noqa: PTH112 (takes any text)
+        raise InputError(
+            f"`folder` is {written!r}, which is no folder. Give the one that holds the study's "
+            "program and instances, as a path from this file."
+        )
+    return folder.resolve()
 
 
 def build_study(

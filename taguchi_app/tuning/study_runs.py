@@ -10,15 +10,16 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped_studies
-from taguchi_app.core.front_end import option, own_command, same_call
+from taguchi_app.core.front_end import as_started, option, own_command, same_call
 from taguchi_app.core.spelling import command_line
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting.design_tables import array_table
-from taguchi_app.reporting.document import Block, Code, Paragraph
+from taguchi_app.reporting.document import Block, Cautions, Code, Paragraph
+from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.outputs import analysis_document, check_outputs
 from taguchi_app.tuning.report.summary import summary
+from taguchi_app.tuning.run_order import starting_order
 from taguchi_app.tuning.running.runner import RunOptions, check_target
-from taguchi_app.tuning.session import starting_order
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import read_study
 from taguchi_app.tuning.targets.command import CommandTarget
@@ -78,11 +79,20 @@ def run_studies(
             again = same_call() + f", without {option('fresh', True)}," * options.fresh
             _log.info("Interrupted. Finished trials are kept: %s resumes.", again)
             raise
-        files = Code(
-            f"Parameters  {out / 'params.json'}\nReport      {out / 'report.html'}\n"
-            "Beside them trials.csv, analysis.json, and the plots and tables."
-        )
+        files = _where_results_are(out, has_follow_up=record.next_study is not None)
         yield StudyRun(name, [*summary(record), files], analysis_document(record))
+
+
+def _where_results_are(out: Path, has_follow_up: bool) -> Code:
+    lines = [
+        f"Parameters  {out / 'params.json'}",
+        f"Report      {out / 'report.html'}",
+        "Beside them trials.csv, analysis.json, and the plots and tables.",
+    ]
+    if has_follow_up:
+        command = as_started(["run", (out / NEXT_STUDY_FILE).as_posix()])
+        lines.append(f"To look beyond the edge, run the follow-up study:\n  {command}")
+    return Code("\n".join(lines))
 
 
 def folder_name(study: Study) -> str:
@@ -106,13 +116,14 @@ def _planned(source: str, plan: StudyPlan, out: Path) -> StudyRun:
     cut = f"The first {_MOST_RUNS_SHOWN} runs." * (design.runs > _MOST_RUNS_SHOWN)
     phases = ", ".join(f"{count:,} {phase}" for phase, count in plan.most_trials.items())
     total = f"In all, at most {sum(plan.most_trials.values()):,} trials: {phases}."
-    notes = (*design.notes, *describe(design.confounding), *plan.prepared.notes, *plan.doubts)
+    notes = (*design.notes, *describe(design.confounding))
     blocks: list[Block] = [
         Paragraph(f"Study {name}. The array is {design.array_name}, with {design.runs} runs:"),
         replace(table, rows=table.rows[:_MOST_RUNS_SHOWN], note=cut),
         Paragraph("\n".join([plan.search.plan(), *notes, total])),
         Code(f"The first trial:\n  {first}"),
         Paragraph(f"Nothing was run or written. Results would go to {out}."),
+        Cautions([*plan.prepared.notes, *plan.doubts]),
     ]
     document = {
         "study": name,

@@ -13,12 +13,15 @@ from pathlib import Path
 
 from taguchi_app._version import __version__
 from taguchi_app.core.errors import InputError, WorkError
+from taguchi_app.core.files import plain
 from taguchi_app.core.front_end import same_call, study_key
+from taguchi_app.core.params import lost_validation
 from taguchi_app.core.spelling import as_text
 from taguchi_app.tuning import checks
 from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.interruption import save_what_ended
 from taguchi_app.tuning.measurement import measure_choice
+from taguchi_app.tuning.next_study import next_study
 from taguchi_app.tuning.outputs import check_outputs, write_outputs
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.record import StudyRecord, Validation
@@ -189,7 +192,17 @@ class StudyPlan:
             versions=_versions(),
             command_line=self.prepared.command_line,
             cut_short=cut_short,
+            next_study=self._follow_up(choice, validation),
         )
+
+    def _follow_up(self, choice: SearchResult, validation: Validation | None) -> Study | None:
+        """Only where the choice rests on the array, and not on a search beyond it."""
+        if choice.analysis is None or choice.account.analysed_part:
+            return None
+        winner = choice.params
+        if self.study.baseline and lost_validation(plain(validation)):
+            winner = self.study.baseline
+        return next_study(self.study, choice.analysis, winner, self.prepared.limits)
 
 
 def _write(record: StudyRecord, out: Path) -> None:

@@ -32,6 +32,12 @@ class Solver(ABC):
     def defaults(cls) -> dict[str, Any]:
         return {each.name: each.default for each in fields(cls)}
 
+    @classmethod
+    def limits(cls) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of each numeric parameter."""
+        numeric = (each for each in fields(cls) if "limits" in each.metadata)
+        return {each.name: each.metadata["limits"] for each in numeric}
+
     @abstractmethod
     def search(self, problem: "Problem", tables: "Tables", ledger: "Ledger") -> None:
         """Evaluate chromosomes until the ledger says to stop. It keeps the best."""
@@ -45,7 +51,7 @@ def number(default: float, low: float, high: float, *, whole: bool = False) -> A
             raise InputError(f"{label} must be {kind} from {low:,} to {high:,}, not {value!r}.")
         return int(value) if whole else float(value)
 
-    return field(default=default, metadata={"check": check})
+    return field(default=default, metadata={"check": check, "limits": (low, high)})
 
 
 def one_of(*choices: str) -> Any:

@@ -6,7 +6,9 @@ from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_sections import analysis_sections
 from taguchi_app.reporting.document import Block, Code, Paragraph, Report, Section
 from taguchi_app.reporting.effect_plots import absent_figure
+from taguchi_app.reporting.finding_words import edge_sentence
 from taguchi_app.reporting.writer import write_report
+from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report import plots as study_plots
 from taguchi_app.tuning.report import tables, words
@@ -37,6 +39,7 @@ def study_report(record: StudyRecord) -> Report:
             Section("The answer", answer(record)),
             *record.account.sections(record, analysed),
             Section("Validation", _validation(record)),
+            Section("What to try next", _follow_up(record)),
             Section("Failed trials", _failures(record)),
             Section("Methods", [Paragraph(methods_paragraph(record))]),
             Section("How to reproduce this", [Code(record.command), tables.versions_table(record)]),
@@ -60,6 +63,16 @@ def _validation(record: StudyRecord) -> list[Block]:
         if validation.held_out:
             blocks += tables.instance_list("Held-out instances", validation.instances)
     return [block for block in blocks if block]
+
+
+def _follow_up(record: StudyRecord) -> list[Block]:
+    if record.next_study is None or record.analysis is None:
+        return []
+    where = f"{NEXT_STUDY_FILE}, beside this report, is a study with these levels."
+    return [
+        Paragraph(f"{edge_sentence(record.analysis)} {where}"),
+        tables.next_levels_table(record.study, record.next_study),
+    ]
 
 
 def _failures(record: StudyRecord) -> list[Block]:

@@ -17,6 +17,7 @@ from taguchi_app.reporting.document import Block, Bullets, Column, Paragraph, Ta
 from taguchi_app.tuning.record import StudyRecord, Validation
 from taguchi_app.tuning.report.words import gain_format
 from taguchi_app.tuning.scoring import Scored
+from taguchi_app.tuning.study import Study
 
 # trials.csv has every failure, so the report stays small however many there are.
 _MOST_FAILURES = 20
@@ -93,6 +94,15 @@ def validation_table(record: StudyRecord, validation: Validation) -> Table:
         if validation.held_out and (new := validation.new_instances):
             rows.append(["Gain on new instances", None, None, None, new.low, new.high])
     return Table("validation", f"Validation: {validation.measure}", columns, rows, note, rules={2})
+
+
+def next_levels_table(study: Study, following: Study) -> Table:
+    rows = [
+        [old.name, level_list(old.levels), level_list(new.levels)]
+        for old, new in zip(study.factors, following.factors, strict=True)
+    ]
+    columns = [Column("Factor"), Column("Tried"), Column("Next")]
+    return Table("next_levels", "The levels of the follow-up study", columns, rows)
 
 
 def reasons_table(record: StudyRecord) -> Table:

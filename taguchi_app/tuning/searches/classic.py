@@ -120,10 +120,10 @@ class ClassicSearch(Search):
         ranked, basis = self._ranked(groups, [tuple(roles) for _, roles in entrants])
         predicted = next(entrant for entrant in ranked if "predicted best" in entrant.roles)
         controls = {
-            run.run: group
-            for run in analysis.runs
+            number: group
+            for number in range(1, len(by_run) + 1)
             for group, (_, roles) in zip(groups, entrants, strict=True)
-            if f"run {run.run}" in roles
+            if f"run {number}" in roles
         }
         design = [entry for trials in by_run for entry in trials]
         return Race(

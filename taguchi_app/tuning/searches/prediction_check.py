@@ -117,6 +117,6 @@ def _run_error(
 def _normal_score(analysis: Analysis, quantity: str, run: int) -> float:
     """How many standard deviations from the average a run of this rank lies by chance (Blom)."""
     figures = [getattr(one, quantity) for one in analysis.runs]
-    rank = 1 + sum(figure < figures[run - 1] for figure in figures)
-    rank += (figures.count(figures[run - 1]) - 1) / 2
+    own = figures[run - 1]
+    rank = sum(figure < own for figure in figures) + (figures.count(own) + 1) / 2
     return statistics.NormalDist().inv_cdf((rank - 0.375) / (len(figures) + 0.25))

@@ -3,7 +3,7 @@
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +49,8 @@ class PreparedTarget:
     named_files: Callable[[], NamedFiles] = NamedFiles
     shared_result: str | None = None  # a file from which every trial's result is read
     command_line: Mapping[str, Any] | None = None  # for params.json
+    # The least and the greatest value of each factor, where the target is known to have them.
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # Blocks for the report's opening, from the validation's trials and a phrase for the baseline.
     findings: Callable[[Sequence["Scored"], str], Sequence["Block"]] = _no_findings
 
