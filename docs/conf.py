@@ -14,7 +14,7 @@ import taguchi_app
 project = html_title = "taguchi-app"
 release = taguchi_app.__version__
 root_doc = "README"
-include_patterns = ["README.md", "docs/**", "results/README.md"]
+include_patterns = ["README.md", "docs/**", "reports/shipped/README.md"]
 source_suffix = {".md": "markdown"}
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
@@ -31,7 +31,7 @@ _CONTENTS = {
     "Coming from elsewhere": "coming-from/minitab coming-from/irace coming-from/optuna",
     "Tuning": "tune-your-program conditions long-studies cluster use-parameters compare-solvers",
     "Lab experiments": "lab-experiment regression follow-up browser",
-    "The paper": "reproduce-the-paper ../results/README model",
+    "The paper": "reproduce-the-paper ../reports/shipped/README model",
     "Methods": "studies rounds formulas arrays claims benchmarks",
     "Reference": "glossary commands api formats data-files reports",
     "For maintainers": "architecture extending",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tests.conftest import ROOT
 
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").rglob("*.md")), ROOT / "results/README.md"]
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md")), ROOT / "reports/shipped/README.md"]
 EXTENDING = ROOT / "docs/extending.md"
 _BODY = r"\n((?:(?!```).*\n)*)```$"
 _BLOCK = re.compile(rf'^```(\w*)(?: title="([^"]+)")?{_BODY}(?:\n\n```text{_BODY})?', re.MULTILINE)

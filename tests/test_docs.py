@@ -105,7 +105,10 @@ def test_ci_runs_the_readmes_test_command():
 
 @pytest.mark.parametrize("solver", ["ga", "hs", "vdo"])
 def test_the_results_shown_are_those_of_the_shipped_parameters(solver):
-    shown, shipped = f"results/{solver}/params.json", f"experiments/calibrated/{solver}.json"
+    shown, shipped = (
+        f"reports/shipped/{solver}/params.json",
+        f"experiments/calibrated/{solver}.json",
+    )
     assert (ROOT / shown).read_text("utf-8") == (ROOT / shipped).read_text("utf-8")
 
 

@@ -96,7 +96,11 @@ def _where_results_are(out: Path, has_follow_up: bool) -> Code:
 
 
 def folder_name(study: Study) -> str:
-    return re.sub(r'[<>:"/\\|?*]', "_", study.name)
+    name = re.sub(r'[<>:"/\\|?*]', "_", study.name)
+    # In a checkout, reports/shipped holds the published results, and no command writes there.
+    if name.casefold() == "shipped" and (REPORTS / "shipped" / "README.md").is_file():
+        return f"{name}-study"
+    return name
 
 
 def _with_solver_keys(study: Study, keys: Mapping[str, Any]) -> Study:

@@ -154,3 +154,11 @@ def test_a_dotted_name_without_quotes_gets_a_hint(rest, name, tmp_path):
     with pytest.raises(InputError) as refused:
         study_with(tmp_path, rest=rest)
     assert f'"{name}" =' in str(refused.value) if name else "dot" not in str(refused.value)[-80:]
+
+
+def test_no_study_is_written_among_the_shipped_results(cli, tmp_path):
+    (tmp_path / "reports/shipped").mkdir(parents=True)
+    (tmp_path / "reports/shipped/README.md").touch()
+    study = '[target]\ncommand = ["echo", "{x}"]\n[factors]\nx = [1, 2]'
+    (tmp_path / "shipped.toml").write_text(study, encoding="utf-8")
+    assert "shipped-study" in cli("run", "shipped.toml", "--dry-run").stdout
