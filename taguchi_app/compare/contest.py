@@ -14,7 +14,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.wording import count, some
-from taguchi_app.tuning.running.interleaving import missing_trials, run_groups
+from taguchi_app.tuning.running.interleaving import run_groups
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.running.trial import FAILED, OK, Trial, trial_seed
@@ -134,7 +134,8 @@ def _begin_sitting(
 ) -> dict[str, str]:
     """Read the stored runs, and note that the others belong to `sitting`. Returns all by key."""
     sittings = runner.recall(_SITTINGS) or {}
-    if missing := missing_trials(runner, trials, advance):
+    missing = runner.load_stored(trials, advance)
+    if missing:
         sittings |= {trial.key: sitting for trial in missing}
         runner.remember(_SITTINGS, sittings)
     return sittings

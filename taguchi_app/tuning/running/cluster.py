@@ -53,6 +53,7 @@ class ClusterExecutor(Executor):
                 "`dask scheduler`, and give the address that it prints."
             ) from None
         self._name = uuid.uuid4().hex
+        self._pool = self._name
         # The result of a task, unlike scattered data, is made again if its worker dies.
         self._job = self._client.submit(bytes, pickle.dumps(job), key=f"job-{self._name}")
         self._submitted: dict[Any, Trial] = {}
@@ -62,29 +63,49 @@ class ClusterExecutor(Executor):
     def check(self) -> None:
         """The target is loaded by the cluster's workers, on their first trial."""
 
+    def join_pool(self, pool: str) -> None:
+        """A node then keeps the workers of the whole pool, and does not restart one each turn."""
+        self._pool = pool
+
     def run(self, trials: Sequence[Trial], finished: Finished, late: Callable[[], bool]) -> None:
+        self._run(trials, finished, late, self._submitted)
+
+    def run_one(
+        self, trial: Trial, worker_number: int, finished: Finished, late: Callable[[], bool]
+    ) -> None:
+        """The scheduler chooses the worker, so the number is not used."""
+        self._run([trial], finished, late, submitted={})
+
+    def _run(
+        self,
+        trials: Sequence[Trial],
+        finished: Finished,
+        late: Callable[[], bool],
+        submitted: dict[Any, Trial],
+    ) -> None:
+        """`submitted` holds this call's unfinished trials, by their futures."""
         waiting, task = enumerate(trials), _task(installation())
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def submit(count: int) -> None:
             for position, trial in itertools.islice(waiting, count):
-                arguments = self._name, self._job, pickle.dumps(trial)
+                arguments = self._pool, self._name, self._job, pickle.dumps(trial)
                 future = self._client.submit(task, *arguments, pure=False, priority=-position)
-                self._submitted[future] = trial
+                submitted[future] = trial
                 future.add_done_callback(ended.put)
 
         submit(0 if late() else _MOST_SUBMITTED)
-        while self._submitted and not late():
+        while submitted and not late():
             with suppress(queue.Empty):
                 future = ended.get(timeout=_POLL_SECONDS)
-                finished(self._submitted[future], _outcome(future))
-                del self._submitted[future]
+                finished(submitted[future], _outcome(future))
+                del submitted[future]
                 submit(1)
             if time.monotonic() > self._counted_at + _COUNT_LANES_SECONDS:
                 self._count_lanes()
-        if self._submitted:
-            self._client.cancel(list(self._submitted))
-            self._submitted.clear()
+        if submitted:
+            self._client.cancel(list(submitted))
+            submitted.clear()
 
     def in_flight(self) -> list[Trial]:
         # Trials start in about the order of their priority.
@@ -111,10 +132,10 @@ def installation() -> str:
     return f"{__version__} (build {digest.hexdigest()[:8]})"
 
 
-def _task(expected: str) -> Callable[[str, bytes, bytes], Any]:
+def _task(expected: str) -> Callable[[str, str, bytes, bytes], Any]:
     """Being local, it travels as code, and so works on a worker with any version or none."""
 
-    def trial(study: str, job: bytes, trial: bytes) -> Any:
+    def trial(pool: str, study: str, job: bytes, trial: bytes) -> Any:
         import importlib
         import socket
 
@@ -125,7 +146,7 @@ def _task(expected: str) -> Callable[[str, bytes, bytes], Any]:
             found = "another version, or none"
         if found != expected:
             return f"The worker on {socket.gethostname()} has {found}"
-        return there.run_trial(study, job, trial)
+        return there.run_trial(pool, study, job, trial)
 
     return trial
 
@@ -149,11 +170,11 @@ def _outcome(future: Any) -> Outcome:
     return result
 
 
-def run_trial(study: str, job: bytes, trial: bytes) -> Outcome:
+def run_trial(pool: str, study: str, job: bytes, trial: bytes) -> Outcome:
     """Runs on a thread of a Dask worker."""
     import distributed
 
     host = distributed.get_worker()
     task = host.state.tasks[host.get_current_task()]
-    with borrowed_worker(study, job, host.scheduler.address) as worker:
+    with borrowed_worker(pool, study, job, host.scheduler.address) as worker:
         return worker.run(pickle.loads(trial), lambda: task.state not in ("executing", "resumed"))

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cache, partial
 
 import joblib
@@ -16,6 +17,7 @@ Finished = Callable[[Trial, Outcome], None]
 
 class Executor:
     lanes = 1  # how many trials can run at once
+    has_workers = True  # if not, trials run in the caller's thread, and `run_one` is unavailable
 
     def start(self, lanes: int) -> None:
         """Begin to get so many ready, without waiting for them."""
@@ -29,6 +31,15 @@ class Executor:
         Once `late()` is true, abandon the other trials and return.
         """
         raise NotImplementedError
+
+    def run_one(
+        self, trial: Trial, worker_number: int, finished: Finished, late: Callable[[], bool]
+    ) -> None:
+        """Like `run`, for one trial. Threads may call it at once, each with its own number."""
+        raise NotImplementedError
+
+    def join_pool(self, pool: str) -> None:
+        """Declare that this executor will take turns with the others that join `pool`."""
 
     def in_flight(self) -> Collection[Trial]:
         """The trials that may have begun, and for which `finished` has not returned."""
@@ -88,6 +99,18 @@ class LocalExecutor(Executor):
                 with driving:
                     pass
 
+    def run_one(
+        self, trial: Trial, worker_number: int, finished: Finished, late: Callable[[], bool]
+    ) -> None:
+        if late():
+            return
+        self._running[worker_number] = trial
+        try:
+            with suppress(Abandoned):
+                finished(trial, self._workers[worker_number].run(trial, late))
+        finally:
+            self._running[worker_number] = None
+
     def in_flight(self) -> list[Trial]:
         return list(filter(None, self._running))
 
@@ -101,6 +124,8 @@ class LocalExecutor(Executor):
 
 class InProcessExecutor(Executor):
     """For debugging and for what cannot be pickled. It has no timeout, and survives no crash."""
+
+    has_workers = False
 
     def __init__(self, job: Job, files: TrialFiles) -> None:
         self._load = cache(job.target.load)  # only when needed, as a worker does

@@ -22,9 +22,9 @@ _IDLE_SECONDS = 5
 
 @dataclass(eq=False)
 class _Seat:
-    """A worker number, with a worker for each study of one family."""
+    """A worker number, with a worker for each study of one pool."""
 
-    family: str
+    pool: str
     number: int
     claim: IO[bytes]  # a locked file, which keeps the worker's number from other processes
     workers: dict[str, IsolatedWorker] = field(default_factory=dict)
@@ -41,18 +41,17 @@ _seating = threading.Lock()
 
 
 @contextmanager
-def borrowed_worker(study: str, job: bytes, cluster: str) -> Iterator[IsolatedWorker]:
-    """Studies whose names agree up to a slash take turns, so their workers are kept together."""
-    family = study.partition("/")[0]
+def borrowed_worker(pool: str, study: str, job: bytes, cluster: str) -> Iterator[IsolatedWorker]:
+    """The studies of one `pool` take turns, so their workers are kept together."""
     with _seating:
-        seat = min(_idle, key=lambda idle: idle.family != family, default=None)
+        seat = min(_idle, key=lambda idle: idle.pool != pool, default=None)
         if seat:
             _idle.pop(seat).cancel()
         # Another study's worker makes way, so that numbers stay below the count of threads.
-        if seat and seat.family != family:
+        if seat and seat.pool != pool:
             seat.vacate()
-        if not seat or seat.family != family:
-            seat = _Seat(family, *_claim_number(cluster))
+        if not seat or seat.pool != pool:
+            seat = _Seat(pool, *_claim_number(cluster))
     try:
         if study not in seat.workers:
             seat.workers[study] = IsolatedWorker(pickle.loads(job), seat.number)

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
@@ -89,6 +90,11 @@ class Runner:
         return self._executor.lanes
 
     @property
+    def has_workers(self) -> bool:
+        """False if trials run in the caller's own thread."""
+        return self._executor.has_workers
+
+    @property
     def stored_identity(self) -> dict[str, Any] | None:
         return self._store.identity
 
@@ -103,45 +109,23 @@ class Runner:
         stored = [(trial, one.by_metric(self._metric)) for trial, one in self._store.trials()]
         return [(trial, outcome) for trial, outcome in stored if outcome]
 
-    def _find(self, trial: Trial) -> Outcome | None:
-        found = self._store.find(trial)
-        return found.by_metric(self._metric) if found else None
-
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
     ) -> list[Outcome]:
         """The outcomes, in the order of `trials`. `watch` sees each, and may raise to stop."""
         outcomes: dict[int, Outcome] = {}
 
-        def seen(trial: Trial, outcome: Outcome, is_new: bool = False) -> None:
+        def report(trial: Trial, outcome: Outcome, is_new: bool) -> None:
             outcomes[id(trial)] = outcome
-            if (key := trial.key) not in self.ended:
-                self.ended[key] = trial, outcome
-                self.on_end(trial, outcome, is_new)
-            advance(outcome.status == OK)
+            self._mark_ended(trial, outcome, advance, is_new)
             if watch:
                 watch(trial, outcome)
 
         def finished(trial: Trial, outcome: Outcome) -> None:
-            if self._metric:
-                details = {**(outcome.details or {}), METRIC: self._metric}
-                outcome = replace(outcome, details=details)
-            for observer in self._observers:
-                observer(trial, outcome)
-            self._store.add(trial, self._inputs.marked(trial, outcome))
-            _log.debug(
-                "%s, seed %d: %s in %.3g s",
-                *(trial.settings, trial.seed, outcome.reason or outcome.value, outcome.seconds),
-            )
-            if outcome.notice not in self._noticed:
-                self._noticed.add(outcome.notice)
-                _log.warning("%s", outcome.notice)
-            seen(trial, outcome, is_new=True)
+            report(trial, self._save(trial, outcome), is_new=True)
 
-        stored = [(trial, found) for trial in trials if (found := self._find(trial))]
-        for trial, outcome in sorted(stored, key=lambda pair: pair[1].status != OK):
-            if outcome.status == OK or not self._retry_failed or trial.key in self.ended:
-                seen(trial, outcome)
+        for trial, outcome in self._reusable(trials):
+            report(trial, outcome, is_new=False)
         missing = [trial for trial in trials if id(trial) not in outcomes]
         _log.debug("Running %d trials; %d more were stored.", len(missing), len(outcomes))
         if missing:
@@ -152,6 +136,73 @@ class Runner:
         warnings = filter(None, (outcome.detail(WARNING) for outcome in ordered))
         self._result_warning = self._result_warning or next(warnings, "")
         return ordered
+
+    def load_stored(self, trials: Sequence[Trial], advance: Advance) -> list[Trial]:
+        """Put the stored outcomes of `trials` into `ended`, and return those still to be run."""
+        for trial, outcome in self._reusable(trials):
+            self._mark_ended(trial, outcome, advance, is_new=False)
+        missing = [trial for trial in trials if trial.key not in self.ended]
+        stored = len(trials) - len(missing)
+        _log.debug("Running %d trials; %d more were stored.", len(missing), stored)
+        return missing
+
+    def join_pool(self, pool: str) -> None:
+        """Declare that this runner will take turns with the others that join `pool`."""
+        self._executor.join_pool(pool)
+
+    def run_one(
+        self,
+        trial: Trial,
+        worker_number: int,
+        advance: Advance,
+        saving: threading.Lock,
+        stopping: Callable[[], bool],
+    ) -> None:
+        """Run a trial unless it is stored, and put its outcome into `ended`.
+
+        Threads may call this at once, each with its own `worker_number`. The outcome is stored
+        and reported while `saving` is held. The trial is abandoned once `stopping()` is true.
+        """
+
+        def finished(trial: Trial, outcome: Outcome) -> None:
+            with saving:
+                self._mark_ended(trial, self._save(trial, outcome), advance, is_new=True)
+
+        if self.load_stored([trial], advance):
+            self._executor.run_one(trial, worker_number, finished, stopping)
+
+    def _reusable(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, Outcome]]:
+        """The stored outcomes that need no new run, with the successful ones first."""
+        stored = [(trial, found) for trial in trials if (found := self._find(trial))]
+        for trial, outcome in sorted(stored, key=lambda pair: pair[1].status != OK):
+            if outcome.status == OK or not self._retry_failed or trial.key in self.ended:
+                yield trial, outcome
+
+    def _find(self, trial: Trial) -> Outcome | None:
+        found = self._store.find(trial)
+        return found.by_metric(self._metric) if found else None
+
+    def _save(self, trial: Trial, outcome: Outcome) -> Outcome:
+        """Store and log a new outcome. Returns it with the metric's name among its details."""
+        if self._metric:
+            details = {**(outcome.details or {}), METRIC: self._metric}
+            outcome = replace(outcome, details=details)
+        for observer in self._observers:
+            observer(trial, outcome)
+        self._store.add(trial, self._inputs.marked(trial, outcome))
+        result = outcome.reason or outcome.value
+        _log.debug("%s, seed %d: %s in %.3g s", trial.settings, trial.seed, result, outcome.seconds)
+        if outcome.notice not in self._noticed:
+            self._noticed.add(outcome.notice)
+            _log.warning("%s", outcome.notice)
+        return outcome
+
+    def _mark_ended(self, trial: Trial, outcome: Outcome, advance: Advance, is_new: bool) -> None:
+        key = trial.key
+        if key not in self.ended:
+            self.ended[key] = trial, outcome
+            self.on_end(trial, outcome, is_new)
+        advance(outcome.status == OK)
 
 
 @contextmanager
