@@ -104,7 +104,7 @@ def run_entrants(
                 "solver": entrants[column].name,
                 "replicate": replicate,
                 "seed": trial.seed,
-                "status": outcome.status,
+                "status": str(outcome.status),
                 "response": np.nan if outcome.value is None else outcome.value,
                 "seconds": outcome.seconds,
                 "failure_reason": outcome.reason,

@@ -1,6 +1,5 @@
 """Giving up early on a target that never works, but not on one bad corner of the array."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -71,5 +70,5 @@ def nothing_worked(
         lines.append(f"Its folder is kept: {(out or Path()) / folder}")
     if outcome.cure:
         # On a line of its own, so that it is not wrapped where it is to be copied.
-        lines.append(re.sub(r"(.*, (?:set|and)) ", r"\1\n    ", outcome.cure, count=1))
+        lines.append("\n    ".join(outcome.cure_parts))
     return WorkError("\n".join([*lines, cure]))

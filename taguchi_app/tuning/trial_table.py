@@ -36,7 +36,7 @@ def trial_table(study: Study, log: Sequence[Scored]) -> pd.DataFrame:
             "instance": [names[trial.instance] for trial in trials],
             "replicate": [trial.replicate for trial in trials],
             "seed": [trial.seed for trial in trials],
-            "status": [outcome.status for outcome in outcomes],
+            "status": [str(outcome.status) for outcome in outcomes],
             "response": _numbers([entry.response for entry in log]),
             "seconds": [round(outcome.seconds, 6) for outcome in outcomes],
             "raw_response": _numbers([outcome.value for outcome in outcomes]),

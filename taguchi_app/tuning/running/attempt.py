@@ -41,7 +41,8 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 def attempt(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None) -> Outcome:
     # A target that takes no seed still repeats, if it draws from the global generators.
     seed_global_generators(trial.seed)
-    started, details = time.perf_counter(), None
+    started = time.perf_counter()
+    details = killed_by = None
     try:
         with variables_set({FOLDER_VARIABLE: str(folder)} if folder else {}):
             result = evaluate(dict(trial.settings), instance, trial.seed)
@@ -53,13 +54,22 @@ def attempt(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None
         raise WorkError(str(error)) from None
     except TrialError as error:
         reason, output, details = str(error), "", error.cure and {CURE: list(error.cure)}
-        kind = ErrorKind("no usable result")
+        kind, killed_by = ErrorKind("no usable result"), error.killed_by
     except (Exception, SystemExit) as error:
         reason, output = f"raised {summary(error)}", users_traceback(error)
         kind = _kind_of(error)
     seconds = time.perf_counter() - started
     reason = readable(reason[:_LONGEST_REASON])
-    return Outcome(FAILED, None, seconds, reason, readable(output), details, error_kind=kind)
+    return Outcome(
+        FAILED,
+        None,
+        seconds,
+        reason,
+        readable(output),
+        details,
+        error_kind=kind,
+        killed_by=killed_by,
+    )
 
 
 @contextmanager

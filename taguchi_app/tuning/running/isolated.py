@@ -30,6 +30,7 @@ from taguchi_app.tuning.running.trial import (
     WORKER_VARIABLE,
     ErrorKind,
     Job,
+    KillCause,
     Outcome,
     Trial,
 )
@@ -47,7 +48,7 @@ _DASK_VARIABLES = {
     "MALLOC_TRIM_THRESHOLD_": "65536",
     "PYTHONHASHSEED": "6640",
 }
-_OUT_OF_MEMORY = ("went over the memory limit", "was killed by SIGKILL")
+_OUT_OF_MEMORY = (KillCause.MEMORY_LIMIT, KillCause.SIGKILL)
 _LEAK = (
     "The function seems to keep memory from one trial to the next. A trial that runs out of it "
     "is tried again in a fresh worker, and counts as failed only if it runs out there too."
@@ -184,7 +185,7 @@ class IsolatedWorker:
         run = partial(self._run_in, trial, stopping)
         has_run_others = process.trials > 0 and not self._job.external
         outcome = self._job.files.around(trial, run)
-        if has_run_others and process.ended and outcome.reason.startswith(_OUT_OF_MEMORY):
+        if has_run_others and process.ended and outcome.killed_by in _OUT_OF_MEMORY:
             # The memory may be what earlier trials left behind. Only a fresh worker can tell.
             outcome = self._job.files.around(trial, run)
             outcome = replace(outcome, notice=_LEAK if outcome.status == OK else "")
@@ -228,7 +229,7 @@ class IsolatedWorker:
             else:
                 outcome = self._lost(process, reply, time.perf_counter() - started)
         # A scheduler that ends a job signals all its processes: that is not the trial's fault.
-        if outcome.reason.startswith(("was killed by SIGTERM", "was killed by SIGKILL")):
+        if outcome.killed_by in (KillCause.SIGTERM, KillCause.SIGKILL):
             time.sleep(_SHUTDOWN_SECONDS)
             if stopping():
                 raise Abandoned
@@ -253,13 +254,17 @@ class IsolatedWorker:
 
     def _lost(self, process: "_Process", reply: object, seconds: float) -> Outcome:
         code = process.end()
+        killed_by = None
         if reply is _LATE:
             status, reason = TIMEOUT, f"ran past the timeout of {self._job.timeout:g} s"
         elif code == OVER_MEMORY_LIMIT and self._job.memory_limit:
             status, reason = FAILED, f"went over the memory limit of {self._job.memory_limit:g} MB"
+            killed_by = KillCause.MEMORY_LIMIT
         else:
             status, reason = FAILED, platform.describe_exit(code)
-        return Outcome(status, None, seconds, reason, process.output.take().strip())
+            killed_by = KillCause.of_signal(platform.signal_name(code))
+        output = process.output.take().strip()
+        return Outcome(status, None, seconds, reason, output, killed_by=killed_by)
 
 
 def _echo(output: bytes) -> None:

@@ -153,14 +153,15 @@ def exit_code(returncode: int) -> int:
 
 
 def describe_exit(code: int) -> str:
-    name = _signal_name(code)
+    name = signal_name(code)
     if name is None:
         return f"exited with status {code}"
     meanings = {"SIGSEGV": " (a segmentation fault)", "SIGKILL": " (out of memory?)"}
     return f"was killed by {name}{meanings.get(name, '')}"
 
 
-def _signal_name(code: int) -> str | None:
+def signal_name(code: int) -> str | None:
+    """The signal that this exit code stands for, or None for an ordinary exit."""
     if sys.platform == "win32":
         return None
     try:

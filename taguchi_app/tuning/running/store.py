@@ -15,7 +15,7 @@ from taguchi_app.core.errors import InputError, WorkError, refuse_newer_format
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.identity import Identity, read_identity
-from taguchi_app.tuning.running.trial import OK, Outcome, Trial
+from taguchi_app.tuning.running.trial import OK, Outcome, Trial, TrialStatus
 
 _FORMAT = 2
 _SCHEMA = f"""
@@ -272,7 +272,13 @@ def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, 
 def _outcome(
     status: str, value: float | None, seconds: float, reason: str, output: str, details: str | None
 ) -> Outcome:
-    return Outcome(status, value, seconds, reason, output, _parsed(details) if details else None)
+    try:
+        known_status = TrialStatus(status)
+    except ValueError:
+        raise sqlite3.DatabaseError("a record is unreadable") from None
+    return Outcome(
+        known_status, value, seconds, reason, output, _parsed(details) if details else None
+    )
 
 
 def _uri(path: Path) -> str:

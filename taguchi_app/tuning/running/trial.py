@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,7 +13,6 @@ from taguchi_app.core.front_end import study_key
 
 DESIGN, CONFIRMATION, VALIDATION = "design", "confirmation", "validation"
 SUPERSEDED = "superseded"  # the validation of an earlier pick, in a study that was carried on
-OK, FAILED, TIMEOUT = "ok", "failed", "timeout"
 # Keys of an outcome's details: further numbers by name, what might mend a failure, and kept files.
 METRICS, CURE, TRIAL_DIR, LOG = "metrics", "cure", "trial_dir", "log"
 WARNING = "warning"  # among the details too: a reason to doubt the value
@@ -21,6 +21,31 @@ STORE_FILE, STATUS_FILE = "trials.sqlite", "status.json"
 WORKER_VARIABLE, FOLDER_VARIABLE = "TAGUCHI_WORKER", "TAGUCHI_TRIAL_DIR"
 # Beyond this, sums of squares overflow. No real response is so large; a diverged one is.
 LARGEST_RESPONSE = 1e100
+
+
+class TrialStatus(StrEnum):
+    """How a trial ended. The values are stored, and written to `trials.csv`."""
+
+    OK = "ok"
+    FAILED = "failed"
+    TIMEOUT = "timeout"
+
+
+OK = TrialStatus.OK
+FAILED = TrialStatus.FAILED
+TIMEOUT = TrialStatus.TIMEOUT
+
+
+class KillCause(Enum):
+    """What killed a trial's process, where the trial itself may not be at fault."""
+
+    MEMORY_LIMIT = auto()
+    SIGKILL = auto()  # from the system when memory runs out, or from a job scheduler
+    SIGTERM = auto()
+
+    @classmethod
+    def of_signal(cls, name: str | None) -> "KillCause | None":
+        return {"SIGKILL": cls.SIGKILL, "SIGTERM": cls.SIGTERM}.get(name or "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,14 +78,16 @@ class ErrorKind:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    status: str
+    status: TrialStatus
     value: float | None = None
     seconds: float = 0.0
     reason: str = ""
     output: str = ""  # the end of what a failed trial printed
     details: Mapping[str, Any] | None = None
-    notice: str = ""  # a warning about how it was run, which is not stored
-    error_kind: ErrorKind | None = field(default=None, compare=False)  # nor is this
+    # The fields below are not stored.
+    notice: str = ""  # a warning about how it was run
+    error_kind: ErrorKind | None = field(default=None, compare=False)
+    killed_by: KillCause | None = field(default=None, compare=False)
 
     def detail(self, key: str) -> Any:
         return (self.details or {}).get(key)
@@ -79,11 +106,17 @@ class Outcome:
 
     @property
     def cure(self) -> str:
-        """What might mend the failure, with its key spelt for the caller."""
-        if not (cure := self.detail(CURE)):
-            return ""
-        text, key, value = cure
-        return f"{text} {study_key(key, value)}"
+        """A hint at the study key that might fix the failure, or an empty string."""
+        return " ".join(self.cure_parts)
+
+    @property
+    def cure_parts(self) -> list[str]:
+        """The hint's opening words, and its key and value as the caller would write them."""
+        stored = self.detail(CURE)
+        if not stored:
+            return []
+        text, key, value = stored
+        return [text, study_key(key, value)]
 
 
 @dataclass(frozen=True)
@@ -103,9 +136,15 @@ class TrialError(Exception):
     `cure` is the start of a sentence, and the key of the study and the value that end it.
     """
 
-    def __init__(self, reason: str, cure: tuple[str, str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        reason: str,
+        cure: tuple[str, str, Any] | None = None,
+        killed_by: KillCause | None = None,
+    ) -> None:
         super().__init__(reason)
         self.cure = cure
+        self.killed_by = killed_by
 
 
 class SetupError(Exception):

@@ -13,7 +13,13 @@ from typing import IO, Any
 
 from taguchi_app.core.factors import Settings
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Evaluate, Measured, TrialError
+from taguchi_app.tuning.running.trial import (
+    WORKER_VARIABLE,
+    Evaluate,
+    KillCause,
+    Measured,
+    TrialError,
+)
 from taguchi_app.tuning.targets.placeholders import (
     Argument,
     Placeholders,
@@ -102,9 +108,11 @@ class CommandTarget:
             if line := streams[other].line_with_result():
                 there = f"But {line!r} is on {_STREAMS[other]}. To read that, set"
                 error.cure = there, "result_stream", other
-            elif not error.cure and (advice := streams[other].advice()):
-                there = advice[0].removesuffix(", set") + f" on {_STREAMS[other]},"
-                error.cure = f'{there} set `result_stream` to "{other}", and', *advice[1:]
+            elif not error.cure and (hint := streams[other].key_hint()):
+                there = (
+                    f'{hint.purpose} on {_STREAMS[other]}, set `result_stream` to "{other}", and'
+                )
+                error.cure = there, hint.key, hint.value
             raise
 
     def _result_in(self, file: ResultFile) -> Measured:
@@ -121,10 +129,11 @@ class CommandTarget:
     def _check_exit(self, code: int, has_result: bool) -> None:
         if code in self.ok_exit:
             return
-        reason, cure = platform.describe_exit(code), None
-        if reason.startswith("exited") and (has_result or code not in _PLAIN_ERRORS):
+        signal = platform.signal_name(code)
+        cure = None
+        if signal is None and (has_result or code not in _PLAIN_ERRORS):
             cure = f"If status {code} means success, set", "ok_exit", sorted({*self.ok_exit, code})
-        raise TrialError(reason, cure) from None
+        raise TrialError(platform.describe_exit(code), cure, KillCause.of_signal(signal)) from None
 
 
 def _execute(

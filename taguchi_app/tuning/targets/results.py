@@ -88,6 +88,17 @@ class _Found(NamedTuple):
         return None if self.cut_from else read_number(self.text)
 
 
+class KeyHint(NamedTuple):
+    """A study key and its value, which would read a number that the output has."""
+
+    purpose: str  # such as "To read 3.5 from 'cost: 3.5'"
+    key: str
+    value: str
+
+    def as_cure(self) -> tuple[str, str, str]:
+        return f"{self.purpose}, set", self.key, self.value
+
+
 class ResultReader:
     """Searches the output window by window, so that a flood of it takes no more memory."""
 
@@ -95,6 +106,7 @@ class ResultReader:
         self, rule: ResultRule, place: str = "standard output", is_file: bool = False
     ) -> None:
         self._rule = rule
+        self._is_file = is_file
         self._verb, self._place = (
             ("wrote", f"in {place}") if is_file else ("printed", f"on {place}")
         )
@@ -127,25 +139,27 @@ class ResultReader:
         if found and found.cut_from:
             raise self._cut_number_error(found)
         if found:
-            where = f" {self._place}" if self._verb == "wrote" else ""
+            where = f" {self._place}" if self._is_file else ""
             fault = f"{found.text[:_LONGEST_QUOTE]!r}{where} where a number should be"
         else:
             fault = f"{self._rule.absence} {self._place}"
-        raise TrialError(f"{self._verb} {fault}", self.advice())
+        hint = self.key_hint()
+        raise TrialError(f"{self._verb} {fault}", hint.as_cure() if hint else None)
 
-    def advice(self) -> tuple[str, str, str] | None:
+    def key_hint(self) -> KeyHint | None:
         """A line near the end that has a number, and the key that would read it."""
         text = _decoded(self._window[-_ADVISED_BYTES:])
         for document in _json_objects(text):
             if key := next(_numeric_keys(document), None):
-                return f"To read {json.dumps(document):.{_LONGEST_QUOTE}}, set", "json_key", key
+                return KeyHint(f"To read {json.dumps(document):.{_LONGEST_QUOTE}}", "json_key", key)
         lines = [line.strip() for line in reversed(text.splitlines())]
         for line in lines:
             if hint := next(_labelled_numbers(line, text), None):
                 return hint[1]
         for line in lines:
             if read_number(line) is not None:
-                return f"To read the line {line!r:.{_LONGEST_QUOTE}}, set", "regex", _LONE_NUMBER
+                purpose = f"To read the line {line!r:.{_LONGEST_QUOTE}}"
+                return KeyHint(purpose, "regex", _LONE_NUMBER)
         return None
 
     def last_found(self) -> str | None:
@@ -158,14 +172,14 @@ class ResultReader:
         return TrialError(
             f"{self._verb} {found.cut_from:.{_LONGEST_QUOTE}} {self._place}, and `regex` matches "
             f"only the part {found.text!r:.{_LONGEST_QUOTE}} of that number",
-            next((hint for number, hint in hints if number == found.cut_from), None),
+            next((hint.as_cure() for number, hint in hints if number == found.cut_from), None),
         )
 
     def _find(self, output: bytearray) -> _Found | None:
         return self._rule.find(_decoded(output)) or self._earlier
 
 
-def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, tuple[str, str, str]]]:
+def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, KeyHint]]:
     """Each number in `line` that a regex would find in `text`, with the hint that gives it."""
     for match in _LABELLED_NUMBER.finditer(line[:_LONGEST_ADVISED]):
         label = r"\s+".join(map(re.escape, match["label"].split()))
@@ -173,8 +187,8 @@ def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, tuple[str, st
             regex = rf"{label}[\s:=]+{group}"
             found = ResultRule(regex).find(text)
             if found and found.number is not None and found.line.strip() == line:
-                start = f"To read {found.text} from {line!r:.{_LONGEST_QUOTE}}, set"
-                yield found.text, (start, "regex", regex)
+                purpose = f"To read {found.text} from {line!r:.{_LONGEST_QUOTE}}"
+                yield found.text, KeyHint(purpose, "regex", regex)
 
 
 def numbers_in(mapping: Mapping[Any, Any]) -> dict[str, float | None]:
