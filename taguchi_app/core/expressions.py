@@ -67,7 +67,7 @@ class Expression:
         self.names: set[str] = set()
         self._shortfall = self._statement(self._parse(), wanted=True)
         if not self.names:
-            raise self._fault("names no factor", "Remove it, or take the quotes off the names")
+            raise self._fault("names no factor", "Remove it, or take the quotes off the names.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self._text, tuple(self._factors.values()))
@@ -81,13 +81,12 @@ class Expression:
             values = ", ".join(f"{n} = {settings[n]!r}" for n in settings if n in self.names)
             raise self._fault(
                 f"takes something for a number that is none, at {values}",
-                "Compare text with == or `in`, or rule that level out first with `or`",
+                "Compare text with == or `in`, or rule that level out first with `or`.",
             ) from None
 
     def _fault(self, cause: str, cure: str) -> InputError:
         shown = self._text if len(self._text) < 200 else f"{self._text[:60]}..."
-        stop = "" if cure.endswith((".", "?")) else "."
-        return InputError(f"The constraint {shown!r} {cause}. {cure}{stop}")
+        return InputError(f"The constraint {shown!r} {cause}. {cure}")
 
     def _parse(self) -> ast.expr:
         def alias(match: re.Match[str]) -> str:
@@ -97,7 +96,7 @@ class Expression:
             self._aliases[name] = match[1]
             return f" {name} "
 
-        too_much = self._fault("is too long", "Split it into several")
+        too_much = self._fault("is too long", "Split it into several.")
         if len(self._text) > _LONGEST:
             raise too_much
         try:
@@ -108,7 +107,7 @@ class Expression:
             raise self._fault(
                 "cannot be read",
                 "Write it as in \"a + b <= 1 or mode == 'fast'\", with `backticks` round a name "
-                "that is not one plain word",
+                "that is not one plain word.",
             ) from None
         layer: list[ast.AST] = [tree]
         for _ in range(_DEEPEST):
@@ -132,7 +131,8 @@ class Expression:
                 return self._comparison(node, ast.Eq(), ast.Constant(True), wanted)
         self._value(node)
         raise self._fault(
-            f"has {self._spelt(node)}, which is neither true nor false", "Compare it with something"
+            f"has {self._spelt(node)}, which is neither true nor false",
+            "Compare it with something.",
         )
 
     def _comparison(
@@ -140,9 +140,9 @@ class Expression:
     ) -> _Shortfall:
         among = isinstance(op, ast.In | ast.NotIn)
         if type(op) not in _COMPARISONS:
-            raise self._fault("uses `is`", "Use == or !=")
+            raise self._fault("uses `is`", "Use == or !=.")
         if among and not isinstance(right, ast.List | ast.Tuple | ast.Set):
-            raise self._fault("has no list after `in`", "Write it as in \"mode in ['a', 'b']\"")
+            raise self._fault("has no list after `in`", "Write it as in \"mode in ['a', 'b']\".")
         others = getattr(right, "elts", []) if among else [right]
         for other in others:
             self._check_level(left, other)
@@ -189,7 +189,7 @@ class Expression:
                     return _applied(_FUNCTIONS[word], [self._value(value) for value in values])
         raise self._fault(
             f"has {self._spelt(node)}, which a constraint cannot",
-            "Use + - * / // % **, abs, min, max, comparisons, `in`, `and`, `or` and `not`",
+            "Use + - * / // % **, abs, min, max, comparisons, `in`, `and`, `or` and `not`.",
         )
 
     def _factor(self, node: ast.expr) -> Factor | None:
@@ -202,7 +202,7 @@ class Expression:
         if node.id.casefold() in _WORDS:
             return None
         is_level = any(name in factor.levels for factor in self._factors.values())
-        cure = f"Put a level in quotes: '{name}'" if is_level else suggestion(name, self._factors)
+        cure = f"Put a level in quotes: '{name}'." if is_level else suggestion(name, self._factors)
         raise self._fault(f"names {name!r}, which is no factor", cure)
 
     def _check_level(self, named: ast.expr, other: ast.expr) -> None:

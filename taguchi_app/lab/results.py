@@ -122,17 +122,20 @@ def _read(
     table = with_failures_counted(table, roles.readings, keys.goal)
     used = {*planned, *outer.values(), *roles.readings, run}
     unused = tuple(name for name in table.names if name not in used and not table.is_empty(name))
-    return tuple(_rows(table, keys, roles, outer)), unused
+    return tuple(_rows(table, keys, roles, outer, given_as_sn=bool(request.sn))), unused
 
 
 def _rows(
-    table: Sheet, keys: ExperimentKeys, roles: Roles, outer: Mapping[str, str]
+    table: Sheet, keys: ExperimentKeys, roles: Roles, outer: Mapping[str, str], given_as_sn: bool
 ) -> Iterator[ResultRow]:
     planned = planned_columns(table, keys.factors)
     values = reading_values(table, roles.readings)
-    if len(roles.readings) > 1:
+    if given_as_sn:
+        roles.holds_sn = len(roles.readings) == 1
+    elif len(roles.readings) > 1:
         check_one_response(table, roles.readings, values, guessed=False)
-    check_signal_to_noise(table, roles)
+    else:
+        check_signal_to_noise(table, roles)
     columns = dict(zip((factor.name for factor in keys.factors), planned, strict=True))
     labels = table.texts(roles.run) if roles.run else [""] * len(table)
     # Noise is only carried along, so it may be missing.

@@ -28,6 +28,11 @@ from taguchi_app.reporting.level_model_tables import model_section
 from taguchi_app.reporting.regression_plots import equation_figures
 from taguchi_app.reporting.writer import write_report
 
+# The browser page shows these sections in another order.
+DESIGN_TITLE = "Design"
+REGRESSION_TITLE = "Regression"
+METHODS_TITLE = "Methods"
+
 
 def write_analysis_report(
     result: Analysis | CombinedAnalysis,
@@ -65,7 +70,7 @@ def analysis_report(
             Section("The answer", answer(result)),
             *sections,
             *extra,
-            Section("Methods", [Paragraph(" ".join(methods))]),
+            Section(METHODS_TITLE, [Paragraph(" ".join(methods))]),
             Section("How to reproduce this", [Code(command)] if command else []),
         ],
     )
@@ -73,7 +78,7 @@ def analysis_report(
 
 def _single(analysis: Analysis) -> list[Section]:
     return [
-        Section("Design", [tables.runs_table(analysis)]),
+        Section(DESIGN_TITLE, [tables.runs_table(analysis)]),
         _equation(analysis),
         *analysis_sections(analysis),
         model_section(analysis),
@@ -85,12 +90,12 @@ def _equation(analysis: Analysis) -> Section:
     blocks: list[Block] = [*regression_words.equation_tables(analysis)]
     if regression := analysis.regression:
         blocks += equation_figures(regression)
-    return Section("Regression", blocks)
+    return Section(REGRESSION_TITLE, blocks)
 
 
 def _combined(combined: CombinedAnalysis) -> list[Section]:
     sections = [
-        Section("Design", [tables.grades_table(combined)]),
+        Section(DESIGN_TITLE, [tables.grades_table(combined)]),
         _equation(combined.overall),
         *analysis_sections(combined.overall),
         model_section(combined.overall),

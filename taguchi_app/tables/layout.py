@@ -75,7 +75,8 @@ def find_table(grid: Grid, keep: Collection[object] = (), skip: Collection[objec
         raise InputError(f"{source} has column names in row {top}, but no rows below.")
     _check_header(source, header, body)
     if grid.delimiter:
-        table.notes.extend(_check_lengths(source, header, body, grid.delimiter))
+        for number, complaint in _check_lengths(source, header, body, grid.delimiter):
+            table.note_row(number, complaint)
     return table.holding(_columns(grid, header, body), [row.number for row in body])
 
 
@@ -177,7 +178,9 @@ def _check_header(source: str, header: Header, body: list[Row]) -> None:
         )
 
 
-def _check_lengths(source: str, header: Header, body: list[Row], delimiter: str) -> list[str]:
+def _check_lengths(
+    source: str, header: Header, body: list[Row], delimiter: str
+) -> list[tuple[int, str]]:
     """A stray delimiter moves every later cell of its row into the wrong column."""
     width, top = len(header.names), header.rows[0].number
     usual_length = statistics.mode(len(row.cells) for row in body)
@@ -195,12 +198,9 @@ def _check_lengths(source: str, header: Header, body: list[Row], delimiter: str)
                     f"{top} names. Name the column, or put quotes around any value "
                     f"that contains {delimiter!r}."
                 )
-    return [
-        f"{source}, row {row.number}: {len(row.cells)} cells, where most rows have "
-        f"{usual_length}. Check that each value is in its own column."
-        for row in body
-        if len(row.cells) != usual_length
-    ][:3]
+    advice = f"where most rows have {usual_length}. Check that each value is in its own column."
+    odd_rows = [row for row in body if len(row.cells) != usual_length]
+    return [(row.number, f"{len(row.cells)} cells, {advice}") for row in odd_rows[:3]]
 
 
 def _columns(grid: Grid, header: Header, body: list[Row]) -> dict[str, SheetColumn]:

@@ -52,6 +52,7 @@ class Sheet:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     left_out: dict[object, str] = field(default_factory=dict)  # the reason, by row
+    row_notes: dict[object, str] = field(default_factory=dict)  # those of `notes` about one row
     headings: list[int] = field(default_factory=list)  # the rows that name the columns
 
     def __len__(self) -> int:
@@ -90,11 +91,16 @@ class Sheet:
         if text not in self.notes:
             self.notes.append(text)
 
+    def note_row(self, row: object, complaint: str) -> None:
+        """Add a note that is withdrawn if the row is left out later."""
+        self.row_notes[row] = f"{self.source}, row {row}: {complaint}"
+        self.note(self.row_notes[row])
+
     def leave_out(self, rows: Sequence[object], reason: str, *, warn: bool = True) -> None:
         """Record why `rows` are no part of the table."""
         self.left_out.update(dict.fromkeys(rows, reason))
-        about = tuple(f"{self.source}, row {row}: " for row in rows[:100])
-        self.notes[:] = [note for note in self.notes if not note.startswith(about)]
+        withdrawn = {self.row_notes[row] for row in rows if row in self.row_notes}
+        self.notes[:] = [note for note in self.notes if note not in withdrawn]
         if rows and warn:
             self.note(f"Left out {rows_named(rows)} of {self.source}: {reason}.")
 

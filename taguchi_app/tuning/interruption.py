@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -32,7 +33,7 @@ def save_what_ended(session: Session, tracker: Tracker, interrupt: KeyboardInter
     trials, out = trial_table(session.study, session.log), session.runner.out
     _last[:] = [trials]
     ended = count(len(trials), "finished trial")
-    lines = [line for line in tracker.status(exact=True).outlook() if not line.startswith("About")]
+    lines = replace(tracker.status(exact=True), seconds_left=None).outlook()
     if out is None:
         lines.append(
             f"taguchi_app.interrupted_trials() returns the {ended}. With {option('out')}, a study "

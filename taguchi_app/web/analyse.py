@@ -7,7 +7,12 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import GOALS, Goal
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.workflow import FinishedAnalysis, run_analysis
-from taguchi_app.reporting.analysis_report import analysis_report
+from taguchi_app.reporting.analysis_report import (
+    DESIGN_TITLE,
+    METHODS_TITLE,
+    REGRESSION_TITLE,
+    analysis_report,
+)
 from taguchi_app.reporting.analysis_summary import answer
 from taguchi_app.reporting.document import Report, Section
 from taguchi_app.tables.reader import read_sheet_names
@@ -25,7 +30,7 @@ from taguchi_app.web.uploads import DataFile
 
 DECIMAL_MARKS = {"": "Find it out", "point": "Point, as in 2.5", "comma": "Comma, as in 2,5"}
 # The runs are on the screen already, as they were pasted.
-_LAST = ("Design", "Methods")
+_LAST = (DESIGN_TITLE, METHODS_TITLE)
 
 
 @dataclass
@@ -58,7 +63,7 @@ class AnalyseScreen:
         assert self.finished
         outcome = self.finished.outcome
         first, *others = analysis_report(outcome.result).sections
-        others.sort(key=lambda part: (part.title != "Regression", part.title in _LAST))
+        others.sort(key=lambda part: (part.title != REGRESSION_TITLE, part.title in _LAST))
         return [
             replace(first, blocks=answer(outcome.result, outcome.goal_origin)),
             self.finished.answers.section(),

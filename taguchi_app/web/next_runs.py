@@ -26,8 +26,6 @@ from taguchi_app.web.log import warnings_of
 from taguchi_app.web.sheet import ShownSheet
 from taguchi_app.web.uploads import DataFile
 
-_SN_HEADING = "S/N ratio"
-
 
 @dataclass(frozen=True)
 class NextRuns:
@@ -41,7 +39,7 @@ def next_runs(
     """With `between`, a numeric factor may take any value within its tested range."""
     experiment, goal = outcome.experiment, _goal(outcome)
     roles, outer = experiment.roles, _outer_levels(experiment)
-    stem = f"{_SN_HEADING} " if roles.holds_sn else "y"
+    stem = "S/N ratio " if roles.holds_sn else "y"
     readings = {
         f"{stem}{at}": experiment.table.numbers(name) for at, name in enumerate(roles.readings, 1)
     }
@@ -67,10 +65,12 @@ def next_runs(
     for key, found in outer.items():
         study[key] = {name: list(dict.fromkeys(levels)) for name, levels in found.items()}
     results: Data = pd.DataFrame(columns, dtype=object)
-    request = Request(response=list(readings))
+    # Naming the S/N ratios avoids a warning that the answer has already given.
+    request = Request(response=list(readings), sn=list(readings) if roles.holds_sn else None)
     if holds_trials(experiment.table):
         # The analysis has only a study's first round.
-        results, request = data.path, replace(Request(**sheet.options), response=roles.readings)
+        results = data.path
+        request = replace(Request(**sheet.options), response=roles.readings, sn=None)
     with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as cautions:
         out = Path(folder, "next-runs.xlsx")
         suggestion = suggest_worksheet(
@@ -81,8 +81,7 @@ def next_runs(
             out,
             with_results=not roles.holds_sn,
         )
-        # The answer says already that a column holds S/N ratios, and under the user's heading.
-        new = [data.named(caution) for caution in cautions if f"'{_SN_HEADING} " not in caution]
+        new = [data.named(caution) for caution in cautions]
         blocks = [*suggestion.summary(), Cautions(new)]
         return NextRuns(Section("What to run next", blocks), out.read_bytes())
 

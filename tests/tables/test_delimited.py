@@ -90,6 +90,12 @@ def test_a_short_row_is_noted(read):
     assert "row 3: 2 cells" in read("A,y1,y2\n1,2,3\n2,4\n3,5,6\n").notes[0]
 
 
+def test_the_note_on_a_short_row_goes_when_the_row_is_left_out(read):
+    table = read("A,y1,y2\n1,2,3\n2,4\n3,5,6\n4,7\n5,8,9\n")
+    _, of_row_5 = table.notes
+    assert table.without([1], "a test", warn=False).notes == [of_row_5]
+
+
 @pytest.mark.parametrize(
     ("module", "limit", "unit"),
     [

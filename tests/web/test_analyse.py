@@ -151,6 +151,14 @@ def test_a_column_taken_for_sn_ratios_can_be_made_a_reading(visitor, repeats):
     assert repeats(fields | {column: "response"})["best"]["temperature"] == 60
 
 
+def test_the_next_runs_do_not_repeat_the_warning_about_sn_ratios(visitor):
+    lines = CELLS.replace("strength1", "S/N ratio").splitlines()
+    fields = {"cells": "\n".join(line.rpartition("\t")[0] for line in lines), "count": "3"}
+    text = text_of(visitor.screen("/analyse", fields))
+    assert "What to run next" in text
+    assert "S/N ratio 1" not in text
+
+
 def test_a_worksheet_brings_its_goal_and_interactions_and_a_tick_takes_one_away(visitor, repeats):
     blank = visitor.post("/plan/runs.xlsx", examples.PLAN | {"pair:0:2": "on"}).data
     assert "no readings" in text_of(visitor.screen("/analyse", visitor.upload("a.xlsx", blank)))

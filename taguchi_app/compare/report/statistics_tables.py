@@ -17,6 +17,9 @@ from taguchi_app.reporting.document import Column, Table
 _CLASS = Column("Class")
 _F = Column("F", ".2f")
 _P = Column("p", formats.p_value)
+_TABLE = Column("Table")
+# The columns of the side-by-side table that may be dropped to make room for long names.
+SPARE_COLUMNS = (_TABLE.title, _F.title)
 
 
 def one_way_table(anova: OneWayAnova, measure: Measure = COST) -> Table:
@@ -52,7 +55,7 @@ def all_one_way_table(comparison: Comparison) -> Table:
 
 def side_by_side_table(comparison: Comparison) -> Table:
     measure = comparison.results.measure
-    columns = [Column("Table"), _CLASS, Column("Solvers"), _F]
+    columns = [_TABLE, _CLASS, Column("Solvers"), _F]
     columns += [Column(title, formats.p_value) for title in ("ANOVA p", "t p", "Wilcoxon p")]
     columns += [_difference_column(comparison, "Diff"), Column(measure.better.capitalize())]
     rows = []

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 from taguchi_app.compare.origin import Origin, all_conclusions
 from taguchi_app.compare.report.result_tables import standings_table, without_columns
-from taguchi_app.compare.report.statistics_tables import side_by_side_table
+from taguchi_app.compare.report.statistics_tables import SPARE_COLUMNS, side_by_side_table
 from taguchi_app.compare.statistics.comparison import Comparison
 from taguchi_app.reporting.document import Block, Bullets, Paragraph, Table
 from taguchi_app.reporting.plain_text import WIDTH
 
 _MOST_ROWS = 15
-# Of the one-way ANOVAs, what may give way to long names.
-_SPARE_COLUMNS = ("Table", "F")
 
 
 def summary(comparison: Comparison, origin: Origin, *, one_screen: bool = False) -> list[Block]:
@@ -41,7 +39,7 @@ def _pairs_if_they_fit(comparison: Comparison) -> list[Table]:
     widths = [
         max(map(len, cells)) for cells in zip(table.header, *table.display_rows(), strict=True)
     ]
-    for left_out in ((), _SPARE_COLUMNS):
+    for left_out in ((), SPARE_COLUMNS):
         kept = [at for at, title in enumerate(table.header) if title not in left_out]
         if sum(widths[at] + 2 for at in kept) - 2 <= WIDTH:
             return [replace(without_columns(table, left_out), bold=())]

@@ -15,7 +15,13 @@ from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.running.runner import OutOfTime
 from taguchi_app.tuning.running.trial import CONFIRMATION, DESIGN, Trial
 from taguchi_app.tuning.scoring import Scored, fails_more
-from taguchi_app.tuning.searches.classic_account import Candidate, Race
+from taguchi_app.tuning.searches.classic_account import (
+    BASELINE,
+    PREDICTED_BEST,
+    Candidate,
+    Race,
+    run_role,
+)
 from taguchi_app.tuning.searches.cut_short import complete_replicates
 from taguchi_app.tuning.searches.prediction_check import check_prediction
 from taguchi_app.tuning.searches.search import Search, SearchResult
@@ -90,14 +96,14 @@ class ClassicSearch(Search):
         self, analysis: Analysis, by_run: Sequence[Sequence[Scored]]
     ) -> list[tuple[Settings, list[str]]]:
         """Different settings, the predicted best first, each with the roles that it plays."""
-        runs, _ = self._ranked(by_run, [(f"run {run.run}",) for run in analysis.runs])
+        runs, _ = self._ranked(by_run, [(run_role(run.run),) for run in analysis.runs])
         best_runs: dict[str, Candidate] = {}
         for run in runs:
             if run.failed < run.trials and len(best_runs) < _RUNS_RACED:
                 best_runs.setdefault(repr(run.settings), run)
-        named = [("predicted best", analysis.best)]
+        named = [(PREDICTED_BEST, analysis.best)]
         named += [(run.roles[0], run.settings) for run in best_runs.values()]
-        named += [("baseline", self.study.baseline)] if self.study.baseline else []
+        named += [(BASELINE, self.study.baseline)] if self.study.baseline else []
         entrants: dict[str, tuple[Settings, list[str]]] = {}
         for role, settings in named:
             entrants.setdefault(repr(settings), (settings, []))[1].append(role)
@@ -118,12 +124,12 @@ class ClassicSearch(Search):
             )
         groups = list(grouped(scored, "run").values())
         ranked, basis = self._ranked(groups, [tuple(roles) for _, roles in entrants])
-        predicted = next(entrant for entrant in ranked if "predicted best" in entrant.roles)
+        predicted = next(entrant for entrant in ranked if PREDICTED_BEST in entrant.roles)
         controls = {
             number: group
             for number in range(1, len(by_run) + 1)
             for group, (_, roles) in zip(groups, entrants, strict=True)
-            if f"run {number}" in roles
+            if run_role(number) in roles
         }
         design = [entry for trials in by_run for entry in trials]
         return Race(

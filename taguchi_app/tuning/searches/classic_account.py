@@ -19,6 +19,15 @@ from taguchi_app.tuning.record import Account, StudyRecord
 from taguchi_app.tuning.report.tables import design_blocks, instance_list
 from taguchi_app.tuning.report.words import array_phrase, baseline_phrase, conditions_phrase
 
+# The roles of a candidate. They are stored in params.json, under `chosen_as`.
+PREDICTED_BEST = "predicted best"
+BASELINE = "baseline"
+
+
+def run_role(run: object) -> str:
+    """The role of a candidate that is one of the array's runs."""
+    return f"run {run}"
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -97,7 +106,7 @@ def race_table(record: StudyRecord, race: Race) -> Table:
             for q in quantities
         ],
         [
-            [", ".join(record.baseline_name if role == "baseline" else role for role in c.roles)]
+            [", ".join(record.baseline_name if role == BASELINE else role for role in c.roles)]
             + [*level_cells(c.settings, names), c.trials, c.failed]
             + [getattr(c, quantity) for quantity in quantities]
             for c in race.candidates
@@ -122,10 +131,14 @@ def _design_sentence(record: StudyRecord) -> str:
 
 def _race_sentence(record: StudyRecord, race: Race) -> str:
     roles = [role for candidate in race.candidates for role in candidate.roles]
-    runs = sum(role.startswith("run ") for role in roles)
-    entrants = ["the predicted best settings"] * ("predicted best" in roles)
-    entrants += [f"{runs} of the array's runs"] * bool(runs)
-    entrants += [baseline_phrase(record)] * ("baseline" in roles)
+    runs = sum(role not in (PREDICTED_BEST, BASELINE) for role in roles)
+    entrants = []
+    if PREDICTED_BEST in roles:
+        entrants.append("the predicted best settings")
+    if runs:
+        entrants.append(f"{runs} of the array's runs")
+    if BASELINE in roles:
+        entrants.append(baseline_phrase(record))
     conditions = conditions_phrase(
         len(record.study.instances), "instance", race.replicates, "fresh seed"
     )
@@ -145,6 +158,6 @@ def _basis(record: StudyRecord, race: Race) -> str:
 
 
 def _entrant(record: StudyRecord, candidate: Candidate) -> str:
-    names = {"predicted best": "the predicted best", "baseline": baseline_phrase(record)}
+    names = {PREDICTED_BEST: "the predicted best", BASELINE: baseline_phrase(record)}
     first, *others = (names.get(role, role) for role in candidate.roles)
     return f"{first} (the same as {formats.listing(others)})" if others else first
