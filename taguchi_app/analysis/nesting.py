@@ -78,7 +78,9 @@ def nesting_note(layout: Layout) -> str:
         for factor, codes in zip(layout.factors, layout.codes.T, strict=True)
         if factor.when
     ]
+    if not nested:
+        return ""
     return (
         f"Nested, and judged only where active: {', '.join(nested)}. A factor that they depend on "
         "is tested with them averaged over their levels."
-    ) * bool(nested)
+    )

@@ -50,9 +50,10 @@ def summarize_runs(
 
 def run_values(runs: tuple[RunSummary, ...], ln_s: bool = False) -> dict[str, Floats]:
     """The quantities that are defined in every run that has readings."""
+    spreads = ["std", "ln_std"] if ln_s else ["std"]
     columns = {
         quantity: [getattr(run, quantity) for run in runs if run.n]
-        for quantity in ("sn", "mean", "std", *["ln_std"] * ln_s, "slope")
+        for quantity in ("sn", "mean", *spreads, "slope")
     }
     if ln_s and (flat := [run.run for run in runs if run.n and _has_no_scatter(run)]):
         raise InputError(

@@ -75,14 +75,12 @@ def level_frame(analysis: "Analysis", figures: Mapping[str, Iterable[Any]]) -> "
 
 def run_table(analysis: "Analysis") -> "pd.DataFrame":
     sloped = any(run.slope is not None for run in analysis.runs)
-    names = [
-        "n",
-        "mean",
-        "std",
-        *["ln_std"] * ("ln_std" in analysis.effects),
-        *["slope"] * sloped,
-        "sn",
-    ]
+    names = ["n", "mean", "std"]
+    if "ln_std" in analysis.effects:
+        names.append("ln_std")
+    if sloped:
+        names.append("slope")
+    names.append("sn")
     return level_frame(analysis, {n: [getattr(run, n) for run in analysis.runs] for n in names})
 
 

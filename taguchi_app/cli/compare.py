@@ -193,4 +193,4 @@ def _folder_name(source: str | None) -> str:
         return "compare"
     stem = Path(source).stem
     clashes = source != _PUBLISHED and stem.casefold() == _PUBLISHED
-    return f"compare-{stem}{'-file' * clashes}"
+    return f"compare-{stem}-file" if clashes else f"compare-{stem}"

@@ -61,7 +61,8 @@ class _LogHandler(logging.Handler):
         if record.levelno < logging.INFO:
             write(f"[{record.relativeCreated / 1000:7.2f} s] {record.getMessage()}", sys.stderr)
         else:
-            note("Warning: " * (record.levelno > logging.INFO) + record.getMessage())
+            prefix = "Warning: " if record.levelno > logging.INFO else ""
+            note(prefix + record.getMessage())
 
 
 def print_json(document: Any) -> None:

@@ -325,7 +325,8 @@ def _check_can_be_active(name: str, factors: Mapping[str, Factor]) -> None:
     waiting = [name]
     while waiting:
         for other, values in factors[waiting.pop()].when:
-            waiting += [other] * (other not in needed)
+            if other not in needed:
+                waiting.append(other)
             needed[other] = needed.get(other, set(values)) & set(values)
             if not needed[other]:
                 raise InputError(

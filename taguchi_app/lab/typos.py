@@ -51,7 +51,10 @@ def check_levels(
     # A confirmation at the foot would hide a coarse response, and the other way round.
     but_last = {name: column[:-1] for name, column in codes.items()}
     hidden = len(runs) > 8 and arrays.misfits(but_last) == [roles.factors[-1]]
-    for name in arrays.misfits(codes) or [roles.factors[-1]] * hidden:
+    suspects = arrays.misfits(codes)
+    if hidden and not suspects:
+        suspects = [roles.factors[-1]]
+    for name in suspects:
         others = [codes[other] for other in codes if other != name]
         # Beside the readings, a coarse response may fit most of the factors by chance.
         if name not in explained and (

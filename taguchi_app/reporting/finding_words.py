@@ -137,7 +137,8 @@ def _shares(findings: Findings, tests: Sequence[TermTest], with_p: bool = True) 
     described = []
     for position, test in enumerate(tests):
         facts = f"{test.share:.1f}%"
-        facts += f" of the variation between runs, {error}" * (position == 0)
+        if position == 0:
+            facts += f" of the variation between runs, {error}"
         if with_p and test.p is not None:
             facts += f"{'; ' if position == 0 else ', '}{formats.p_clause(test.p)}"
         described.append(f"{test.term} ({facts})")

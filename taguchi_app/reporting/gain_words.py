@@ -33,7 +33,9 @@ def gain_sentences(analysis: Analysis, gain: BaselineGain) -> list[str]:
     moves = []
     for quantity, change in gain.changes.items():
         if change.value is not None:
-            size = run_format(analysis, quantity)(abs(change.value)) + " dB" * (quantity == "sn")
+            size = run_format(analysis, quantity)(abs(change.value))
+            if quantity == "sn":
+                size += " dB"
             moves.append(
                 f"{'lower' if change.value < 0 else 'raise'} the {nouns[quantity]} by {size}"
             )

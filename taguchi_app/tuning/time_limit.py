@@ -54,7 +54,9 @@ def cells_in_time(
 
 
 def cut_short_caution(study: Study, search_was_cut: bool, validated: int, planned: int) -> str:
-    undone = ["The search did not finish, so better settings may exist."] * search_was_cut
+    undone = []
+    if search_was_cut:
+        undone.append("The search did not finish, so better settings may exist.")
     if validated < planned:
         undone.append(
             f"Only {validated:,} of the validation's {count(planned, 'comparison')} were made."

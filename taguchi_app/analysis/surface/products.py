@@ -25,7 +25,8 @@ _HOW = f"Give one of {', '.join(MODELS)}, or terms as in A,B,A:B,A^2."
 
 def product_name(labels: Iterable[str], times: str = ":") -> str:
     powers = Counter(labels).items()
-    return times.join(name + f"^{power}" * (power > 1) for name, power in powers) or "Intercept"
+    parts = [f"{name}^{power}" if power > 1 else name for name, power in powers]
+    return times.join(parts) or "Intercept"
 
 
 def term_name(region: FittedRegion, term: Product) -> str:

@@ -108,25 +108,25 @@ def _methods(comparison: Comparison) -> str:
     results, measure = comparison.results, comparison.results.measure
     by_class = len(comparison.groups) > 1
     family = len(comparison.overall.pairs)
-    scale = "the natural logarithm of " * comparison.log + measure.noun
+    scale = f"the natural logarithm of {measure.noun}" if comparison.log else measure.noun
     approximate = any(pair.wins + pair.losses > EXACT_UP_TO for pair in comparison.overall.pairs)
     p_values = "exact p-values"
     if approximate:
         p_values += f" up to {EXACT_UP_TO} differences and the normal approximation beyond"
     effect = statistics.effect_meaning(comparison)
     mean_of = "ratios" if comparison.log else "differences"
+    scope = ", over all problems and within each size class" if by_class else ""
+    holm_scope = ", separately in each class and overall" if by_class else ""
+    corrected = " after correction" if family > 1 else ""
     sentences = [
-        f"{named(results.solvers)} were compared with the problem as the unit of analysis"
-        f"{', over all problems and within each size class' * by_class}.",
+        f"{named(results.solvers)} were compared with the problem as the unit of analysis{scope}.",
         f"Differences among solvers were tested by ANOVA of {scale} with problems as blocks, and "
         "by Friedman's test with correction for ties (chi-squared approximation).",
         f"Each pair was compared by the two-sided Wilcoxon signed-rank test on {scale}, with zero "
         f"differences dropped, mid-ranks for ties and {p_values}; a paired t-test is given too.",
-        family > 1
-        and f"Holm's method corrected for the {family} pairs"
-        f"{', separately in each class and overall' * by_class}.",
+        family > 1 and f"Holm's method corrected for the {family} pairs{holm_scope}.",
         f"A solver is called {measure.better} where the Wilcoxon test is significant at the 5% "
-        f"level{' after correction' * (family > 1)} and the arithmetic mean of the {mean_of} "
+        f"level{corrected} and the arithmetic mean of the {mean_of} "
         "agrees in direction, with a 95% interval that rules equality out. The intervals in "
         "the conclusions allow for skew, for ties, and for the pair being picked from several.",
         f"Effect sizes are the {effect} with a 95% t interval, Cohen's dz with a noncentral t "

@@ -49,10 +49,14 @@ def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
 
     number = anova.table + _FIGURE_AFTER_TABLE
     as_paper = len(comparison.anova) <= _PAPER_TABLES
+    caption = f"{results.measure.title}: {anova_subject(anova)}."
+    if as_paper:
+        caption = f"Figure {number}. {caption}"
+    if joined:
+        caption += f" A line joins the two {results.measure.plural} of one problem."
     return Figure(
         f"figure{number}" if as_paper else f"box_plot{anova.table}",
-        f"{f'Figure {number}. ' * as_paper}{results.measure.title}: {anova_subject(anova)}."
-        + f" A line joins the two {results.measure.plural} of one problem." * joined,
+        caption,
         f"Box plots of {results.measure.noun}: {anova_subject(anova)}",
         draw,
         size=(3.4, 2.3),
@@ -102,11 +106,14 @@ def gap_boxes(comparison: Comparison) -> Figure:
             _boxes(axes, results, samples, vertical=False)
             axes.set_xlabel(_gap_label(results))
 
+    caption = "The gaps, a point a problem."
+    if results.gaps_in_percent:
+        caption += " As percentages, they do not grow with a problem's scale."
+    if len(classes) > 1:
+        caption += " Each panel has its own axis."
     return Figure(
         "gaps",
-        "The gaps, a point a problem."
-        + " As percentages, they do not grow with a problem's scale." * results.gaps_in_percent
-        + " Each panel has its own axis." * (len(classes) > 1),
+        caption,
         "Box plots of each solver's gaps",
         draw,
         size=(7, (0.8 + 0.33 * len(names)) * math.ceil(len(classes) / 3)),
@@ -135,7 +142,8 @@ def differences(comparison: Comparison) -> list[Figure]:
         axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)
         axes.set_yticks(range(len(rows)), labels)
         axes.set_ylim(len(rows) - 0.5, -0.5)
-        axes.set_xlabel(f"First solver's {measure.noun} above the second's{', %' * comparison.log}")
+        unit = ", %" if comparison.log else ""
+        axes.set_xlabel(f"First solver's {measure.noun} above the second's{unit}")
         _grid_across(axes)
 
     line = 0.32 if any("\n" in label for label in labels) else 0.22

@@ -47,7 +47,7 @@ def standings_table(comparison: Comparison) -> Table:
     ranks = comparison.overall.friedman.mean_ranks if comparison.overall.friedman else ()
     rank_of = dict(zip(results.solvers, ranks, strict=False))
     gap = gap_format([standing.mean_gap for standing in standings])
-    unit = " %" * results.gaps_in_percent
+    unit = " %" if results.gaps_in_percent else ""
     cells: list[tuple[Column, list[Any]]] = [
         (Column("Solver"), [display_name(standing.name) for standing in standings]),
         (Column("Problems"), [standing.solved for standing in standings]),
@@ -83,7 +83,7 @@ def result_tables(results: ResultTable) -> list[Table]:
 
     shown = "{:.4f}".format if measure.is_gap else _cost_format(costs.to_numpy())
     cost = table("table3", f"Table 3a. Mean {measure.noun}", costs, shown)
-    unit = ", in percent" * results.gaps_in_percent
+    unit = ", in percent" if results.gaps_in_percent else ""
     gap = table("table3_gap", f"Table 3b. Gap{unit}", gaps, gap_format(gaps.mean().tolist()))
     stressed = np.argwhere(best & costs.columns.isin(results.solvers)).tolist()
     bold = {(row, len(given) + column) for row, column in stressed}

@@ -28,12 +28,15 @@ def one_way_table(anova: OneWayAnova, measure: Measure = COST) -> Table:
         (*_source("Error", anova.ss_error, anova.df_error), None, None),
         ("Total", anova.ss_total, anova.df_between + anova.df_error, None, None, None),
     ]
+    note = ""
+    if math.isnan(anova.f):
+        note = f"F needs at least two problems, and {measure.plural} that vary."
     return Table(
         f"table{anova.table}",
         f"Table {anova.table}. One-way ANOVA of {measure.noun}: {anova_subject(anova)}",
         [Column("Source"), Column("SS", _squares), Column("DF"), Column("MS", _squares), _F, _P],
         rows,
-        f"F needs at least two problems, and {measure.plural} that vary." * math.isnan(anova.f),
+        note,
         rules={2},
     )
 
@@ -86,9 +89,10 @@ def blocked_table(comparison: Comparison) -> Table:
                 (name, *_source("Problem", anova.ss_problems, anova.df_problems), *untested),
                 (name, *_source("Error", anova.ss_error, anova.df_error), *untested),
             ]
+    scale = "log " if comparison.log else ""
     return Table(
         "blocked_anova",
-        f"ANOVA of {'log ' * comparison.log}{comparison.results.measure.noun}, blocked by problem",
+        f"ANOVA of {scale}{comparison.results.measure.noun}, blocked by problem",
         columns,
         rows,
         "F is blank where no error variance is left. It assumes that all pairs' differences vary "

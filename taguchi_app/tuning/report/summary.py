@@ -42,6 +42,8 @@ def all_warnings(record: StudyRecord) -> tuple[str, ...]:
     failures = [words.failure_sentence(record)] if record.failures else []
     part = record.account.analysed_part
     analysed = record.analysis.warnings if record.analysis else ()
-    scoped = (f"In {part}: " * bool(part) + warning for warning in analysed)
+    prefix = f"In {part}: " if part else ""
+    scoped = (prefix + warning for warning in analysed)
     lost = lost_validation(plain(record.validation))
-    return tuple(dict.fromkeys((*failures, *[lost] * bool(lost), *record.cautions, *scoped)))
+    validation = [lost] if lost else []
+    return tuple(dict.fromkeys((*failures, *validation, *record.cautions, *scoped)))

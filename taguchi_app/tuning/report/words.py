@@ -20,7 +20,8 @@ def array_phrase(record: StudyRecord) -> str:
 
 def conditions_phrase(instances: int, instance: str, seeds: int, seed: str) -> str:
     where = f"on {formats.count(instances, instance)} " if instances else ""
-    return f"{where}with {formats.count(seeds, seed)}{' each' * (instances > 1)}"
+    each = " each" if instances > 1 else ""
+    return f"{where}with {formats.count(seeds, seed)}{each}"
 
 
 def headline(record: StudyRecord) -> str:

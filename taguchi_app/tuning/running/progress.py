@@ -42,12 +42,14 @@ def _bar(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_
     from rich.console import Console, RenderableType
     from rich.text import Text
 
-    below = True
+    shows_outlook = True
 
     class Bar(progress.Progress):
         def get_renderables(self) -> Iterator[RenderableType]:
             yield from super().get_renderables()
-            yield from (Text(line, no_wrap=True, overflow="ellipsis") for line in below * outlook())
+            if shows_outlook:
+                for line in outlook():
+                    yield Text(line, no_wrap=True, overflow="ellipsis")
 
     with Bar(
         progress.TextColumn("{task.description:<13}", markup=False),
@@ -63,7 +65,7 @@ def _bar(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_
         try:
             yield lambda done, failures: bar.update(task, completed=done, failures=failures)
         finally:
-            below = False  # the bar stays on the screen, but these would soon be untrue
+            shows_outlook = False  # the bar stays on the screen, where the outlook would go stale
 
 
 @contextmanager

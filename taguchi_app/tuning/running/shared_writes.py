@@ -71,7 +71,8 @@ class SharedWriteWatch:
         for name, stamp in stamps.items():
             if stamp != self._stamps.get(name) and name not in self._shared:
                 with suppress(OSError):
-                    replaced += [name] * self._is_replaced(name, stamp[0], flying)
+                    if self._is_replaced(name, stamp[0], flying):
+                        replaced.append(name)
         if self._at_once:
             self._shared += [name for name in sorted(replaced) if not self._is_a_workers(name)]
         self._stamps, self._flying_before = stamps, flying

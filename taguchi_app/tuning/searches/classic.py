@@ -61,7 +61,7 @@ class ClassicSearch(Search):
 
     def plan(self) -> str:
         study, trials = self.study, self.most_trials()[DESIGN]
-        instances = f" x {count(len(study.instances), 'instance')}" * bool(study.instances)
+        instances = f" x {count(len(study.instances), 'instance')}" if study.instances else ""
         seeds = count(study.replicates, "seed")
         return f"The design has {self.design.runs} runs{instances} x {seeds} = {trials:,} trials."
 

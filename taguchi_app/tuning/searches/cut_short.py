@@ -49,8 +49,11 @@ class BestSoFar(Account):
             "Settings were ranked by their share of failed trials, and then by their results "
             "among those on the same instance."
         )
-        parts = [used] * bool(analysed) + analysed
-        return [began, *parts, *self.findings(record), *[rule] * (not self.is_leader)]
+        parts = [used, *analysed] if analysed else []
+        sentences = [began, *parts, *self.findings(record)]
+        if not self.is_leader:
+            sentences.append(rule)
+        return sentences
 
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         if record.analysis or self.replicates:

@@ -45,7 +45,9 @@ def _results(study: Study, sheet: Sheet, number: int) -> list[KnownResult]:
     """Without what validates: the earlier validation, and this study's held-out instances."""
     response = sheet.match("raw_response") or sheet.match("response")
     needed = [factor.name for factor in study.factors if not factor.when]
-    missing = [name for name in needed if not sheet.match(name)] + ["response"] * (not response)
+    missing = [name for name in needed if not sheet.match(name)]
+    if not response:
+        missing.append("response")
     if missing or not response:
         raise InputError(
             f"{sheet.source} has no column {quoted(missing)}. A table in `start_from` needs a "

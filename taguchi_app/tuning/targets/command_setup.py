@@ -37,7 +37,9 @@ class CommandSetup:
         self._study, self._staging, self._folder = study, staging, study.folder
         spec = study.target_keys
         _check_shape(spec.command)
-        names = [*placeholders.factors, "seed", *["instance"] * placeholders.has_instances]
+        names = [*placeholders.factors, "seed"]
+        if placeholders.has_instances:
+            names.append("instance")
         self.target = CommandTarget(
             placeholders.parse_arguments(spec.command),
             {name: placeholders.parse(as_text(text)) for name, text in spec.env.items()},

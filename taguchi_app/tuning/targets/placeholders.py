@@ -45,7 +45,8 @@ class Placeholders:
     def parse(self, text: str, where: str = "The command") -> Template:
         if "{instance}" in text and not self.has_instances:
             raise InputError(f"{where} uses {{instance}}, but the study has none. Add `instances`.")
-        known = [*self.factors, "seed", *["instance"] * self.has_instances, "python"]
+        instance = ["instance"] if self.has_instances else []
+        known = [*self.factors, "seed", *instance, "python"]
         return parse_template(text, known, where, PLACES)
 
     def parse_arguments(self, command: Iterable[Any]) -> tuple[Argument, ...]:

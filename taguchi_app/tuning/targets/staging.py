@@ -96,7 +96,8 @@ def _matches(pattern: str, folder: Path) -> Iterator[tuple[str, Path]]:
         path = Path(os.path.normpath(folder / match))
         root = folder if path.is_relative_to(folder) else path.parent
         between = (parent for parent in path.parents if root in parent.parents)
-        if not any(map(_is_generated, [*between, *[path] * (path != root)])):
+        below_root = between if path == root else [*between, path]
+        if not any(map(_is_generated, below_root)):
             yield from (
                 (one.relative_to(root).as_posix(), one) for one in _walk(path) if one != root
             )

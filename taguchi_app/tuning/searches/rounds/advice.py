@@ -131,8 +131,9 @@ class Advice:
             return [self._space.settings(point) for point in points[draws.argmin(axis=1)]]
         # A repeat shows whether there is any noise.
         is_sure = known.exact and len(known.at.get(point_keys(centres)[0], ())) > 1
-        again = int(repeats and not is_sure)
-        return [self._space.settings(centres[0])] * again + self._untried(points, draws[again:])
+        if repeats and not is_sure:
+            return [self._space.settings(centres[0]), *self._untried(points, draws[1:])]
+        return self._untried(points, draws)
 
     def _refit(self, kernel: Kernel, readings: Observations) -> None:
         # The fit is of no use if the factors have changed their kinds.
