@@ -23,11 +23,15 @@ class Pace:
         self,
         most_trials: Mapping[str, int],
         first_pass: int,
-        lanes: Callable[[], int],
+        worker_count: Callable[[], int],
         limit: float | None,
         started: float,
     ) -> None:
-        self._most, self._first_pass, self._lanes = dict(most_trials), first_pass, lanes
+        self._most, self._first_pass, self._worker_count = (
+            dict(most_trials),
+            first_pass,
+            worker_count,
+        )
         self._limit, self._started = limit, started
         self.ended: Counter[str] = Counter()
         self.phase = DESIGN
@@ -87,11 +91,11 @@ class Pace:
         return held
 
     def _seconds_for(self, trials: int) -> float:
-        # The last trials leave some lanes idle, and abandoning a trial restarts its worker.
-        return (trials + self._lanes() - 1) * self._seconds_each() + _RESTART_SECONDS
+        # The last trials leave some workers idle, and abandoning a trial restarts its worker.
+        return (trials + self._worker_count() - 1) * self._seconds_each() + _RESTART_SECONDS
 
     def _seconds_each(self) -> float:
         """By the clock, which also sees planning and queues, once enough trials have ended."""
-        if self._new >= 2 * self._lanes():
+        if self._new >= 2 * self._worker_count():
             return (self._last_ended - self._first_began) / self._new
-        return self._seconds / max(self.ended.total(), 1) / self._lanes()
+        return self._seconds / max(self.ended.total(), 1) / self._worker_count()

@@ -1,7 +1,7 @@
 """Running trials on Dask distributed.
 
-Each Dask thread drives the same isolated worker as a local lane does. So timeouts and crashes are
-handled alike, and a crashing trial cannot take a Dask worker with it.
+Each Dask thread drives an isolated worker, just as a local thread does. So timeouts and crashes
+are handled alike, and a crashing trial cannot take a Dask worker with it.
 """
 
 import concurrent.futures
@@ -30,7 +30,7 @@ from taguchi_app.tuning.running.trial import Outcome, Trial
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1
-_COUNT_LANES_SECONDS = 10
+_COUNT_WORKERS_SECONDS = 10
 _MOST_SUBMITTED = 2000
 
 
@@ -57,7 +57,7 @@ class ClusterExecutor(Executor):
         # The result of a task, unlike scattered data, is made again if its worker dies.
         self._job = self._client.submit(bytes, pickle.dumps(job), key=f"job-{self._name}")
         self._submitted: dict[Any, Trial] = {}
-        if not self._count_lanes():
+        if not self._count_workers():
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
 
     def check(self) -> None:
@@ -101,21 +101,21 @@ class ClusterExecutor(Executor):
                 finished(submitted[future], _outcome(future))
                 del submitted[future]
                 submit(1)
-            if time.monotonic() > self._counted_at + _COUNT_LANES_SECONDS:
-                self._count_lanes()
+            if time.monotonic() > self._counted_at + _COUNT_WORKERS_SECONDS:
+                self._count_workers()
         if submitted:
             self._client.cancel(list(submitted))
             submitted.clear()
 
     def in_flight(self) -> list[Trial]:
         # Trials start in about the order of their priority.
-        return list(itertools.islice(self._submitted.values(), 2 * self.lanes))
+        return list(itertools.islice(self._submitted.values(), 2 * self.worker_count))
 
-    def _count_lanes(self) -> int:
+    def _count_workers(self) -> int:
         self._counted_at, threads = time.monotonic(), 0
         with suppress(OSError):  # a lost scheduler shows in the trials
             threads = sum(self._client.nthreads().values())
-        self.lanes = threads or self.lanes
+        self.worker_count = threads or self.worker_count
         return threads
 
     def close(self) -> None:
@@ -133,7 +133,10 @@ def installation() -> str:
 
 
 def _task(expected: str) -> Callable[[str, str, bytes, bytes], Any]:
-    """Being local, it travels as code, and so works on a worker with any version or none."""
+    """The function that Dask runs for a trial, which first checks the worker's installation.
+
+    A nested function is pickled as code, so it runs even where this package is not installed.
+    """
 
     def trial(pool: str, study: str, job: bytes, trial: bytes) -> Any:
         import importlib

@@ -16,11 +16,13 @@ Finished = Callable[[Trial, Outcome], None]
 
 
 class Executor:
-    lanes = 1  # how many trials can run at once
+    """The base class of the ways to run trials."""
+
+    worker_count = 1  # how many trials can run at once
     has_workers = True  # if not, trials run in the caller's thread, and `run_one` is unavailable
 
-    def start(self, lanes: int) -> None:
-        """Begin to get so many ready, without waiting for them."""
+    def start(self, count: int) -> None:
+        """Start `count` workers, without waiting for them."""
 
     def check(self) -> None:
         """Raise InputError if the target cannot be loaded."""
@@ -50,19 +52,19 @@ class Executor:
 
 
 class LocalExecutor(Executor):
-    """joblib runs a lane for each job, and each lane drives a worker process of its own.
+    """Runs trials in worker processes, each of which is driven by one of joblib's threads.
 
     joblib's process pools are not used: their timeout aborts the whole call, one crash loses
     every unfinished task, and their workers outlive a killed parent.
     """
 
     def __init__(self, job: PackedJob, jobs: int) -> None:
-        self.lanes = jobs
+        self.worker_count = jobs
         self._workers = [IsolatedWorker(job, number) for number in range(jobs)]
         self._running: list[Trial | None] = [None] * jobs
 
-    def start(self, lanes: int) -> None:
-        for worker in self._workers[:lanes]:
+    def start(self, count: int) -> None:
+        for worker in self._workers[:count]:
             worker.start()
 
     def check(self) -> None:
@@ -71,12 +73,12 @@ class LocalExecutor(Executor):
     def run(self, trials: Sequence[Trial], finished: Finished, late: Callable[[], bool]) -> None:
         waiting = iter(trials)
         ending, turn = threading.Event(), threading.Lock()
-        lanes = [(worker, threading.Lock()) for worker in self._workers[: len(trials)]]
+        workers = [(worker, threading.Lock()) for worker in self._workers[: len(trials)]]
 
         def stopping() -> bool:
             return ending.is_set() or late()
 
-        def lane(worker: IsolatedWorker, driving: threading.Lock) -> None:
+        def drive(worker: IsolatedWorker, driving: threading.Lock) -> None:
             with driving:
                 try:
                     while not stopping() and (trial := next(waiting, None)):
@@ -90,12 +92,12 @@ class LocalExecutor(Executor):
                     self._running[worker.number] = None
 
         try:
-            parallel = joblib.Parallel(len(lanes) or 1, backend="threading", batch_size=1)
-            parallel(joblib.delayed(lane)(*arguments) for arguments in lanes)
+            parallel = joblib.Parallel(len(workers) or 1, backend="threading", batch_size=1)
+            parallel(joblib.delayed(drive)(worker, driving) for worker, driving in workers)
         finally:
             ending.set()
             # joblib does not wait for its threads after an error or Ctrl-C.
-            for _, driving in lanes:
+            for _, driving in workers:
                 with driving:
                     pass
 

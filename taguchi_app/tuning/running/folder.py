@@ -1,4 +1,4 @@
-"""An output folder: one run at a time, and never old trials for a changed study."""
+"""Opening an output folder: locking it, and refusing stored trials if the study has changed."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -29,7 +29,7 @@ def open_folder(
     fresh: bool,
     reuse: bool,
 ) -> Iterator[TrialStore]:
-    """`check` may raise before anything in the folder is made or changed."""
+    """Lock `out` and open its store. `check` may raise before the folder is changed."""
     if not (out / STORE_FILE).exists():
         check()
     with locked(out):
@@ -46,7 +46,7 @@ def open_folder(
 
 
 def stored_changes(out: Path, identity: Identity, files: InputFiles | None = None) -> list[str]:
-    """What has changed since or while the trials in `out` ran. Nothing, if there are none."""
+    """Describe what changed since or while the trials in `out` ran, if it has any."""
     # A store in use must not be opened twice. Opening the folder will say that it is taken.
     if not (out / STORE_FILE).is_file() or in_use(out):
         return []

@@ -46,7 +46,10 @@ def main() -> None:
 def _watch(
     worker: subprocess.Popen[bytes], study: psutil.Process, megabytes: float, above: int
 ) -> int:
-    """The memory limit is for the processes below `above`."""
+    """Wait until the worker ends, the study dies or memory runs over. Returns an exit code.
+
+    The limit of `megabytes` applies to the descendants of the process with the id `above`.
+    """
     while platform.is_alive(study):
         try:
             return platform.exit_code(worker.wait(_POLL_SECONDS))

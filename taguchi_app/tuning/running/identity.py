@@ -66,7 +66,7 @@ class Identity:
     memory_limit: float | None = None
     trials: int | None = None
     method: int | None = None  # the version of the adaptive rounds
-    problems: Sequence[str] = ()  # these three are a comparison's
+    problems: Sequence[str] = ()  # this and the next two are used only by comparisons
     solver_params: Mapping[str, Any] | None = None
     budget: int | None = None
     code: Mapping[str, str] = field(default_factory=dict)  # digests, by file name
@@ -76,7 +76,7 @@ class Identity:
 
 
 def read_identity(text: str, source: object) -> dict[str, Any]:
-    """A stored identity of any format, as today's."""
+    """Read a stored identity, and convert it to the current format."""
     stored = json.loads(text)
     refuse_newer_format(f"The record in {source}", stored.get("format"), _FORMAT)
     # In format 1, "format" could only be the name of a file.
@@ -84,7 +84,7 @@ def read_identity(text: str, source: object) -> dict[str, Any]:
 
 
 def changes(stored: Mapping[str, Any], identity: Identity) -> list[str]:
-    """What differs, in words."""
+    """Describe each difference between a stored identity and the current one."""
     now = json.loads(identity.to_json())
     if "method" in stored and "method" in now:
         stored, now = _for_rounds(stored), _for_rounds(now)
@@ -107,7 +107,7 @@ def upgraded(stored: Mapping[str, Any], identity: Identity) -> bool:
 
 
 def instances_moved(stored: Mapping[str, Any], identity: Identity) -> bool:
-    """An instance is still in its place if it has kept either its name or its digest."""
+    """Whether instances changed position. One that kept its name or its digest has not."""
     before = [*stored.get("instances", ()), *stored.get("held_out", ())]
     after = [*identity.instances, *identity.held_out]
     return len(after) < len(before) or any(
@@ -116,7 +116,7 @@ def instances_moved(stored: Mapping[str, Any], identity: Identity) -> bool:
 
 
 def _for_rounds(identity: Mapping[str, Any]) -> dict[str, Any]:
-    """Adaptive rounds learn from any trials, whatever the budget, the ranges and their order."""
+    """Drop what adaptive rounds allow to change: the budget, the ranges and their order."""
     factors = sorted((one["name"], one.get("when", [])) for one in identity.get("factors", ()))
     return {**identity, "factors": factors, "trials": None, "array": None, "method": None}
 

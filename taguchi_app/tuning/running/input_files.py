@@ -49,7 +49,7 @@ class InputFiles:
     code: Sequence[str] = ()  # every trial reads these
     instances: Sequence[str | None] = ()  # by position; None where an instance is not a file
     named: NamedFiles = NamedFiles()
-    # Of the code and the instances, as the study found them.
+    # The stamps of the code and instance files at the start of the run.
     stamps: Mapping[str, _Stamp] = field(default_factory=dict)
     digests: Mapping[str, str | None] = field(default_factory=dict)
 
@@ -147,7 +147,7 @@ class _NamedFileWatch:
     ) -> None:
         self._folder, self._files, self._store = folder, files, store
         stored = store.recall(_NOTE)
-        # Trials from before there was a record cannot say, and may be all that will ever run.
+        # Older stores have no record, and no new trial may run. So presume that files are inputs.
         presumed = stored is None and store.count() > 0
         self._records: dict[str, dict[str, Any]] = {}
         self._changed_at: dict[str, float] = {}
@@ -229,7 +229,7 @@ def marked_trials(store: TrialStore) -> list[tuple[Trial, Outcome, _Marks]]:
 
 
 def _settle_marked_trials(folder: Path, store: TrialStore, reuse: bool) -> Collection[str]:
-    """Discard them, unless `reuse` accepts a change that still stands. Returns the files."""
+    """Discard marked trials, unless `reuse` accepts a lasting change. Returns the files."""
     marked = marked_trials(store)
     expected = {pair for _, _, marks in marked for pair in marks.items()}
     accepted = {

@@ -45,7 +45,7 @@ def _run_side_by_side(groups: Sequence[Group], runners: Sequence[Runner], advanc
             runner.run_one(trial, worker_number, advance, saving, stopping.is_set)
 
     def free_worker_numbers() -> list[int]:
-        count = max(runner.lanes for runner in runners)
+        count = max(runner.worker_count for runner in runners)
         busy = set(running.values())
         return [number for number in range(count) if number not in busy]
 

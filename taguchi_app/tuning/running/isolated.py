@@ -83,7 +83,7 @@ def pack(job: Job, files: TrialFiles) -> PackedJob:
     instances = [cloudpickle.dumps(instance) for instance in job.instances]
     import_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
     request = pickle.dumps((import_path, cloudpickle.dumps(job.target), instances))
-    # Sums that threads share out round differently, and so does a loop over a set of text.
+    # For reproducibility: the thread count and the order of a set both affect rounding.
     env = dict.fromkeys(() if job.external else _THREAD_COUNTS, "1")
     env["PYTHONHASHSEED"] = "0"
     env |= _callers_variables()
@@ -110,7 +110,7 @@ def _inherited_environment() -> dict[str, str]:
 
 
 class _ErrorHistory:
-    """Learns which of a function's errors leave its worker sound.
+    """Learns after which of a function's errors its worker can safely be reused.
 
     An error may break what later trials need, such as a GPU. A fresh worker after each is the
     sure remedy, but is slow where the function takes long to load. So the worker is kept after an
@@ -128,7 +128,7 @@ class _ErrorHistory:
         return kind.is_ordinary and self._has_worked and not self._has_aftereffects
 
     def suspects(self, errors: set[ErrorKind]) -> set[ErrorKind]:
-        """Those of a worker's errors that may have caused a later failure."""
+        """The errors among `errors` that may have caused a later trial to fail."""
         return {
             kind
             for kind in errors
@@ -147,7 +147,10 @@ class _ErrorHistory:
 
 
 class IsolatedWorker:
-    """Used by one thread at a time. A wait ends early when `stopping()` becomes true."""
+    """A worker process that is restarted as needed. Only one thread may use it at a time.
+
+    Methods that wait raise `Abandoned` when `stopping()` becomes true.
+    """
 
     def __init__(self, job: PackedJob, number: int = 0) -> None:
         self._job, self.number = job, number
@@ -155,7 +158,10 @@ class IsolatedWorker:
         self._history = _ErrorHistory()
 
     def start(self) -> "_Process":
-        """A user's code is loaded in one worker first, since it may fill a cache as it loads."""
+        """Start the process if needed, without waiting for it to load the target.
+
+        A user's code is loaded in worker 0 first, since it may fill a cache as it loads.
+        """
         if self._process is None or (self._process.ended and self._process.is_loaded):
             self.close()
             self._process = _Process(self._job, self.number)
@@ -169,7 +175,7 @@ class IsolatedWorker:
             return process
         process.send_job()
         limit = self._job.timeout and max(self._job.timeout, _LEAST_LOADING_SECONDS)
-        process.is_loaded = True  # or it is about to end
+        process.is_loaded = True  # if loading fails, the process is closed below
         reply = process.reply(limit, stopping)
         if reply is None:
             process.output.take()
@@ -188,14 +194,14 @@ class IsolatedWorker:
         if has_run_others and process.ended and outcome.killed_by in _OUT_OF_MEMORY:
             # The memory may be what earlier trials left behind. Only a fresh worker can tell.
             outcome = self._job.files.around(trial, run)
-            outcome = replace(outcome, notice=_LEAK if outcome.status == OK else "")
+            outcome = replace(outcome, run_warning=_LEAK if outcome.status == OK else "")
         elif outcome.status == OK:
             self._history.worked_after(process.errors)
         elif suspects := self._history.suspects(process.errors):
             self.close()
             outcome = self._job.files.around(trial, run)
             self._history.retried_after(suspects, worked=outcome.status == OK)
-            outcome = replace(outcome, notice=_AFTEREFFECT if outcome.status == OK else "")
+            outcome = replace(outcome, run_warning=_AFTEREFFECT if outcome.status == OK else "")
         # A command is a fresh process each time, and the built-in solvers keep no state.
         if outcome.error_kind and not (self._job.external or self._job.built_in):
             self._after_error(outcome.error_kind)
@@ -300,7 +306,7 @@ class _Process:
         self._listener.start()
 
     def send_job(self) -> None:
-        """Once, and from a thread, since a large job waits for the worker to start reading."""
+        """Send the job once, from a thread: a large one blocks until the worker reads it."""
         if self._sender.ident is None:
             self._sender.start()
 

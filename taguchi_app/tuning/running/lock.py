@@ -1,7 +1,7 @@
 """One run at a time in a folder, and a way to ask whether one is there without disturbing it.
 
 The system's lock on `.lock` decides. The run also names itself in `.running`, which decides on a
-file system without locks, and which is all that an onlooker reads.
+file system without locks, and which is all that `in_use` reads.
 """
 
 import json
@@ -62,7 +62,7 @@ def heartbeat(out: Path) -> AbstractContextManager[None]:
 
 
 def in_use(out: Path) -> bool:
-    """A run on this machine is looked for. One elsewhere counts until its heartbeat stops."""
+    """Whether a run holds the folder. A remote run counts until its heartbeat stops."""
     owner = out / _OWNER_FILE
     try:
         beating = time.time() - owner.stat().st_mtime < _SILENT_SECONDS

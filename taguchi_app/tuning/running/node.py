@@ -21,7 +21,7 @@ _IDLE_SECONDS = 5
 
 
 @dataclass(eq=False)
-class _Seat:
+class _Slot:
     """A worker number, with a worker for each study of one pool."""
 
     pool: str
@@ -29,50 +29,50 @@ class _Seat:
     claim: IO[bytes]  # a locked file, which keeps the worker's number from other processes
     workers: dict[str, IsolatedWorker] = field(default_factory=dict)
 
-    def vacate(self) -> None:
+    def release(self) -> None:
         for worker in self.workers.values():
             worker.close()
         self.claim.close()
 
 
-_idle: dict[_Seat, threading.Timer] = {}
+_idle: dict[_Slot, threading.Timer] = {}
 _claimed: dict[int, IO[bytes]] = {}
-_seating = threading.Lock()
+_slots_lock = threading.Lock()
 
 
 @contextmanager
 def borrowed_worker(pool: str, study: str, job: bytes, cluster: str) -> Iterator[IsolatedWorker]:
     """The studies of one `pool` take turns, so their workers are kept together."""
-    with _seating:
-        seat = min(_idle, key=lambda idle: idle.pool != pool, default=None)
-        if seat:
-            _idle.pop(seat).cancel()
-        # Another study's worker makes way, so that numbers stay below the count of threads.
-        if seat and seat.pool != pool:
-            seat.vacate()
-        if not seat or seat.pool != pool:
-            seat = _Seat(pool, *_claim_number(cluster))
+    with _slots_lock:
+        slot = min(_idle, key=lambda idle: idle.pool != pool, default=None)
+        if slot:
+            _idle.pop(slot).cancel()
+        # Close another pool's idle workers, so that worker numbers stay below the thread count.
+        if slot and slot.pool != pool:
+            slot.release()
+        if not slot or slot.pool != pool:
+            slot = _Slot(pool, *_claim_number(cluster))
     try:
-        if study not in seat.workers:
-            seat.workers[study] = IsolatedWorker(pickle.loads(job), seat.number)
-        yield seat.workers[study]
+        if study not in slot.workers:
+            slot.workers[study] = IsolatedWorker(pickle.loads(job), slot.number)
+        yield slot.workers[study]
     except BaseException:
-        seat.vacate()
+        slot.release()
         raise
-    with _seating:
-        timer = _idle[seat] = threading.Timer(_IDLE_SECONDS, _retire, (seat,))
+    with _slots_lock:
+        timer = _idle[slot] = threading.Timer(_IDLE_SECONDS, _retire, (slot,))
         timer.daemon = True
         timer.start()
 
 
-def _retire(seat: _Seat) -> None:
-    with _seating:
-        if _idle.pop(seat, None):
-            seat.vacate()
+def _retire(slot: _Slot) -> None:
+    with _slots_lock:
+        if _idle.pop(slot, None):
+            slot.release()
 
 
 def _claim_number(cluster: str) -> tuple[int, IO[bytes]]:
-    """The lowest that is free. The system frees it if this process dies."""
+    """Lock the lowest free worker number. The system unlocks it if this process dies."""
     name = hashlib.sha256(f"{psutil.Process().username()} {cluster}".encode()).hexdigest()[:12]
     for number in itertools.count():
         if number in _claimed and not _claimed[number].closed:

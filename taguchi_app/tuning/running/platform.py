@@ -48,7 +48,7 @@ def volunteer_when_memory_runs_out() -> None:
 
 
 def reap_orphans(spare: int | None = None) -> bool:
-    """Collect adopted children that have ended, but `spare`. False if none at all is left."""
+    """Reap ended children, except `spare`. Returns False if no children remain."""
     if sys.platform != "linux":
         return True
     try:
@@ -89,15 +89,18 @@ def kill_group(leader: int) -> None:
 
 
 def use_more_than(megabytes: float, pid: int) -> bool:
-    """Whether the processes below `pid` do, with a page that several of them share counted once."""
-    # Resident sizes are cheap, and never too small. The dear figure is taken twice, since a fork
+    """Whether the descendants of `pid` use more memory than this, counting shared pages once."""
+    # Resident sizes are cheap, and never too small. The exact size is taken twice, since a fork
     # or an exit while it is summed moves pages from one process's share to another's.
     measures = (_resident_bytes, _distinct_bytes, _distinct_bytes)
     return all(measure(_descendants(pid)) > megabytes * 2**20 for measure in measures)
 
 
 def lock_file(file: IO[bytes]) -> bool:
-    """Lock it until it is closed. False where there are no locks; BlockingIOError if it is held."""
+    """Lock a file until it is closed, or return False if the file system has no locks.
+
+    Raises BlockingIOError if another process holds the lock.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -117,7 +120,7 @@ def lock_file(file: IO[bytes]) -> bool:
 
 
 def unlock_file(file: IO[bytes]) -> None:
-    """Closing is not enough where a child that was forked meanwhile has the file open too."""
+    """Unlock a file. Closing it is not enough if a forked child also has it open."""
     with contextlib.suppress(OSError):
         if sys.platform == "win32":
             import msvcrt
@@ -179,7 +182,7 @@ def _resident_bytes(processes: list[psutil.Process]) -> int:
 
 
 def _distinct_bytes(processes: list[psutil.Process]) -> int:
-    """Linux divides each page among its users. Elsewhere, the largest shared part counts once."""
+    """Total memory: proportional set sizes on Linux, or unique plus largest shared elsewhere."""
     own = shared = 0
     for process in processes:
         try:
@@ -193,7 +196,7 @@ def _distinct_bytes(processes: list[psutil.Process]) -> int:
 
 
 def _descendants(pid: int) -> list[psutil.Process]:
-    """Of a guardian or a worker, with the orphans among them."""
+    """The descendants of a guardian or a worker, including orphans."""
     try:
         root = psutil.Process(pid)
         found = set(root.children(recursive=True))

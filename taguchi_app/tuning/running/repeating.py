@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
-    """Its thread has ended when the block has."""
+    """Call `action` from a thread every `seconds`. Leaving the block waits for that thread."""
     leaving = threading.Event()
 
     def repeat() -> None:

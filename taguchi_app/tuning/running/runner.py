@@ -1,4 +1,4 @@
-"""The one runner: it runs the trials that the store lacks, and stores each as it ends."""
+"""The runner, which runs the trials that are not yet stored, and stores each as it ends."""
 
 import importlib
 import logging
@@ -23,7 +23,7 @@ from taguchi_app.tuning.running.isolated import pack
 from taguchi_app.tuning.running.lock import heartbeat
 from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.repeating import repeating
-from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_cautions
+from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_warnings
 from taguchi_app.tuning.running.store import TrialStore
 from taguchi_app.tuning.running.trial import METRIC, OK, WARNING, Job, Outcome, Trial
 from taguchi_app.tuning.running.trial_files import TrialFiles
@@ -36,7 +36,7 @@ _POLL_INPUTS_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class RunOptions:
-    """How a study is run. None of this changes its result."""
+    """Options for how a study is run. None of them changes its result."""
 
     out: Path | None = None
     jobs: int | None = None
@@ -63,6 +63,8 @@ class OutOfTime(Exception):
 
 
 class Runner:
+    """Answers trials from the store where it can, and sends the others to an executor."""
+
     def __init__(
         self,
         executor: Executor,
@@ -76,18 +78,20 @@ class Runner:
         self._inputs, self._metric = inputs, metric
         self.progress, self.out = options.progress, options.out
         self.recall, self.remember = store.recall, store.remember
-        # If nothing ever worked, the fault was hardly the settings', and may have been mended.
+        # If no trial has ever succeeded, the cause was probably a bug that may now be fixed.
         self._retry_failed = options.retry_failed or not store.count(only_ok=True)
-        self._noticed = {""}
-        self._result_warning = ""  # the first stands for the rest, which differ in their numbers
-        self.background = ExitStack()  # closing it ends every worker and thread, for good
-        self.ended: dict[str, tuple[Trial, Outcome]] = {}  # all that were asked for, by key
+        self._logged_warnings = {""}
+        self._result_warning = ""  # only the first is kept: later ones differ just in numbers
+        self.background = ExitStack()  # closing it stops all workers and threads
+        self.ended: dict[str, tuple[Trial, Outcome]] = {}  # the trials finished or reused, by key
         self.on_end: Callable[[Trial, Outcome, bool], None] = lambda trial, outcome, is_new: None
         self.is_late: Callable[[str], bool] = lambda phase: False
 
     @property
-    def lanes(self) -> int:
-        return self._executor.lanes
+    def worker_count(self) -> int:
+        return self._executor.worker_count
+
+    lanes = worker_count  # the former name, which tuning/workflow.py still uses
 
     @property
     def has_workers(self) -> bool:
@@ -101,18 +105,27 @@ class Runner:
     @property
     def cautions(self) -> list[str]:
         """Warnings of shared files, of inputs that changed, and of doubtful results."""
-        found = shared_write_cautions(self._store) + self._inputs.warnings
+        found = shared_write_warnings(self._store) + self._inputs.warnings
         return [*found, self._result_warning] if self._result_warning else found
 
     def stored_trials(self) -> list[tuple[Trial, Outcome]]:
-        """In the order in which they ended, with today's metric as their response."""
+        """The stored trials in order of completion, with the current metric as the response."""
         stored = [(trial, one.by_metric(self._metric)) for trial, one in self._store.trials()]
         return [(trial, outcome) for trial, outcome in stored if outcome]
 
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
     ) -> list[Outcome]:
-        """The outcomes, in the order of `trials`. `watch` sees each, and may raise to stop."""
+        """Run or reuse each trial, and return the outcomes in the order of `trials`.
+
+        Args:
+            trials: The trials, all of one phase.
+            advance: Called after each trial, with whether it succeeded.
+            watch: Called with each trial and its outcome. It may raise to stop the run.
+
+        Raises:
+            OutOfTime: If `is_late` became true before all trials had ended.
+        """
         outcomes: dict[int, Outcome] = {}
 
         def report(trial: Trial, outcome: Outcome, is_new: bool) -> None:
@@ -192,9 +205,9 @@ class Runner:
         self._store.add(trial, self._inputs.marked(trial, outcome))
         result = outcome.reason or outcome.value
         _log.debug("%s, seed %d: %s in %.3g s", trial.settings, trial.seed, result, outcome.seconds)
-        if outcome.notice not in self._noticed:
-            self._noticed.add(outcome.notice)
-            _log.warning("%s", outcome.notice)
+        if outcome.run_warning not in self._logged_warnings:
+            self._logged_warnings.add(outcome.run_warning)
+            _log.warning("%s", outcome.run_warning)
         return outcome
 
     def _mark_ended(self, trial: Trial, outcome: Outcome, advance: Advance, is_new: bool) -> None:
@@ -213,18 +226,22 @@ def open_runner(
     inputs: InputFiles | None = None,
     shares_folder: bool = False,
 ) -> Iterator[Runner]:
-    """The output folder is ours until the block ends.
+    """Open a runner, and lock its output folder until the block ends.
 
-    `identity` and the `inputs` say what the trials measure. `shares_folder` says that they
-    run in the job's folder, and might write there.
+    Args:
+        job: What the workers need to run a trial.
+        identity: What must be unchanged for stored trials to be reused.
+        options: How to run the trials, and where to store them.
+        inputs: The files that trials read, which are watched for changes.
+        shares_folder: Whether all trials run in the job's folder, and so might write one file.
     """
     inputs = inputs or InputFiles()
     with ExitStack() as stack:
         executor = stack.enter_context(closing(_make_executor(job, options)))
 
         def check() -> None:
-            executor.start(min(executor.lanes, job.first_trials))
-            # Every study ends in a regression, and we would only be waiting.
+            executor.start(min(executor.worker_count, job.first_trials))
+            # Do this slow import, which every study needs, while the workers are starting.
             importlib.import_module("statsmodels.regression.linear_model")
             executor.check()
 
@@ -277,7 +294,7 @@ def _make_executor(job: Job, options: RunOptions) -> Executor:
             )
         if not job.external:
             return InProcessExecutor(job, files)
-        # Only below a worker can what a command leaves running be told from the caller's own.
+        # A worker is still needed, to tell a command's leftover processes from the caller's.
         return LocalExecutor(replace(pack(job, files), echo=True), 1)
     try:
         packed = pack(job, files)

@@ -60,7 +60,7 @@ class SharedWriteWatch:
         if len(self._shared) > known:
             self._store.remember(_NOTE, self._shared)
             if not known:
-                _log.warning("%s", *shared_write_cautions(self._store))
+                _log.warning("%s", *shared_write_warnings(self._store))
 
     def _look(self) -> None:
         flying = set(map(id, self._in_flight()))
@@ -87,7 +87,7 @@ class SharedWriteWatch:
         return _sample(path, before.size) != before.sample
 
     def _is_a_workers(self, name: str) -> bool:
-        """Whether a number in the name is a worker's, or its process id."""
+        """Whether the name contains a worker's number or process id."""
         ours = {child.pid for child in psutil.Process().children(recursive=True)}
         for number in re.finditer(r"\d+", name):
             start, end = name[: number.start()], name[number.end() :]
@@ -116,8 +116,8 @@ class SharedWriteWatch:
                             yield prefix + entry.name, (found.st_size, found.st_mtime_ns)
 
 
-def shared_write_cautions(store: TrialStore) -> list[str]:
-    """They last as long as the trials that they cast doubt on."""
+def shared_write_warnings(store: TrialStore) -> list[str]:
+    """Warnings about shared files. They are stored, so a resumed study repeats them."""
     if not (names := store.recall(_NOTE)):
         return []
     return [

@@ -68,13 +68,13 @@ class TrialStore:
 
     @property
     def identity(self) -> dict[str, Any] | None:
-        """What the stored trials were run for."""
+        """The identity of the study that the stored trials belong to."""
         with self._explained():
             return _identity(self._db, self._path)
 
     def adopt(self, identity: Identity) -> None:
         with self._explained():
-            # So that a release which cannot read this identity says why.
+            # Raise the version, so that an older release refuses the store with a clear error.
             self._db.execute(f"PRAGMA user_version = {_FORMAT}")
             self._db.execute("INSERT INTO study VALUES (?)", (identity.to_json(),))
 
@@ -91,7 +91,7 @@ class TrialStore:
             return row and _outcome(*row)
 
     def trials(self, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
-        """In the order in which they ended: all, or those whose details mention `with_detail`."""
+        """All trials, or those with the detail `with_detail`, in order of completion."""
         with self._explained():
             return _trials(self._db, with_detail)
 
@@ -106,7 +106,7 @@ class TrialStore:
             self._db.execute(f"REPLACE INTO trials VALUES ({', '.join('?' * len(row))})", row)
 
     def discard(self, trials: Sequence[Trial]) -> None:
-        """Move them to the table `discarded`, from which nothing is reused."""
+        """Move trials to the table `discarded`, from which nothing is reused."""
         if not trials:
             return
         keys = [(trial.key,) for trial in trials]
@@ -202,7 +202,7 @@ def read_store(path: Path) -> tuple[dict[str, Any], list[tuple[Trial, Outcome]]]
 
 
 def check_length(path: Path) -> None:
-    """SQLite reads what is missing from a last page as zeros, which could pass for results."""
+    """Refuse a truncated file, whose missing end SQLite would silently read as zeros."""
     try:
         with path.open("rb") as file:
             header, size = file.read(_HEADER_BYTES), path.stat().st_size
@@ -210,7 +210,7 @@ def check_length(path: Path) -> None:
         return
     log = Path(f"{path}-wal")
     has_log = log.is_file() and log.stat().st_size > 0
-    # A kill may leave a part of a page, whose whole is then still in the log.
+    # A kill may leave a partial page, but the write-ahead log then has the whole page.
     if (has_log and size) or not (has_log or size):
         return
     page_size, pages = int.from_bytes(header[16:18]), int.from_bytes(header[28:32])

@@ -13,10 +13,10 @@ from taguchi_app.core.front_end import study_key
 
 DESIGN, CONFIRMATION, VALIDATION = "design", "confirmation", "validation"
 SUPERSEDED = "superseded"  # the validation of an earlier pick, in a study that was carried on
-# Keys of an outcome's details: further numbers by name, what might mend a failure, and kept files.
+# Keys of an outcome's details: other metrics, a hint for a failure, and the kept folder and log.
 METRICS, CURE, TRIAL_DIR, LOG = "metrics", "cure", "trial_dir", "log"
-WARNING = "warning"  # among the details too: a reason to doubt the value
-METRIC = "metric"  # and which of the named numbers is the response
+WARNING = "warning"  # the detail that holds a warning about the value
+METRIC = "metric"  # the detail that names the metric used as the response
 STORE_FILE, STATUS_FILE = "trials.sqlite", "status.json"
 WORKER_VARIABLE, FOLDER_VARIABLE = "TAGUCHI_WORKER", "TAGUCHI_TRIAL_DIR"
 # Beyond this, sums of squares overflow. No real response is so large; a diverged one is.
@@ -60,7 +60,7 @@ class Trial:
 
     @property
     def key(self) -> str:
-        """Names the trial in the store by what it measures, so it never stands for another."""
+        """The trial's key in the store: a digest of everything that determines its result."""
         # A candidate's number depends on the ranking, which more replicates can change.
         run = self.run if self.phase == DESIGN else 0
         parts = [self.phase, self.round, run, self.settings, self.instance, self.seed]
@@ -69,11 +69,11 @@ class Trial:
 
 @dataclass(frozen=True)
 class ErrorKind:
-    """What a function's failure has in common with others of the same cause."""
+    """An exception's class and origin, which identify failures with the same cause."""
 
     name: str
     place: tuple[str, int | None] | None = None  # the file and line that raised it
-    is_ordinary: bool = True  # of a class that reports bad values, and not a broken resource
+    is_ordinary: bool = True  # its class indicates a bad value, and not a broken resource
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +85,7 @@ class Outcome:
     output: str = ""  # the end of what a failed trial printed
     details: Mapping[str, Any] | None = None
     # The fields below are not stored.
-    notice: str = ""  # a warning about how it was run
+    run_warning: str = ""  # a warning about how it was run
     error_kind: ErrorKind | None = field(default=None, compare=False)
     killed_by: KillCause | None = field(default=None, compare=False)
 
@@ -133,7 +133,7 @@ class Measured:
 class TrialError(Exception):
     """A failure that its message explains fully, with no traceback.
 
-    `cure` is the start of a sentence, and the key of the study and the value that end it.
+    `cure` is a hint in three parts: its opening words, a study key, and a value for that key.
     """
 
     def __init__(
@@ -168,11 +168,11 @@ class Job:
     folder: Path
     timeout: float | None = None
     memory_limit: float | None = None
-    built_in: bool = True  # so it is safe to load in all workers at once, and to kill when idle
+    built_in: bool = True  # our own code, which is safe to load in parallel and to kill when idle
     external: bool = False  # a trial is a program of its own, and not code run by the worker
     trial_folders: bool = False
     logs: bool = False
-    first_trials: int = 1  # so many workers are worth starting at once
+    first_trials: int = 1  # the most workers to start in advance
     metric: str | None = None  # the name of the response, where the target reports several numbers
 
 

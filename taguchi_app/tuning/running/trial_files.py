@@ -18,7 +18,7 @@ _NAME = re.compile(r"[a-z]+-[0-9a-f]{12}")
 
 @dataclass(frozen=True)
 class TrialFiles:
-    """Their names are relative to `out`. Without one, folders go among the temporary files."""
+    """Makes trial folders and log paths under `out`, or temporary folders if it is None."""
 
     out: Path | None = None
     folders: bool = False
@@ -62,7 +62,7 @@ def kept_files(out: Path) -> list[Path]:
 
 
 def _remove(folder: Path) -> None:
-    """Also what the trial made read-only. Links are removed, and never followed."""
+    """Remove a folder, even if it has read-only files. Links are not followed."""
     shutil.rmtree(folder, ignore_errors=True)
     if not folder.exists():
         return
@@ -77,7 +77,7 @@ def _remove(folder: Path) -> None:
 
 
 def cannot_write(error: OSError) -> WorkError:
-    """For what is the disk's fault, and must not count against a trial's settings."""
+    """The error for a failed write, which stops the study and does not fail the trial."""
     return WorkError(
         f"Cannot write {error.filename or 'a file of the trial'}: {error.strerror or error}. Free "
         "some disk space or check the folder's permissions. Finished trials are kept, and the "

@@ -26,7 +26,7 @@ class JobObject:
         kernel32.AssignProcessToJobObject(self._handle, _THIS_PROCESS)
 
     def members(self) -> list[int]:
-        """Their process ids; none if Windows refused the job."""
+        """The ids of the processes in the job; none if Windows refused the job."""
         layout = struct.Struct(f"II{_MOST_LISTED}N")
         listing = ctypes.create_string_buffer(layout.size)
         self._kernel32.QueryInformationJobObject(

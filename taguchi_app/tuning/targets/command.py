@@ -32,7 +32,7 @@ from taguchi_app.tuning.targets.result_file import ResultFile
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from taguchi_app.tuning.targets.staging import Staging
 
-_LAST_WORDS_SECONDS = 1
+_FINAL_OUTPUT_SECONDS = 1
 _LINGER_SECONDS = 5
 _CHUNK = 2**16
 _STREAMS = {"stdout": "standard output", "stderr": "standard error"}
@@ -117,9 +117,9 @@ class CommandTarget:
 
     def _result_in(self, file: ResultFile) -> Measured:
         result = file.result()
-        has_company = os.environ.get(WORKER_VARIABLE, "0") != "0"
+        is_parallel = os.environ.get(WORKER_VARIABLE, "0") != "0"
         is_private = isinstance(self.source, Template) and "worker" in self.source.names
-        if file.was_appended and has_company and not is_private:
+        if file.was_appended and is_parallel and not is_private:
             return result.with_warning(
                 f"Trials ran at once, and more than one appended to {file.name}. One may have "
                 "read another's result. Put {worker} into the file's name, or run one at a time."
@@ -139,7 +139,7 @@ class CommandTarget:
 def _execute(
     command: list[str], env: Mapping[str, str], folder: Path, readers: Mapping[str, ResultReader]
 ) -> tuple[int, float]:
-    """Run the command to its end. Returns its exit status, and how long it took."""
+    """Run the command until it exits. Returns its exit status, and how long it took."""
     started = time.perf_counter()
     try:
         with chdir(folder):  # Windows looks for the program from our folder, not from `cwd`
@@ -158,7 +158,7 @@ def _execute(
     code = process.wait()
     seconds = time.perf_counter() - started
     # A filter such as `exec > >(tee log)` passes on the last line after the command has ended.
-    _join(copiers, _LAST_WORDS_SECONDS)
+    _join(copiers, _FINAL_OUTPUT_SECONDS)
     # What it left running would slow later trials, and would hold its output open.
     if platform.reap_orphans():
         platform.kill_descendants(os.getpid())

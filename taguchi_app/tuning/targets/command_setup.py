@@ -99,7 +99,7 @@ class CommandSetup:
         return NamedFiles(list(dict.fromkeys(names.values())), outputs, named_by)
 
     def notes(self) -> Iterator[str]:
-        """What looks like a mistake."""
+        """Warnings about likely mistakes in the command."""
         target = self.target
         unused = {n: v for n, v in target.variables.items() if n not in {*target.used, "seed"}}
         if unused:
@@ -174,7 +174,7 @@ class CommandSetup:
         return dict.fromkeys([*texts, *words, *re.split(r"[,:@ ]", " ".join(words))])
 
     def _program(self, program: str = "") -> Path | None:
-        """None if it exists only in a trial's folder."""
+        """The program's path, or None if it exists only in a trial's folder."""
         folder, is_path = self._folder, Path(program).name != program
         if is_path and self._staging and self._staging.provides(program):
             return None

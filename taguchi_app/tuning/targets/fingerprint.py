@@ -35,12 +35,12 @@ _CODE_ENDINGS = (
 )
 _CODE_STARTS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")  # a script, Linux's programs, macOS's
 
-# By id. Holding each object keeps a later one from taking its id, and passing for it.
+# Visited objects by id. Holding a reference stops Python from reusing an id.
 _Seen = dict[int, Any]
 
 
 def file_digests(paths: Iterable[Path], folder: Path) -> dict[str, str]:
-    """By path relative to `folder`, or else by name. A Python file brings in what it imports."""
+    """Digests of `paths` and their imports, keyed by path within `folder`, or else by name."""
     digests: dict[str, str] = {}
     # Links are resolved, so that `python` and `python3` are one program.
     for path in dict.fromkeys(path.resolve() for path in with_imports(paths, folder)):
@@ -95,7 +95,7 @@ def definitions_used(function: Any) -> list[Any]:
 
 
 def files_imported_by(function: FunctionType) -> dict[Path, list[list[Path]]]:
-    """Of each user's module that it imports or reaches through a package, by import root."""
+    """The files of each of the user's modules that `function` uses, grouped by import root."""
     code = function.__code__
     modules = [value.__name__ for value in _referred_to(function) if isinstance(value, ModuleType)]
     modules += filter(None, _names(code, "IMPORT_NAME"))
@@ -131,7 +131,7 @@ def module_files(name: str, roots: Iterable[Path]) -> Iterator[Path]:
 
 
 def object_digest(value: Any) -> str:
-    """Of a function, with the functions and data that it refers to; or of any other object."""
+    """A digest of any object. A function's includes the functions and data that it uses."""
     # Names such as `random.gauss` lead to the global generators, which each trial seeds anew.
     with global_generators_restored():
         seed_global_generators(0)

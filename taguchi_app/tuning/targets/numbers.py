@@ -25,7 +25,7 @@ _LONGEST_NUMBER = 400
 
 
 def read_number(text: str) -> float | None:
-    """None unless all of `text` is one number."""
+    """Parse `text` as one number, or return None."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if _SIGNED_FORTRAN.fullmatch(text):
         text = _FORTRAN_EXPONENT.sub("e", text, count=1)
@@ -47,13 +47,13 @@ def as_json_numbers(text: str) -> str:
 
 
 def number_cut_by(match: re.Match[str]) -> str | None:
-    """The number of which the match's group has only a part, if that part has another value."""
+    """The whole number, if the match's group caught only a part that has another value."""
     whole = _token_cut_by(match, _NUMBER)
     return whole if whole and read_number(whole) != read_number(match[match.re.groups]) else None
 
 
 def comma_number_cut_by(match: re.Match[str]) -> str | None:
-    """Likewise for text such as 1,234 or 0,75, which may be one number or two."""
+    """Like `number_cut_by`, for text such as 1,234, which may be one number or two."""
     return _token_cut_by(match, _NUMBER_WITH_COMMAS)
 
 

@@ -1,4 +1,4 @@
-"""Filling `{name}` into arguments and files. Values are inserted as text, and never read."""
+"""Filling `{name}` into arguments and files. Values are inserted as text, and never parsed."""
 
 import os
 import re
@@ -31,12 +31,12 @@ class Template:
         return self.texts[0] + "".join(values.get(name, "") + text for name, text in pairs)
 
 
-Argument = Template | tuple[Template, ...]  # one, or a group that stands or falls together
+Argument = Template | tuple[Template, ...]  # one, or a group that is dropped as a whole
 
 
 @dataclass(frozen=True)
 class Placeholders:
-    """Those of one study."""
+    """The placeholders that one study's command and templates may use."""
 
     factors: tuple[str, ...]
     folder: Path
@@ -58,7 +58,7 @@ class Placeholders:
         )
 
     def values(self, settings: Settings, instance: Any, seed: int | str) -> dict[str, str]:
-        """Outside a trial, the worker is the first and the trial's folder keeps its braces."""
+        """Each placeholder's text. Outside a trial, `{worker}` is 0 and `{trial_dir}` stays."""
         given = {
             "python": sys.executable,
             "seed": seed,
@@ -104,7 +104,7 @@ def templates_in(arguments: Iterable[Argument]) -> list[Template]:
 
 
 def fill_arguments(arguments: Iterable[Argument], values: Values) -> list[str]:
-    """Without those that name an inactive factor, and without groups that hold an empty level."""
+    """Fill the arguments. Drop any with an inactive factor, and groups with an empty level."""
 
     def stays(part: Argument) -> bool:
         if isinstance(part, Template):

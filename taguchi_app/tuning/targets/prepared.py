@@ -56,7 +56,7 @@ class PreparedTarget:
 
 
 def prepare_target(study: Study) -> PreparedTarget:
-    """The subject of a study whose target is a function or a command."""
+    """Check and prepare a study's target, which is a function or a command."""
     keys, names = study.target_keys, tuple(factor.name for factor in study.factors)
     watched = find_instances(keys.watch or None, "watch", study.folder, are_files=True)
     files = [study.folder / entry.value for entry in watched]

@@ -15,11 +15,11 @@ _LONG_AGO = 315_619_200 * 10**9  # 1980, the earliest that every file system can
 
 
 class ResultFile:
-    """For one trial, which runs within `watched()`."""
+    """The result file of one trial, which must run inside `watched()`."""
 
     def __init__(self, path: Path, rule: ResultRule) -> None:
         self._path, self._rule = path, rule
-        # Messages leave out the trial's own folder, so that like failures read alike.
+        # Messages leave out the trial's own folder, so that equal failures are grouped.
         self.name = path.name
         self.was_appended = False
         self._old_time: int | None = None
@@ -32,7 +32,7 @@ class ResultFile:
         with suppress(OSError, ValueError):
             if self._path.is_file():
                 before = self._path.stat()
-                with suppress(OSError):  # only its owner may
+                with suppress(OSError):  # only the file's owner may set its time
                     os.utime(self._path, ns=(before.st_atime_ns, _LONG_AGO))
                 self._old_time, self._old_size = self._path.stat().st_mtime_ns, before.st_size
                 self._old_digest = self._digest_of_start()

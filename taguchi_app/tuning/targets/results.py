@@ -25,12 +25,13 @@ from taguchi_app.tuning.targets.numbers import (
 _WINDOW = 4 * 2**20
 _MOST_METRICS = 100
 _LONGEST_QUOTE = 80
-_ADVISED_BYTES, _LONGEST_ADVISED = 2000, 200
+_HINT_BYTES, _LONGEST_HINT_LINE = 2000, 200
 _LABELLED_NUMBER = re.compile(
     r"(?P<label>(?:[^\W\d]\w* )?[^\W\d]\w*)[\s:=]+"
     rf"(?P<number>{NUMBER})(?!,?\d)"
 )
-# Groups to advise. The first also takes NaN or Fortran's ****, so no earlier line stands in.
+# Regex groups for hints. The first also matches NaN or Fortran's ****, so that a failed run
+# does not get the number from an earlier line.
 _GROUPS = (r"(\S+)", r"([-+.\d]+(?:[eEdD][-+]?\d+)?)")
 _LONE_NUMBER = r"^\s*([-+.\deEdD]+)\s*$"
 
@@ -148,7 +149,7 @@ class ResultReader:
 
     def key_hint(self) -> KeyHint | None:
         """A line near the end that has a number, and the key that would read it."""
-        text = _decoded(self._window[-_ADVISED_BYTES:])
+        text = _decoded(self._window[-_HINT_BYTES:])
         for document in _json_objects(text):
             if key := next(_numeric_keys(document), None):
                 return KeyHint(f"To read {json.dumps(document):.{_LONGEST_QUOTE}}", "json_key", key)
@@ -168,7 +169,7 @@ class ResultReader:
         return found.text if found else None
 
     def _cut_number_error(self, found: "_Found") -> TrialError:
-        hints = _labelled_numbers(found.line.strip(), _decoded(self._window[-_ADVISED_BYTES:]))
+        hints = _labelled_numbers(found.line.strip(), _decoded(self._window[-_HINT_BYTES:]))
         return TrialError(
             f"{self._verb} {found.cut_from:.{_LONGEST_QUOTE}} {self._place}, and `regex` matches "
             f"only the part {found.text!r:.{_LONGEST_QUOTE}} of that number",
@@ -181,7 +182,7 @@ class ResultReader:
 
 def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, KeyHint]]:
     """Each number in `line` that a regex would find in `text`, with the hint that gives it."""
-    for match in _LABELLED_NUMBER.finditer(line[:_LONGEST_ADVISED]):
+    for match in _LABELLED_NUMBER.finditer(line[:_LONGEST_HINT_LINE]):
         label = r"\s+".join(map(re.escape, match["label"].split()))
         for group in _GROUPS:
             regex = rf"{label}[\s:=]+{group}"
@@ -192,7 +193,7 @@ def _labelled_numbers(line: str, text: str) -> Iterator[tuple[str, KeyHint]]:
 
 
 def numbers_in(mapping: Mapping[Any, Any]) -> dict[str, float | None]:
-    """Its entries that are single numbers, NumPy's and PyTorch's too. None is not finite."""
+    """The entries that are scalars, also of NumPy or PyTorch. Non-finite ones become None."""
     found: dict[str, float | None] = {}
     for key, value in mapping.items():
         if getattr(value, "ndim", None) == 0:
@@ -213,7 +214,7 @@ def _decoded(output: bytearray) -> str:
 
 
 def _json_objects(text: str) -> Iterator[dict[str, Any]]:
-    """The last first."""
+    """The JSON objects in `text`, from the last to the first."""
     text = as_json_numbers(text)
     # An indented brace belongs to a larger object, where a key would mean something else.
     openings = re.finditer(r'(?:\A\s*|^)\{(?=\s*")', text, re.MULTILINE)

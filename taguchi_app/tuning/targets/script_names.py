@@ -26,7 +26,7 @@ def dumps(value: Any, unimportable: Collection[ModuleType]) -> bytes:
     try:
         stream = io.BytesIO()
         pickler = _Pickler(stream, {"__main__", *(module.__name__ for module in unimportable)})
-        # Lists are pickled in order, so the names are all known when their turn comes.
+        # Lists are pickled in order, so `named` is complete by the time it is pickled.
         pickler.dump([value, pickler.named])
         return stream.getvalue()
     finally:
@@ -40,21 +40,25 @@ def loads(pickled: bytes, restore_names: bool) -> Any:
         for module, name, definition in named:
             setattr(sys.modules.setdefault(module, ModuleType(module)), name, definition)
         # A spawned process inherits this, and unpickles it before the function that it is to run.
-        vars(multiprocessing.current_process())["_config"]["taguchi_app"] = _Heirloom(pickled)
+        vars(multiprocessing.current_process())["_config"]["taguchi_app"] = _InheritedDefinitions(
+            pickled
+        )
     return value
 
 
 @dataclass(frozen=True)
-class _Heirloom:
+class _InheritedDefinitions:
+    """Unpickling this in a spawned process restores the script's definitions there."""
+
     pickled: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _inherited, (self.pickled,)
+        return _restore_definitions, (self.pickled,)
 
 
-def _inherited(pickled: bytes) -> _Heirloom:
+def _restore_definitions(pickled: bytes) -> _InheritedDefinitions:
     loads(pickled, restore_names=True)
-    return _Heirloom(pickled)
+    return _InheritedDefinitions(pickled)
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -18,7 +18,7 @@ _MOST_COPIES = 100_000
 
 @dataclass(frozen=True)
 class Staging:
-    """Both map a name within the trial's folder to its source."""
+    """The copies and templates for a trial's folder, each keyed by its name there."""
 
     folder: Path  # the study's
     copies: Mapping[str, Path]
@@ -37,7 +37,7 @@ class Staging:
         return name in self.copies or name in self.templates
 
     def located(self, instance: Any) -> Any:
-        """An instance that is a path in the study's folder, as one that holds from anywhere."""
+        """Make an instance absolute if it is a path relative to the study's folder."""
         if isinstance(instance, str | os.PathLike) and os.fspath(instance):
             path = self.folder / instance
             if os.path.exists(path):  # noqa: PTH110 (takes text too long for a path)
@@ -45,7 +45,7 @@ class Staging:
         return instance
 
     def lay_out(self, values: Values) -> Path:
-        """Fill the folder of the trial under way. A line that names an inactive factor goes."""
+        """Fill the current trial's folder. Template lines with an inactive factor are dropped."""
         folder = Path(os.environ[FOLDER_VARIABLE])
         try:
             for name, source in self.copies.items():
@@ -86,7 +86,7 @@ def read_staging(
 
 
 def _matches(pattern: str, folder: Path) -> Iterator[tuple[str, Path]]:
-    """A path keeps its place below the study's folder. One from outside keeps its last part."""
+    """Each match with its name: its path within the study's folder, or else its last part."""
     found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
     if pattern and (folder / pattern).exists():
         found = [pattern]
@@ -127,7 +127,7 @@ def _inner_name(name: str) -> str:
 
 
 def _lines(source: Path, placeholders: Placeholders) -> list[Template]:
-    """Bytes that are not UTF-8, and the ends of lines, pass through as they are."""
+    """Parse a template file by line, preserving line endings and bytes that are not UTF-8."""
     if not (source.is_file() and os.access(source, os.R_OK)):
         raise InputError(
             f"`templates`: there is no file {source} to read. Write "

@@ -72,7 +72,7 @@ def tuned_command(
 
 
 def _from_description(target: str) -> dict[str, Any]:
-    """Files from before `command_line` have only this."""
+    """Recover the command from an old params.json, which has only this description of it."""
     if not target.startswith(_DESCRIBED):
         raise KeyError(target)
     return {"arguments": shlex.split(target.removeprefix(_DESCRIBED))}
