@@ -17,15 +17,18 @@ if TYPE_CHECKING:
     from taguchi_app.core.params import load_params
     from taguchi_app.lab.analyze import analyze
     from taguchi_app.lab.worksheet import design
+    from taguchi_app.studies import run_study
     from taguchi_app.tuning.interruption import interrupted_trials
     from taguchi_app.tuning.result import TuneResult
     from taguchi_app.tuning.status import StudyStatus, status
+    from taguchi_app.tuning.study_file import Command
     from taguchi_app.tuning.suggesting.workflow import suggest
     from taguchi_app.tuning.tune import tune
 
 __all__ = [
     "Analysis",
     "CombinedAnalysis",
+    "Command",
     "ComparisonResult",
     "InputError",
     "Question",
@@ -38,6 +41,7 @@ __all__ = [
     "design",
     "interrupted_trials",
     "load_params",
+    "run_study",
     "status",
     "suggest",
     "tune",
@@ -47,6 +51,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "analysis.result",
     "CombinedAnalysis": "analysis.responses",
+    "Command": "tuning.study_file",
     "ComparisonResult": "compare.result",
     "StudyStatus": "tuning.status",
     "TuneResult": "tuning.result",
@@ -55,6 +60,7 @@ _HOMES = {
     "design": "lab.worksheet",
     "interrupted_trials": "tuning.interruption",
     "load_params": "core.params",
+    "run_study": "studies",
     "status": "tuning.status",
     "suggest": "tuning.suggesting.workflow",
     "tune": "tuning.tune",

@@ -12,10 +12,11 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.planning.targets import prepare_any_target
 from taguchi_app.tuning.running.progress import Progress, ShownProgress
 from taguchi_app.tuning.running.runner import RunOptions
+from taguchi_app.tuning.study_file import StudySource
 
 
 def compare_studies(
-    studies: Iterable[str | os.PathLike[str]],
+    studies: Iterable[StudySource],
     *,
     replicates: int = REPLICATES,
     seed: int = SEED,
@@ -33,7 +34,8 @@ def compare_studies(
     """Tune each study, and compare the tuned targets on the instances that all hold out.
 
     Args:
-        studies: Two or more study files, folders with a study.toml, or built-in studies' names.
+        studies: Two or more studies, each as `run_study` takes it: a file, a folder, a built-in
+            study's name, or a dict, which needs a "name".
         replicates: Runs of each tuned target on each instance.
         seed: From which those runs' seeds are derived. Each study keeps its own for the tuning.
         trials: A tuning budget for every study, in place of their own, spent in adaptive rounds.
@@ -52,10 +54,13 @@ def compare_studies(
     Returns:
         The `results` by instance, with the tuned `params` and the `conclusions`.
     """
-    listed = isinstance(studies, Iterable) and not isinstance(studies, str)
+    listed = isinstance(studies, Iterable) and not isinstance(studies, str | Mapping)
     sources = list(studies) if listed else []
-    if not listed or not all(isinstance(source, str | os.PathLike) for source in sources):
-        raise InputError(f'`studies` is {studies!r:.60}. Give a list, like ["a.toml", "b.toml"].')
+    if not listed or not all(isinstance(one, str | os.PathLike | Mapping) for one in sources):
+        raise InputError(
+            f'`studies` is {studies!r:.60}. Give a list, like ["a.toml", "b.toml"], or a '
+            "list of dicts."
+        )
     for name, value, least in (("replicates", replicates, 1), ("seed", seed, 0)):
         if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
             raise InputError(f"`{name}` is {value!r}. Give a whole number from {least} up.")
@@ -70,7 +75,7 @@ def compare_studies(
         progress=ShownProgress() if progress else Progress(),
     )
     return tune_and_compare(
-        [os.fspath(source) for source in sources],
+        sources,
         options,
         prepare_any_target,
         replicates=int(replicates),

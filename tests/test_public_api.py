@@ -82,7 +82,7 @@ def public_functions():
 
 @pytest.mark.parametrize("function", list(public_functions()), ids=lambda f: f.__qualname__)
 def test_every_argument_is_documented(function):
-    described = inspect.getdoc(function).partition("\nArgs:\n")[2].partition("\n\n")[0]
+    described = inspect.getdoc(function).partition("\nArgs:\n")[2].partition("\nReturns:\n")[0]
     parameters = [name for name in inspect.signature(function).parameters if name != "self"]
     assert re.findall(r"^    (\w+): \S", described, re.MULTILINE) == parameters
 

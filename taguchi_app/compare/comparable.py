@@ -43,7 +43,7 @@ def check_names(studies: Sequence[Study]) -> None:
         if folders.count(folder) > 1:
             raise InputError(
                 f"Two of the studies are called {name!r}. Give each a `name` of its own, at the "
-                "top of its file."
+                "top of its file or in its dict."
             )
         if name in row_keys(names):
             raise InputError(

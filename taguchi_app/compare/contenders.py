@@ -15,7 +15,7 @@ from typing import Any
 
 from taguchi_app.compare.tuned import TunedStudy
 from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.core.front_end import option, own_command
+from taguchi_app.core.front_end import option
 from taguchi_app.core.params import PARAMS_FILE
 from taguchi_app.core.wording import some
 from taguchi_app.tuning.identity import input_files, study_identity
@@ -27,8 +27,8 @@ from taguchi_app.tuning.running.lock import locked
 from taguchi_app.tuning.running.runner import Runner, RunOptions
 from taguchi_app.tuning.running.trial import STORE_FILE
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_file import read_study
-from taguchi_app.tuning.study_runs import REPORTS, folder_name
+from taguchi_app.tuning.study_file import StudySource, read_study
+from taguchi_app.tuning.study_runs import REPORTS, folder_name, run_command
 from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
@@ -138,10 +138,10 @@ def default_folder(studies: Sequence[Study]) -> Path:
 
 
 def place(
-    source: str, plan: StudyPlan, keys: Mapping[str, Any], options: RunOptions, shared: bool
+    source: StudySource, plan: StudyPlan, keys: Mapping[str, Any], options: RunOptions, shared: bool
 ) -> Contender:
     """`shared` tunes where `run` does. Otherwise that folder serves only if it has this study."""
-    anew = Contender(plan, own_command(["run", source], keys), None)
+    anew = Contender(plan, run_command(source, keys), None)
     if options.out is None:
         return anew
     name = folder_name(plan.study)
@@ -154,8 +154,10 @@ def place(
     return earlier if earlier.is_begun and (kept_if_stale or not earlier.is_stale) else home
 
 
-def _as_it_ran(contender: Contender, source: str, keys: Mapping[str, Any]) -> Contender:
+def _as_it_ran(contender: Contender, source: StudySource, keys: Mapping[str, Any]) -> Contender:
     """With the options of the `run` that tuned it, such as a larger number of trials."""
+    if isinstance(source, Mapping):  # which no command can have run
+        return contender
     try:
         command = str(contender.stored_provenance()["command"])
         earlier = _study_keys(shlex.split(command))
@@ -163,7 +165,7 @@ def _as_it_ran(contender: Contender, source: str, keys: Mapping[str, Any]) -> Co
         return contender
     merged = earlier | dict(keys)
     plan = StudyPlan(read_study(source, merged), contender.plan.prepared)
-    command = command if merged == earlier else own_command(["run", source], merged)
+    command = command if merged == earlier else run_command(source, merged)
     return Contender(plan, command, contender.folder, merged != keys)
 
 

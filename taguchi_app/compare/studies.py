@@ -1,10 +1,12 @@
 """Tuning several studies, and comparing their tuned targets on the instances that all hold out."""
 
 import logging
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -25,7 +27,7 @@ from taguchi_app.tuning.running.folder import open_folder
 from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.runner import RunOptions, check_target
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_file import read_study
+from taguchi_app.tuning.study_file import StudySource, read_study
 from taguchi_app.tuning.study_runs import REPORTS, folder_name
 from taguchi_app.tuning.targets.prepared import PreparedTarget
 from taguchi_app.tuning.workflow import StudyPlan
@@ -39,7 +41,7 @@ _INTERLEAVED = (
 
 
 def tune_and_compare(
-    sources: Sequence[str],
+    sources: Sequence[StudySource],
     options: RunOptions,
     prepare: Callable[[Study], PreparedTarget],
     *,
@@ -51,7 +53,7 @@ def tune_and_compare(
 ) -> ComparisonResult:
     """`in_reports` writes where the commands do by default, in place of `options.out`."""
     keys = {} if trials is None else {"trials": trials}
-    studies = [read_study(source, keys) for source in sources]
+    studies = [_read(source, number, keys) for number, source in enumerate(sources, 1)]
     comparable.check_names(studies)
     comparable.check_goals(studies)
     ground = comparable.common_ground(studies, size_classes)
@@ -79,7 +81,7 @@ def tune_and_compare(
         names = [study.name for study in studies]
         results = contest.tabulate(runs, values, ground.problems, names, measure)
         flags = {"replicates": replicates, "seed": seed, "trials": trials}
-        command = own_command(["compare", *sources, *_class_flags(size_classes)], flags)
+        command = _command(sources, size_classes, flags)
         # An earlier `run` may have had options of its own.
         earlier = [one.command for one in field if one.has_own_options]
         noticed = [*ground.cautions, *warnings, *apart]
@@ -88,6 +90,17 @@ def tune_and_compare(
             origin = replace(origin, method=f"{origin.method} {_INTERLEAVED}")
         results = replace(results, optimum_by_name=False)
         return compare_results(results, origin, options.out, trials=runs)
+
+
+def _read(source: StudySource, number: int, keys: Mapping[str, Any]) -> Study:
+    if not isinstance(source, Mapping):
+        return read_study(source, keys)  # whose errors name the file
+    if not source.get("name"):
+        raise InputError(f'Study {number} has no name for its results. Give its dict a "name".')
+    try:
+        return read_study(source, keys)
+    except InputError as error:
+        raise InputError(f"The study {source['name']!r}: {error}") from None
 
 
 def _check_before_any_trial(field: Sequence[Contender], options: RunOptions) -> None:
@@ -172,6 +185,18 @@ def _counted(runs: pd.DataFrame, studies: Sequence[Study], measure: Measure) -> 
     # A run that never finished took longer than it was allowed, however quick the others were.
     least = runs["solver"].map({study.name: study.timeout_seconds for study in studies})
     return values.mask(measured.isna() & (values < least.astype(float)), least).astype(float)
+
+
+def _command(
+    sources: Sequence[StudySource], size_classes: SizeClasses | None, flags: Mapping[str, Any]
+) -> str:
+    """How to repeat the comparison: in a shell, unless some study has no file."""
+    files = [os.fspath(source) for source in sources if not isinstance(source, Mapping)]
+    if len(files) == len(sources):
+        return own_command(["compare", *files, *_class_flags(size_classes)], flags)
+    keys = {**flags, "size_classes": size_classes or None}
+    options = "".join(f", {key}={value!r}" for key, value in keys.items() if value is not None)
+    return f"compare_studies(studies{options})"
 
 
 def _class_flags(size_classes: SizeClasses | None) -> list[str]:

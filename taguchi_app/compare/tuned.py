@@ -84,7 +84,7 @@ def fairness_cautions(tuned: Sequence[TunedStudy]) -> Iterator[str]:
             yield f"The solvers ran with unequal values of `{key}`: {each(shown)}."
     built_in = all(one.study.target_kind == "solver" for one in tuned)
     for key in ("budget", "stop", "json_key", "metric"):
-        values = [getattr(one.study.target, key) for one in tuned]
+        values = [getattr(one.study.target_keys, key) for one in tuned]
         if len(set(values)) > 1 and (built_in or None not in values):
             shown = ["the default" if value is None else repr(value) for value in values]
             yield f"The studies differ in `{key}`: {each(shown)}. Check that they measure alike."

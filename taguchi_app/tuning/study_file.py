@@ -1,13 +1,15 @@
-"""From a study file, or `tune`'s arguments, to a checked Study."""
+"""From a study file, a dict like it, or `tune`'s arguments, to a checked Study."""
 
 import logging
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
 
 from taguchi_app.core.errors import InputError, refuse_newer_format
 from taguchi_app.core.files import shipped, shipped_studies
@@ -15,6 +17,8 @@ from taguchi_app.core.schema import explain, read_keys
 from taguchi_app.core.text import read_text
 from taguchi_app.tuning.study import STUDY_FORMAT, Study
 from taguchi_app.tuning.study_schema import TARGET_KEYS, TargetKeys
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 STUDY_FILE = "study.toml"
 _log = logging.getLogger(__name__)
@@ -34,9 +38,118 @@ _QUOTES_HINT = "Put that text in single quotes, which keep a backslash as it is,
 _FACTOR_SECTIONS = ("factors", "noise", "signal")
 
 
-def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a built-in study, a study file, or the folder that holds `study.toml`."""
-    path = _locate(os.fspath(source))
+class Command:
+    """A program to tune, together with the keys that say how to run it and read its result.
+
+    Args:
+        arguments: The program and its arguments, with placeholders such as "{pop}". A list within
+            it is a group, which is left out if a level is empty.
+        keys: Any keys that a study file has under `[target]` for a command, such as `regex`,
+            `json_key`, `result`, `env` and `templates`. `tune` describes each of them.
+    """
+
+    def __init__(self, arguments: Sequence[Any], **keys: Any) -> None:
+        if not isinstance(arguments, list | tuple) or not arguments:
+            raise InputError(
+                f"The command is {arguments!r:.60}. Give the program and its arguments as a list, "
+                'like ["./solver", "--pop", "{pop}"].'
+            )
+        for key in ("command", "function", "solver"):
+            if key in keys:
+                raise InputError(f"A Command runs its first argument. Remove `{key}`.")
+        self._keys = _target_section({"command": list(arguments), **keys})
+        for field in fields(Study):
+            if field.name in keys:
+                raise InputError(
+                    f"`{field.name}` is a key of the study, and not of its Command. Give it to "
+                    "`tune`."
+                )
+        read_target(self._keys).check_for("command")
+
+    def __repr__(self) -> str:
+        keys = [f"{key}={value!r}" for key, value in self._keys.items() if key != "command"]
+        return f"Command({', '.join([repr(self._keys['command']), *keys])})"
+
+
+def read_target(keys: Mapping[str, Any]) -> TargetKeys:
+    """Check the keys of a [target] by themselves."""
+    try:
+        return TargetKeys.model_validate(keys)
+    except ValidationError as invalid:
+        faults = (explain(error, TARGET_KEYS) for error in invalid.errors())
+        raise InputError("\n".join(faults)) from None
+
+
+def target_for(objective: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The [target] for a function, a Command or a list of arguments, with further `keys`."""
+    section = _target_section(keys)
+    if callable(objective):
+        return {"function": objective, **section}
+    if not isinstance(objective, Command):
+        return {"command": objective, **section}
+    for key in section:
+        if key in objective._keys:
+            raise InputError(f"`{key}` is given both to the Command and to `tune`. Keep one.")
+    return objective._keys | section
+
+
+def _target_section(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys as a file would have them. Python also has paths, and one value for a list of one."""
+    section = {key: _path_as_text(value) for key, value in keys.items() if value is not None}
+    for key in ("watch", "copy", "ok_exit"):
+        if key in section:
+            given = section[key]
+            is_listed = isinstance(given, Iterable) and not isinstance(given, str)
+            section[key] = list(map(_path_as_text, given if is_listed else [given]))
+    if isinstance(section.get("env"), Mapping):
+        section["env"] = dict(section["env"])
+    if isinstance(section.get("templates"), Mapping):
+        pairs = section["templates"].items()
+        section["templates"] = {_path_as_text(name): _path_as_text(file) for name, file in pairs}
+    return section
+
+
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def read_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a built-in study, a study file, the folder that holds `study.toml`, or a dict.
+
+    The `overrides` replace its keys, unless they are None.
+    """
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    if isinstance(source, Mapping):
+        return _read_dict({**source, **given})
+    return _read_file(_locate(os.fspath(source)), given)
+
+
+def _read_dict(document: dict[str, Any]) -> Study:
+    """It has the keys of a file, but its target may also be a function or a Command."""
+    folder = _working_folder(Path.cwd(), _path_as_text(document.pop("folder", ".")))
+    if isinstance(document.get("baseline"), Mapping):
+        document["baseline"] = dict(document["baseline"])
+    target = document.get("target", {})
+    if isinstance(target, Mapping):
+        section = _target_section(target)
+    elif callable(target) or isinstance(target, Command | list | tuple):
+        section = target_for(target, {})
+    else:
+        raise InputError(
+            f"`target` is {target!r:.60}, but it says what to run. Give a function, a Command, or "
+            "a dict of the keys under [target]. The value to aim at is `target_value`."
+        )
+    function = section.pop("function") if callable(section.get("function")) else None
+    if function is not None:
+        for key in ("command", "solver"):
+            if key in section:
+                raise InputError(f"The target has both a `function` and a `{key}`. Keep one.")
+        # As in `tune`, since such a function's instances are any objects.
+        document.setdefault("instances_are_files", False)
+    return build_study({**document, "target": section}, folder, function)
+
+
+def _read_file(path: Path, overrides: Mapping[str, Any]) -> Study:
     _log.debug("Reading the study %s", path)
     text = read_text(path, "study file")
     try:
@@ -47,22 +160,22 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     for warning in _unintended_escapes(text):
         _log.warning("%s, %s", path, warning)
     document.setdefault("name", path.stem)
-    document |= {key: value for key, value in (overrides or {}).items() if value is not None}
+    document |= overrides
     try:
-        folder = _working_folder(path, document.pop("folder", "."))
+        folder = _working_folder(path.resolve().parent, document.pop("folder", "."))
         return build_study(document, folder)
     except InputError as error:
         hint = next(_dotted_names(document), "")
         raise InputError(f"{path}: {error} {hint}".rstrip()) from None
 
 
-def _working_folder(study_file: Path, written: Any) -> Path:
+def _working_folder(start: Path, written: Any) -> Path:
     """Where trials run, and what the study's paths start from."""
-    folder = study_file.resolve().parent / str(written)
+    folder = start / str(written)
     if not isinstance(written, str) or not os.path.isdir(folder):  # noqa: PTH112 (takes any text)
         raise InputError(
             f"`folder` is {written!r}, which is no folder. Give the one that holds the study's "
-            "program and instances, as a path from this file."
+            f"program and instances, as a path from {start}."
         )
     return folder.resolve()
 

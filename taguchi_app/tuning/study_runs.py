@@ -21,7 +21,7 @@ from taguchi_app.tuning.report.summary import summary
 from taguchi_app.tuning.run_order import starting_order
 from taguchi_app.tuning.running.runner import RunOptions, check_target
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_file import read_study
+from taguchi_app.tuning.study_file import StudySource, read_study, read_target
 from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
 from taguchi_app.tuning.workflow import StudyPlan
@@ -49,30 +49,18 @@ def run_studies(
     dry_run: bool = False,
     prepare: Callable[[Study], PreparedTarget] = prepare_target,
 ) -> Iterator[StudyRun]:
-    """Run a study file, a built-in study, or "all" of those, and yield each as it ends.
-
-    The keys replace those of the study and of its solver, unless they are None. Further kinds of
-    target plug in through `prepare`.
-    """
-    study_keys, solver_keys = (
-        {key: value for key, value in keys.items() if value is not None}
-        for keys in (study_keys, solver_keys)
-    )
+    """Run a study file, a built-in study, or "all" of those, and yield each as it ends."""
     for name in shipped_studies() if source == "all" else (source,):
-        study = _with_solver_keys(read_study(name, study_keys), solver_keys)
-        plan = StudyPlan(study, prepare(study))
-        if "replicates" in study_keys and plan.search.replicates is None:
-            _log.warning("%s has no effect on %s.", option("replicates"), plan.search.name)
+        plan = plan_study(name, study_keys, solver_keys, prepare)
         out = options.out or REPORTS
         if source == "all" or options.out is None:
-            out /= folder_name(study)
+            out /= folder_name(plan.study)
         check_outputs(out)
         if dry_run:
             check_target(plan.job, options)
             yield _planned(name, plan, out)
             continue
-        # Without the options that leave the result as it is.
-        command = own_command(["run", name], {**study_keys, **solver_keys, "time_limit": None})
+        command = run_command(name, {**study_keys, **solver_keys})
         try:
             record = plan.run(replace(options, out=out), command)
         except KeyboardInterrupt:
@@ -81,6 +69,37 @@ def run_studies(
             raise
         files = _where_results_are(out, has_follow_up=record.next_study is not None)
         yield StudyRun(name, [*summary(record), files], analysis_document(record))
+
+
+def plan_study(
+    source: StudySource,
+    study_keys: Mapping[str, Any],
+    solver_keys: Mapping[str, Any],
+    prepare: Callable[[Study], PreparedTarget],
+) -> StudyPlan:
+    """Read and check a study.
+
+    The keys replace those of the study and of its solver, unless they are None. Further kinds of
+    target plug in through `prepare`.
+    """
+    study = _with_solver_keys(read_study(source, study_keys), _given(solver_keys))
+    plan = StudyPlan(study, prepare(study))
+    if "replicates" in _given(study_keys) and plan.search.replicates is None:
+        _log.warning("%s has no effect on %s.", option("replicates"), plan.search.name)
+    return plan
+
+
+def run_command(source: StudySource, keys: Mapping[str, Any]) -> str:
+    """How a reader of the report can repeat the study, with these keys replaced."""
+    keys = _given({**keys, "time_limit": None})  # which leaves the whole study's result as it is
+    if not isinstance(source, Mapping):
+        return own_command(["run", os.fspath(source)], keys)
+    options = "".join(f", {key}={value!r}" for key, value in keys.items())
+    return f"run_study(study{options})"
+
+
+def _given(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _where_results_are(out: Path, has_follow_up: bool) -> Code:
@@ -111,7 +130,7 @@ def _with_solver_keys(study: Study, keys: Mapping[str, Any]) -> Study:
             f"{option(next(iter(keys)))} is for the built-in solvers. To limit this study, use "
             f"{option('trials')}, or `timeout` in its file."
         )
-    return replace(study, target=study.target.model_copy(update=keys))
+    return replace(study, target=read_target({**study.target.written, **keys}))
 
 
 def _planned(source: str, plan: StudyPlan, out: Path) -> StudyRun:

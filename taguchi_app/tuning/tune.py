@@ -11,11 +11,12 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import one_target
 from taguchi_app.core.params import lost_validation
 from taguchi_app.tuning.checks import pairs_read_as_levels
+from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.result import TuneResult
 from taguchi_app.tuning.running.progress import Progress, ShownProgress
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_file import build_study
+from taguchi_app.tuning.study_file import Command, read_study, target_for
 from taguchi_app.tuning.study_schema import TARGET_KEYS
 from taguchi_app.tuning.targets.prepared import prepare_target
 from taguchi_app.tuning.workflow import StudyPlan
@@ -25,20 +26,23 @@ _Instances = Iterable[Any] | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def tune(
-    objective: Callable[..., Any] | Sequence[Any],
+    objective: Callable[..., Any] | Command | Sequence[Any],
     factors: Mapping[str, Any],
     *,
     goal: str = "smaller",
-    target_value: float | None = None,
-    target: float | None = None,
-    replicates: int = 3,
-    seed: int = 1,
     trials: int | None = None,
-    start_from: Any = None,
-    constraints: Sequence[str | Callable[..., bool]] = (),
     baseline: Mapping[str, Any] | None = None,
     instances: _Instances = None,
     held_out: _Instances = None,
+    constraints: Sequence[str | Callable[..., bool]] = (),
+    seed: int = 1,
+    timeout: float | None = None,
+    jobs: int | None = 1,
+    out: str | os.PathLike[str] | None = None,
+    target_value: float | None = None,
+    target: float | None = None,
+    replicates: int = 3,
+    start_from: Any = None,
     instances_are_files: bool = False,
     relative_to: str | Mapping[Any, float] | None = None,
     array: str | None = None,
@@ -48,7 +52,6 @@ def tune(
     keep_predicted: bool = False,
     confirmation_replicates: int | None = None,
     validation_replicates: int | None = None,
-    timeout: float | None = None,
     timeout_penalty: float | None = None,
     memory_limit: float | None = None,
     time_limit: float | None = None,
@@ -68,39 +71,51 @@ def tune(
     templates: Mapping[str, _Path] | None = None,
     logs: bool | None = None,
     watch: Iterable[_Path] | _Path | None = None,
-    jobs: int | None = 1,
     scheduler: str | None = None,
     isolate: bool = True,
     progress: bool = False,
     name: str | None = None,
-    out: str | os.PathLike[str] | None = None,
     fresh: bool = False,
     reuse: bool = False,
     retry_failed: bool = False,
     keep_going: bool = False,
 ) -> TuneResult:
-    """Find good settings for a function, or for a command given as a list of arguments.
+    """Find good settings for a function or a command.
+
+    Most studies need only the first dozen arguments::
+
+        result = tune(solve, {"pop": [25, 50, 100], "rate": {"low": 0.1, "high": 0.9}}, trials=200)
+        result.params
+
+    Those from `regex` to `watch` say how to run the objective, and can be given to a `Command`
+    instead, except for `metric`.
 
     Args:
         objective: A function, which gets the factors as keyword arguments, plus `seed` and
-            `instance` if it takes them, and returns a number. Or a command, with placeholders
-            such as "{pop}". A list within it is a group, which is left out if a level is empty.
+            `instance` if it takes them, and returns a number. Or a `Command`, or just its list of
+            arguments, with placeholders such as "{pop}".
         factors: Each factor's levels, as a list or as `{"low": 1, "high": 9}`. A dict may also
             have "log", "step", "levels" and "when".
         goal: "smaller", "larger", "target", "nominal", "nominal-adjusted" or "nominal-variance".
-        target_value: The value to aim at, for "target" and the nominal goals.
-        target: Another name for `target_value`.
-        replicates: Seeds for each run and instance, in the classic study.
-        seed: From which every trial's seed is derived.
         trials: A budget to spend in adaptive rounds. Without it, one orthogonal array is run.
-        start_from: Earlier results for the rounds to learn from, or a list of them: a trials.csv,
-            its folder, a DataFrame like it, or what `tune` returned.
-        constraints: What every trial must meet: text such as "elite < pop", or functions that
-            take factors by name and return True where the settings are allowed.
         baseline: Today's settings, against which the chosen ones are validated.
         instances: What to tune on: any objects, as a list or a dict by name; a folder; a glob; or
             "@train.txt" for a file that lists one on each line.
         held_out: Instances that only the validation meets, given in the same ways.
+        constraints: What every trial must meet: text such as "elite < pop", or functions that
+            take factors by name and return True where the settings are allowed.
+        seed: From which every trial's seed is derived.
+        timeout: Seconds for one trial.
+        jobs: Trials at once. -1 or None is every core.
+        out: A folder for the results, from which the study can resume. Without it, no file is
+            written.
+
+    Other Parameters:
+        target_value: The value to aim at, for "target" and the nominal goals.
+        target: Another name for `target_value`.
+        replicates: Seeds for each run and instance, in the classic study.
+        start_from: Earlier results for the rounds to learn from, or a list of them: a trials.csv,
+            its folder, a DataFrame like it, or what `tune` returned.
         instances_are_files: Expand globs in a list of instances, and check that its files exist.
         relative_to: "best", or each instance's known value, to weigh the instances alike.
         array: An array's name, such as "L18". By default, the smallest that fits.
@@ -110,7 +125,6 @@ def tune(
         keep_predicted: Choose the predicted best, whoever wins the confirmation.
         confirmation_replicates: Seeds for each instance in the confirmation.
         validation_replicates: Seeds for each instance in the validation.
-        timeout: Seconds for one trial.
         timeout_penalty: Where the response is a time, a failed trial counts as this many
             timeouts. By default 10, with `result="time"`.
         memory_limit: Megabytes for one trial.
@@ -132,14 +146,11 @@ def tune(
         templates: Files to write into each trial's folder, each with the template to fill in.
         logs: Keep all that each trial prints, in `out`.
         watch: Further files or globs whose change makes stored trials stale.
-        jobs: Trials at once. -1 or None is every core.
         scheduler: The address of a Dask cluster to run on.
         isolate: Run trials in worker processes, so that a crash costs one trial. False runs them
             here, for a debugger, so what one trial's error breaks stays broken for the next.
         progress: Show progress on standard error.
         name: The study's name in the report and in params.json.
-        out: A folder for the results, from which the study can resume. Without it, no file is
-            written.
         fresh: Set the earlier results in `out` aside, and start again.
         reuse: Keep stored trials although the study or its code has changed.
         retry_failed: Run failed and timed-out trials again.
@@ -149,12 +160,11 @@ def tune(
         The chosen `params`, with the trials, the analysis and the validation behind them.
     """
     arguments = dict(locals())
-    if not callable(objective) and not isinstance(objective, list | tuple):
+    if not callable(objective) and not isinstance(objective, Command | list | tuple):
         raise InputError(
             f"The objective is {objective!r:.60}. Give a function, or a command as a list."
         )
-    function = objective if callable(objective) else None
-    study = build_study(_study_document(arguments), Path.cwd(), function)
+    study = read_study(_as_study(arguments))
     options = RunOptions(
         out=None if out is None else Path(out).absolute(),
         jobs=jobs,
@@ -169,37 +179,25 @@ def tune(
     call = f"tune(..., seed={study.seed}), with the function, factors and options shown here"
     plan = StudyPlan(study, prepare_target(study))
     plan.doubts += pairs_read_as_levels(study, factors)
-    record = plan.run(options, call)
+    return result_with_warnings(plan.run(options, call))
+
+
+def result_with_warnings(record: StudyRecord) -> TuneResult:
+    """For a public function to return. The warnings point at the line that called it."""
     tuned = TuneResult(record)
     if record.failures:
         message = f"{tuned.warnings[0]} The first {record.failures[0].outcome.reason}."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     if lost := lost_validation(tuned.validation):
-        warnings.warn(lost, RuntimeWarning, stacklevel=2)
+        warnings.warn(lost, RuntimeWarning, stacklevel=3)
     return tuned
 
 
-def _study_document(arguments: dict[str, Any]) -> dict[str, Any]:
+def _as_study(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that are keys of a study, laid out as in a study file."""
-    for key in ("watch", "copy", "ok_exit"):
-        if (given := arguments[key]) is not None:
-            is_listed = isinstance(given, Iterable) and not isinstance(given, str)
-            arguments[key] = list(map(_path_as_text, given if is_listed else [given]))
-    for key in ("baseline", "env"):
-        if isinstance(arguments[key], Mapping):
-            arguments[key] = dict(arguments[key])
-    if isinstance(templates := arguments["templates"], Mapping):
-        arguments["templates"] = {_path_as_text(k): _path_as_text(v) for k, v in templates.items()}
-    arguments["result_file"] = _path_as_text(arguments["result_file"])
-    if not callable(arguments["objective"]):
-        arguments["command"] = arguments["objective"]
-    arguments["target_value"] = one_target(arguments["target"], arguments["target_value"])
-    arguments["target"] = {
-        key: arguments[key] for key in TARGET_KEYS if arguments.get(key) is not None
-    }
-    keys = {field.name for field in fields(Study)} - {"callable_keys"}
-    return {key: value for key, value in arguments.items() if key in keys}
-
-
-def _path_as_text(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    keys = {field.name for field in fields(Study)}
+    study = {key: value for key, value in arguments.items() if key in keys}
+    target_keys = {key: value for key, value in arguments.items() if key in TARGET_KEYS}
+    study["target"] = target_for(arguments["objective"], target_keys)
+    study["target_value"] = one_target(arguments["target"], arguments["target_value"])
+    return study
