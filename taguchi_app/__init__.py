@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from taguchi_app.analysis.result import Analysis
     from taguchi_app.compare.result import ComparisonResult
     from taguchi_app.comparing import compare_studies
+    from taguchi_app.core.goals.custom import CustomGoal
     from taguchi_app.core.params import load_params
     from taguchi_app.lab.analyze import analyze
     from taguchi_app.lab.worksheet import design
@@ -30,6 +31,7 @@ __all__ = [
     "CombinedAnalysis",
     "Command",
     "ComparisonResult",
+    "CustomGoal",
     "InputError",
     "Question",
     "StudyStatus",
@@ -53,6 +55,7 @@ _HOMES = {
     "CombinedAnalysis": "analysis.responses",
     "Command": "tuning.study_file",
     "ComparisonResult": "compare.result",
+    "CustomGoal": "core.goals.custom",
     "StudyStatus": "tuning.status",
     "TuneResult": "tuning.result",
     "analyze": "lab.analyze",

@@ -1,4 +1,4 @@
-"""A solver or a goal is one new file and one line: the manual's examples, on a copy."""
+"""The manual's examples of extending the package. A solver is added to a copy of it."""
 
 import json
 import os
@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
@@ -15,7 +14,7 @@ from taguchi_app.planning import compiled
 from taguchi_app.planning.solvers import SOLVERS
 from taguchi_app.planning.solvers.search import warm_up
 from tests.conftest import ROOT
-from tests.manual import worked_example
+from tests.manual import EXTENDING, blocks, worked_example
 
 SOLVER_STUDY = """
 goal = "smaller"
@@ -24,15 +23,9 @@ instances = ["experiments/problems/01.json"]
 target = { solver = "blind", budget = 50 }
 factors = { batch = [2, 20] }
 """
-GOAL_STUDY = """
-goal = "worst"
-replicates = 2
-factors = { a = [1, 2], b = [1, 2] }
-"""
 # One process for all of a test's commands, since importing takes longer than any of them.
 PRELUDE = """
 import contextlib, sys
-import taguchi_app
 from taguchi_app.cli.app import main
 
 def cli(words, into="screen.txt", status=0):
@@ -123,34 +116,9 @@ cli("solve blind 1 --params bad.json", status=2)
     assert "blind's batch must be a whole number from 1 to 100" in errors
 
 
-def test_a_new_goal(extended, tmp_path):
-    script = """
-import pandas as pd
-
-cli("design study.toml --out sheet.csv")
-sheet = pd.read_csv("sheet.csv")
-# By its mean square, a = 1 is the better; by its worst reading, a = 2.
-sheet["y1"] = sheet.b * sheet.a.map({1: 1.0, 2: 9.0})
-sheet["y2"] = sheet.b * sheet.a.map({1: 10.0, 2: 9.0})
-sheet.to_csv("sheet.csv", index=False)
-cli("analyze sheet.csv --json --out analysed", "analysed.json")
-
-def loss(a, b, seed):
-    return a * b + seed % 7 / 10
-
-taguchi_app.tune(loss, {"a": [1, 2], "b": [1, 2]}, goal="worst", out="tuned", isolate=False)
-"""
-    extended("core/goals", "worst:Worst", GOAL_STUDY, script)
-    readings = pd.read_csv(tmp_path / "sheet.csv")[["y1", "y2"]]
-    trials = pd.read_csv(tmp_path / "tuned/trials.csv").query("phase == 'design'")
-    for document, worst, best in (
-        ("analysed.json", readings.max(axis=1), {"a": 2, "b": 1}),
-        ("tuned/analysis.json", trials.groupby("run")["response"].max(), {"a": 1, "b": 1}),
-    ):
-        analysis = read_json(tmp_path / document)
-        ratios = [run["sn"] for run in analysis["runs"]]
-        assert ratios == pytest.approx((-20 * np.log10(worst)).tolist())
-        assert analysis["best"] == best
-    for folder in ("analysed", "tuned"):
-        page = (tmp_path / folder / "report.html").read_text(encoding="utf-8")
-        assert "the worst reading counts" in page and "max y" in page
+@pytest.mark.usefixtures("in_tmp_path", "no_report")
+def test_the_examples_for_users_run():
+    examples = [one.code for one in blocks(EXTENDING) if one.kind == "python" and not one.title]
+    assert len(examples) == 2
+    for code in examples:
+        exec(code, {"__name__": "__main__"})

@@ -6,6 +6,8 @@ To add a name, an argument or a flag, run `python -m tests.test_public_api`, whi
 import dataclasses
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,8 @@ import typer.main
 import orthogonal_arrays
 import taguchi_app
 from taguchi_app.cli.app import app
+from taguchi_app.lab.analyze import _Options
+from tests.conftest import ROOT
 
 PINNED = Path(__file__).with_name("public_api.txt")
 RELEASED = PINNED.parent / "samples/release-eab32e3/public_api.txt"
@@ -85,6 +89,29 @@ def test_every_argument_is_documented(function):
     described = inspect.getdoc(function).partition("\nArgs:\n")[2].partition("\nReturns:\n")[0]
     parameters = [name for name in inspect.signature(function).parameters if name != "self"]
     assert re.findall(r"^    (\w+): \S", described, re.MULTILINE) == parameters
+
+
+def test_a_type_checker_is_told_every_keyword_of_analyze():
+    parameters = inspect.signature(taguchi_app.analyze).parameters
+    keywords = {name: one.annotation for name, one in parameters.items()}
+    del keywords["data"], keywords["combine"]
+    assert _Options.__annotations__ == keywords
+
+
+def test_a_type_checker_finds_a_misspelt_keyword_of_analyze(tmp_path):
+    pytest.importorskip("mypy")
+    lines = [
+        "from taguchi_app import analyze",
+        "analyze('runs.csv', goal='larger', confidence=0.9)",
+        "analyze('runs.csv', gaol='larger')",
+        "analyze('runs.csv', confidence='high')",
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines), encoding="utf-8")
+    # Only these files are read, since the whole package would take a minute.
+    files = ["user.py", ROOT / "taguchi_app/__init__.py", ROOT / "taguchi_app/lab/analyze.py"]
+    command = [sys.executable, "-m", "mypy", "--follow-imports=skip", "--ignore-missing-imports"]
+    checked = subprocess.run([*command, *files], cwd=tmp_path, capture_output=True, text=True)
+    assert set(re.findall(r"^user\.py:(\d+): error", checked.stdout, re.MULTILINE)) == {"3", "4"}
 
 
 if __name__ == "__main__":

@@ -40,8 +40,8 @@ class Response:
 
     @property
     def scored_goal(self) -> Goal:
-        """A goal that is about variation is scored by its S/N, of which more is better."""
-        return Larger() if self.goal.of_variation else self.goal
+        """A goal that needs whole runs is scored by its S/N, of which more is better."""
+        return Larger() if self.goal.needs_whole_runs else self.goal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -222,7 +222,7 @@ def _across_seeds(analyses: Collection[Analysis]) -> dict[str, float] | None:
 
 
 def _scored_quantity(analysis: Analysis) -> str:
-    return "sn" if goal_of(analysis).of_variation else "mean"
+    return "sn" if goal_of(analysis).needs_whole_runs else "mean"
 
 
 def _scored_values(analysis: Analysis) -> Floats:

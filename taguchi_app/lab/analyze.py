@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, overload
+from typing import TypedDict, Unpack, overload
 
 from taguchi_app.analysis.responses import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis
-from taguchi_app.core.goals import Reference
+from taguchi_app.core.goals import CustomGoal, Reference
 from taguchi_app.lab.combining import Combine
 from taguchi_app.lab.extras import Baseline
 from taguchi_app.lab.names import Names
@@ -16,16 +16,47 @@ from taguchi_app.lab.source import Data, path_of
 from taguchi_app.lab.workflow import run_analysis
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `analyze` but `combine`, for type checkers. A test keeps the two alike."""
+
+    response: Names | None
+    factors: Names | None
+    goal: str | CustomGoal | None
+    target: float | None
+    target_value: float | None
+    interactions: Terms | None
+    pool: Terms | None
+    signal: str | Sequence[float] | None
+    reference: Reference | None
+    fit: Terms | None
+    categorical: Names | None
+    baseline: Baseline | None
+    ln_s: bool | None
+    method: str | None
+    confidence: float
+    run: str | None
+    block: Names | None
+    noise: Names | None
+    sn: Names | None
+    ignore: Names | None
+    keep_rows: Rows | None
+    skip_rows: Rows | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    out: str | os.PathLike[str] | None
+
+
 @overload
-def analyze(data: Data, *, combine: None = None, **options: Any) -> Analysis: ...
+def analyze(data: Data, *, combine: None = None, **options: Unpack[_Options]) -> Analysis: ...
 @overload
-def analyze(data: Data, *, combine: Combine, **options: Any) -> CombinedAnalysis: ...
-def analyze(  # type: ignore[misc]  # the overloads only tell the two results apart
+def analyze(data: Data, *, combine: Combine, **options: Unpack[_Options]) -> CombinedAnalysis: ...
+def analyze(
     data: Data,
     *,
     response: Names | None = None,
     factors: Names | None = None,
-    goal: str | None = None,
+    goal: str | CustomGoal | None = None,
     target: float | None = None,
     target_value: float | None = None,
     interactions: Terms | None = None,
@@ -62,8 +93,8 @@ def analyze(  # type: ignore[misc]  # the overloads only tell the two results ap
         response: The columns of repeated readings. "wear" also stands for wear1, wear2, ...
         factors: The columns of the factors.
         goal: "smaller" (the default), "larger", "nominal", "nominal-adjusted",
-            "nominal-variance", "target", or "dynamic" (the default where there is a signal).
-            A study's goal is not passed on to another metric in its trials.
+            "nominal-variance", "target", "dynamic" (the default where there is a signal), or a
+            `CustomGoal`. A study's goal is not passed on to another metric in its trials.
         target: The value to aim at, for "target" and the nominal goals.
         target_value: Another name for `target`.
         interactions: Pairs of factors to add to the model, as in ["A:B"].

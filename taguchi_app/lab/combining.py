@@ -6,12 +6,12 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import one_target
+from taguchi_app.core.goals import CustomGoal, one_target
 from taguchi_app.lab.names import find_columns, stem
 from taguchi_app.lab.number_lists import typed_number
 from taguchi_app.tables.table import Sheet
 
-Combine = Mapping[str, str | Mapping[str, Any]]
+Combine = Mapping[str, str | CustomGoal | Mapping[str, Any]]
 
 _NUMBER_KEYS = ("target", "target_value", "weight", "low", "high")
 _KEYS = ("columns", "goal", *_NUMBER_KEYS)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from taguchi_app.core.goals import Reference
+from taguchi_app.core.goals import CustomGoal, Reference
 from taguchi_app.lab.combining import Combine
 from taguchi_app.lab.extras import Baseline
 from taguchi_app.lab.names import Names
@@ -18,7 +18,7 @@ class Request:
 
     response: Names | None = None
     factors: Names | None = None
-    goal: str | None = None
+    goal: str | CustomGoal | None = None
     target: float | None = None
     target_value: float | None = None
     interactions: Terms | None = None

@@ -19,6 +19,7 @@ from taguchi_app.core.factors import Factor, Settings, is_number, parse_factors,
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import Goal, goal_class
+from taguchi_app.core.goals.custom import AdaptedGoal
 from taguchi_app.core.schema import read_keys
 from taguchi_app.core.text import read_text
 from taguchi_app.core.wording import listing, quoted
@@ -170,6 +171,8 @@ def _sheet_document(table: Sheet) -> dict[str, Any]:
 
 def stored_plan(document: Mapping[str, Any], source: str) -> WorksheetPlan:
     """Its terms are checked when they are used, since a bad one must not lock the readings up."""
+    if document["goal"] == AdaptedGoal.name:  # Python code, which has to be given again
+        return _plan_without_goal(document, source)
     # Format 1 may hold a target with a goal that has no use for one.
     takes_target = goal_class(document["goal"]).takes_target
     written = {key: document[key] for key in ("goal", "factors")}

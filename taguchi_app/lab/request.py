@@ -11,7 +11,7 @@ from taguchi_app.analysis.result import Analysis
 from taguchi_app.analysis.surface.grouping import group_levels
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import Goal, goal_class, one_target, parse_goal
+from taguchi_app.core.goals import CustomGoal, Goal, goal_class, one_target, parse_goal
 from taguchi_app.core.goals.ready_made import ReadyMade
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.terms import parse_interactions, parse_pool
@@ -92,8 +92,8 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
         readings = experiment.readings(roles.readings, response_name(roles.readings), signal_values)
         if readings.signal is not None and not goal_class(goal).needs_signal:
             table.note(
-                f"There is a signal, but the goal is {goal!r}, which counts the signal's effect "
-                "as noise. To fit a line to it, use the goal 'dynamic'."
+                f"There is a signal, but the goal is {aim.name!r}, which counts the signal's "
+                "effect as noise. To fit a line to it, use the goal 'dynamic'."
             )
         result = analyze_readings(readings, goal=aim, **model)
     result = with_extras(result, request.fit, categorical, request.baseline, grouping)
@@ -151,8 +151,8 @@ def _goal(
     roles: Roles,
     specs: list[ResponseSpec],
     has_signal: bool,
-) -> tuple[str, str, list[str]]:
-    """The goal's name, where it came from, and a warning if nobody stated it."""
+) -> tuple[str | CustomGoal, str, list[str]]:
+    """The goal, where it came from, and a warning if nobody stated it."""
     if request.goal is not None or roles.holds_sn:
         return request.goal or "larger", "", []
     if plan and plan.goal:
@@ -222,7 +222,7 @@ def _model(
 def _response(
     experiment: Experiment,
     spec: ResponseSpec,
-    goal: str,
+    goal: str | CustomGoal,
     target: float | None,
     request: Request,
     signal_values: list[float] | None,

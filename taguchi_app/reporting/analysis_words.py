@@ -158,8 +158,8 @@ def _summary_method(analysis: Analysis) -> str:
             "run was summarised by its mean."
         )
     sentence = (
-        f"Each run was summarised by its mean and by Taguchi's signal-to-noise (S/N) ratio, "
-        f"{goal_of(analysis).formula} ({goal})"
+        f"Each run was summarised by its mean and by {goal_of(analysis).ratio_owner} "
+        f"signal-to-noise (S/N) ratio, {goal_of(analysis).formula} ({goal})"
     )
     return f"{sentence}{goal_of(analysis).symbols}."
 

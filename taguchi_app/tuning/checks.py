@@ -7,6 +7,7 @@ from typing import Any
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number
 from taguchi_app.core.front_end import study_key
+from taguchi_app.core.goals.custom import AdaptedGoal
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.instances import LIST_FILE_MARK, likely_list_file
 from taguchi_app.tuning.record import Validation
@@ -101,6 +102,11 @@ def cautions(
     chosen = [entry for entry in log if entry.trial.settings == params]
     if failed := sum(entry.response is None for entry in chosen):
         yield f"The chosen settings failed in {failed} of their {len(chosen)} trials."
+    if validation and validation.gain is not None and isinstance(study.goal, AdaptedGoal):
+        yield (
+            "The validation compares mean responses, while the custom S/N ratio chose the "
+            "settings. Its verdict does not say which have the better S/N."
+        )
     if validation and (validation.chosen_failed or validation.baseline_failed):
         yield (
             "Some validation trials failed, so its figures rest on what a failure counts as, and "

@@ -10,6 +10,8 @@ from taguchi_app.tuning.study import Instance, Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget
 
+_SEARCH = "<search>"  # a key of `Identity.code`
+
 
 def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Identity:
     """The numbers of replicates are left out: more of them only add trials."""
@@ -18,6 +20,10 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
     target = (
         sorted(pair for pair in study.target_keys.written.items() if pair[0] not in idle) or None
     )
+    code, trials = dict(prepared.code_digests()), study.trials
+    if study.search is not None:
+        # It never learns its budget, so a larger one only adds trials.
+        code[_SEARCH], trials = object_digest(study.search), None
     return Identity(
         factors=study.factors,
         array=object_digest(search.design.rows.tolist()),
@@ -25,15 +31,15 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
         instances=_described(study.instances, study),
         held_out=_described(study.held_out, study),
         baseline=study.baseline,
-        goal=study.goal.name,
+        goal=study.goal.name_for_trials,
         target_value=study.goal.target,
         relative_to=study.relative_to,
         seed=study.seed,
         timeout=study.timeout,
         memory_limit=study.memory_limit,
-        trials=study.trials,
+        trials=trials,
         method=search.version,
-        code=prepared.code_digests(),
+        code=code,
     )
 
 

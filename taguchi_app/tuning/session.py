@@ -100,14 +100,14 @@ class Session:
         self.response = self.scorer.describe(response)
         self.log: list[Scored] = []
         self.cautions: list[str] = []
-        self._keep_going = keep_going
+        self.keep_going = keep_going
 
     def run_array(self, trials: Sequence[Trial], design: Design, advance: Advance) -> list[Outcome]:
         """Run a study's first trials, and stop early if the target seems never to work."""
         ordered = starting_order(trials, design)
         # These very trials, since with many workers a bad instance could fail every run first.
         probes = ordered[: len(probe_runs(design))]
-        watch = None if self._keep_going else EarlyStop(probes, self.runner.out)
+        watch = None if self.keep_going else EarlyStop(probes, self.runner.out)
         return _rearranged(self.runner.run(ordered, advance, watch), ordered, trials)
 
     def run_phase(self, trials: Sequence[Trial]) -> list[Scored]:

@@ -20,7 +20,7 @@ def best_tried(goal: Goal, ended: Ended) -> Settings | None:
     possible = {trial.instance for trial, value in trials if value is not None}
     trials = [(trial, value) for trial, value in trials if trial.instance in possible]
     figures = [math.nan if value is None else value for _, value in trials]
-    if not goal.of_variation:
+    if not goal.needs_whole_runs:
         figures = goal.losses(figures).tolist()
         if len(possible) > 1:
             figures = _places(figures, [trial.instance for trial, _ in trials])
@@ -30,7 +30,7 @@ def best_tried(goal: Goal, ended: Ended) -> Settings | None:
     ranked = []
     for settings, group in groups.values():
         if worked := [figure for figure in group if not math.isnan(figure)]:
-            score = _less_sn(goal, worked) if goal.of_variation else statistics.fmean(worked)
+            score = _less_sn(goal, worked) if goal.needs_whole_runs else statistics.fmean(worked)
             if score is not None:
                 ranked.append(((1 - len(worked) / len(group), score, -len(group)), settings))
     return min(ranked, key=lambda entry: entry[0])[1] if ranked else None

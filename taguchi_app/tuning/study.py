@@ -52,6 +52,7 @@ class Study(ExperimentKeys):
     trials: Count | None = None
     start_from: Annotated[tuple[Any, ...], Rule(rules.read_start_from)]  # paths and DataFrames
     keep_predicted: bool = False
+    search: Annotated[Callable[..., Any] | None, Rule(rules.read_search)]  # only from Python
 
     @property
     def target_kind(self) -> str:

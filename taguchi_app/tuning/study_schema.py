@@ -1,7 +1,8 @@
 """The keys under a study's [target], and the rules of those keys that only a study to run has."""
 
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -178,6 +179,26 @@ def read_start_from(spec: Any, keys: Any) -> tuple[Any, ...]:
     if sources and not keys.trials:
         raise InputError("`start_from` is for adaptive rounds. Give `trials` too, or remove it.")
     return tuple(sources)
+
+
+def read_search(spec: Any, _: Any) -> Callable[..., Any] | None:
+    if spec is None:
+        return None
+    if not callable(spec):
+        raise InputError(
+            f"`search` is {spec!r:.60}. In Python, give a class with `ask` and `tell`, and not an "
+            "instance of it, since a study that resumes needs a new one."
+        )
+    try:
+        inspect.signature(spec).bind({}, seed=1)
+    except TypeError as error:
+        raise InputError(
+            f"`search` is called as search(factors, seed=...), which fails: {error}. Give it "
+            "those two arguments, and fix any others with functools.partial."
+        ) from None
+    except ValueError:
+        pass  # compiled code may have no signature
+    return spec
 
 
 def read_relative_to(spec: Any, keys: Any) -> str | dict[str, float] | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.core.goals import one_target
+from taguchi_app.core.goals import CustomGoal, one_target
 from taguchi_app.core.params import lost_validation
 from taguchi_app.tuning.checks import pairs_read_as_levels
 from taguchi_app.tuning.record import StudyRecord
@@ -29,7 +29,7 @@ def tune(
     objective: Callable[..., Any] | Command | Sequence[Any],
     factors: Mapping[str, Any],
     *,
-    goal: str = "smaller",
+    goal: str | CustomGoal = "smaller",
     trials: int | None = None,
     baseline: Mapping[str, Any] | None = None,
     instances: _Instances = None,
@@ -42,6 +42,7 @@ def tune(
     target_value: float | None = None,
     target: float | None = None,
     replicates: int = 3,
+    search: Callable[..., Any] | None = None,
     start_from: Any = None,
     instances_are_files: bool = False,
     relative_to: str | Mapping[Any, float] | None = None,
@@ -96,7 +97,8 @@ def tune(
             arguments, with placeholders such as "{pop}".
         factors: Each factor's levels, as a list or as `{"low": 1, "high": 9}`. A dict may also
             have "log", "step", "levels" and "when".
-        goal: "smaller", "larger", "target", "nominal", "nominal-adjusted" or "nominal-variance".
+        goal: "smaller", "larger", "target", "nominal", "nominal-adjusted", "nominal-variance", or
+            a `CustomGoal`.
         trials: A budget to spend in adaptive rounds. Without it, one orthogonal array is run.
         baseline: Today's settings, against which the chosen ones are validated.
         instances: What to tune on: any objects, as a list or a dict by name; a folder; a glob; or
@@ -113,7 +115,10 @@ def tune(
     Other Parameters:
         target_value: The value to aim at, for "target" and the nominal goals.
         target: Another name for `target_value`.
-        replicates: Seeds for each run and instance, in the classic study.
+        replicates: Seeds for each run and instance, in the classic study or a `search`.
+        search: Your own search, to spend `trials` in place of the rounds. It is made as
+            `search(factors, seed=seed)`. Its `ask()` returns a list of settings to try, and its
+            `tell(settings, loss)` gets each result: smaller is better, and None is a failure.
         start_from: Earlier results for the rounds to learn from, or a list of them: a trials.csv,
             its folder, a DataFrame like it, or what `tune` returned.
         instances_are_files: Expand globs in a list of instances, and check that its files exist.

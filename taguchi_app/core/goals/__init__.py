@@ -6,9 +6,19 @@ from typing import Any
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import is_finite_number
 from taguchi_app.core.front_end import option
+from taguchi_app.core.goals.custom import AdaptedGoal, CustomGoal
 from taguchi_app.core.goals.goal import AVERAGE, INTERCEPT, Goal, Reference, SignalToNoise
 
-__all__ = ["GOALS", "Goal", "Reference", "SignalToNoise", "goal_class", "one_target", "parse_goal"]
+__all__ = [
+    "GOALS",
+    "CustomGoal",
+    "Goal",
+    "Reference",
+    "SignalToNoise",
+    "goal_class",
+    "one_target",
+    "parse_goal",
+]
 
 _CLASSES = (
     "smaller:Smaller",
@@ -25,16 +35,29 @@ GOALS: dict[str, type[Goal]] = {
 
 
 def goal_class(name: object) -> type[Goal]:
-    """The goal of this name, in any letter case."""
+    """The goal of this name, in any letter case; or the one that adapts a `CustomGoal`."""
+    if isinstance(name, CustomGoal):
+        return AdaptedGoal
     if found := GOALS.get(str(name).strip().casefold()):
         return found
+    if callable(name):
+        raise InputError(
+            'The goal is a function. Give it as CustomGoal(function, better="smaller"), or with '
+            'better="larger".'
+        )
+    if str(name) == AdaptedGoal.name:
+        raise InputError(
+            f"The goal {name!r} stands for Python code, which a file cannot hold. In Python, give "
+            "the CustomGoal itself as `goal`."
+        )
     raise InputError(f"Unknown goal {name!r}. {suggestion(str(name), GOALS)}")
 
 
 def parse_goal(name: object, target: Any = None, reference: Any = None) -> Goal:
     """Refuses a target or a reference point that does not go with the goal."""
     goal = goal_class(name)
-    return goal(_target(goal, target), _reference(goal, reference))
+    target, reference = _target(goal, target), _reference(goal, reference)
+    return AdaptedGoal(given=name) if isinstance(name, CustomGoal) else goal(target, reference)
 
 
 def one_target(target: Any, target_value: Any) -> Any:

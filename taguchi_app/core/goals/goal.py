@@ -53,6 +53,8 @@ class Goal(ABC):
     """What `measured` returns, unless that is the readings themselves."""
     fallback: ClassVar[str] = "mean"
     """What the mean of `losses` is called. It ranks settings that have no S/N."""
+    ratio_owner: ClassVar[str] = "Taguchi's"
+    """Words to put before "S/N ratio"."""
 
     @property
     def phrase(self) -> str:
@@ -68,6 +70,16 @@ class Goal(ABC):
     def has_two_steps(self) -> bool:
         """Whether the variation is reduced first, and the mean then moved to a target."""
         return self.of_variation and self.takes_target
+
+    @property
+    def needs_whole_runs(self) -> bool:
+        """Whether settings must be ranked by their S/N, and not by the mean of their `losses`."""
+        return self.of_variation
+
+    @property
+    def name_for_trials(self) -> str:
+        """The built-in goal that judges single trials as this one does, for the trial store."""
+        return self.name
 
     def signal_to_noise(self, values: ArrayLike, signal: ArrayLike | None = None) -> SignalToNoise:
         """The S/N of one run's readings, by `formula`. A NaN is a missing reading."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from taguchi_app.core.factors import Settings
+from taguchi_app.core.factors import Factor, Settings, condition_phrase
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_tables import (
@@ -23,6 +23,20 @@ from taguchi_app.tuning.study import Study
 _MOST_FAILURES = 20
 _MOST_INSTANCES = 30
 _LONGEST_REASON = 200
+
+
+def values_allowed(factor: Factor) -> str:
+    """For a search that may take any value within a range, and not only its levels."""
+    values, span = level_list(factor.levels), factor.range
+    if span:
+        values = f"{formats.level(span.low)} to {formats.level(span.high)}"
+        if span.step:
+            values += f" in steps of {formats.level(span.step)}"
+        if span.log:
+            values += ", logarithmic"
+    if factor.when:
+        values += f"; only where {condition_phrase(factor)}"
+    return values
 
 
 def settings_table(record: StudyRecord) -> Table:

@@ -40,10 +40,11 @@ class AdaptiveSearch(Search):
                     f"`{key}` is for the classic study. Remove it, or remove `trials`."
                 )
         check_size(study.trials or 0)
-        if study.goal.of_variation:
+        if study.goal.needs_whole_runs:
+            instead = "target" if study.goal.of_variation else study.goal.name_for_trials
             raise InputError(
                 f"Adaptive rounds try most settings once, so they cannot judge the goal "
-                f"{study.goal.name!r}. Use the goal 'target', or the classic study, without "
+                f"{study.goal.name!r}. Use the goal {instead!r}, or the classic study, without "
                 "`trials`."
             )
         self.study = study

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from taguchi_app.core.factors import Factor, Level, Settings, condition_phrase, is_number
+from taguchi_app.core.factors import Factor, Level, Settings, is_number
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_tables import level_cell, level_column, level_list
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.tuning.record import Account, StudyRecord
-from taguchi_app.tuning.report.tables import design_blocks, instance_list
+from taguchi_app.tuning.report.tables import design_blocks, instance_list, values_allowed
 from taguchi_app.tuning.report.words import array_phrase
 from taguchi_app.tuning.running.trial import SUPERSEDED
 from taguchi_app.tuning.scoring import Scored
@@ -48,12 +48,7 @@ class Rounds(Account):
         return formats.count(len(self.rounds), "adaptive round")
 
     def values_tried(self, factor: Factor) -> str:
-        values = level_list(factor.levels)
-        if span := factor.range:
-            values = " to ".join(map(formats.level, (span.low, span.high)))
-            values += f" in steps of {formats.level(span.step)}" * bool(span.step)
-            values += ", logarithmic" * span.log
-        return values + f"; only where {condition_phrase(factor)}" * bool(factor.when)
+        return values_allowed(factor)
 
     def why_no_analysis(self) -> str:
         if self.is_array:

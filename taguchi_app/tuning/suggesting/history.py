@@ -60,9 +60,9 @@ def history_of(sheets: Sequence[ResultSheet], goal: Goal) -> History:
             lost.append(rows[0].settings)
     ratios = [_ratio(rows, goal) for rows in measured]
     has_ready_made = any(row.holds_sn for rows in measured for row in rows)
-    by_sn = None not in ratios or goal.of_variation or has_ready_made
+    by_sn = None not in ratios or goal.needs_whole_runs or has_ready_made
     by_instance: list[KnownResult] = []
-    if _met_different_instances(measured) and not (goal.of_variation or has_ready_made):
+    if _met_different_instances(measured) and not (goal.needs_whole_runs or has_ready_made):
         tried, by_instance = _ranked_within_instances(measured, goal)
     elif by_sn:
         pairs = list(zip(measured, ratios, strict=True))
