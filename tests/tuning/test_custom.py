@@ -231,6 +231,7 @@ def test_a_goal_chooses_the_levels_and_is_not_credited_to_taguchi():
     result = pickle.loads(pickle.dumps(analyze(sheet(), goal=WORST)))
     assert [run.sn for run in result.runs] == pytest.approx(-20 * np.log10([10, 20, 9, 18]))
     assert result.best == {"a": 2, "b": 1} and result.goal == "custom"
+    assert repr(WORST) == "CustomGoal(worst_reading, better='smaller', formula='')"
     words = " ".join(method_sentences(result))
     assert "worst_reading(y)" in words and "Taguchi's signal" not in words
     both = {"y": {"columns": ["y1", "y2"], "goal": WORST, "weight": 9}, "z": "smaller"}

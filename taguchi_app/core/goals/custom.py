@@ -44,6 +44,11 @@ class CustomGoal:
         if not isinstance(self.formula, str):
             raise InputError(f'`formula` is {self.formula!r:.60}. Give text, like "-log(max y)".')
 
+    def __repr__(self) -> str:
+        """Without the function's address, since a report prints the call that made it."""
+        name = getattr(self.signal_to_noise, "__name__", "...")
+        return f"CustomGoal({name}, better={self.better!r}, formula={self.formula!r})"
+
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptedGoal(Goal):
