@@ -13,7 +13,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import BinaryIO
 
 import joblib
@@ -21,15 +21,48 @@ import joblib
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.style import Picture, picture
 
+Rendered = dict[str, tuple[bytes, bytes]]
+
 _MOST_PROCESSES = 4
 _MOST_CHARACTERS_NAMED = 12
 
 _log = logging.getLogger(__name__)
 
 
-def render_all(figures: Sequence[Figure]) -> dict[str, tuple[bytes, bytes]]:
-    """Each figure's PNG and SVG, by its name. The bytes do not depend on who drew them."""
-    pictures = _pictures(figures)
+@contextlib.contextmanager
+def rendering(figures: Sequence[Figure]) -> Iterator[Callable[[], Rendered]]:
+    """Start drawing on the other cores, which leaves this one free for the caller's own work.
+
+    The function that it yields draws the rest, and returns each figure's PNG and SVG by its name.
+    The bytes do not depend on who drew them.
+    """
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    count = min(joblib.cpu_count(), len(figures), _MOST_PROCESSES) if can_fork else 1
+    count = max(count, 1)
+    # This process has other work too, so it takes the last share, which is the smallest.
+    *shares, own_share = (figures[start::count] for start in range(count))
+    with contextlib.ExitStack() as stack:
+        replies = []
+        with contextlib.suppress(OSError):
+            for share in shares:
+                replies.append(stack.enter_context(_forked(share)))
+        yield lambda: _finish(figures, own_share, replies)
+
+
+def _finish(
+    figures: Sequence[Figure], own_share: Sequence[Figure], replies: Sequence[BinaryIO]
+) -> Rendered:
+    drawn = {figure.name: picture(figure) for figure in own_share}
+    for reply in replies:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            drawn |= pickle.load(reply)
+    # What another process failed at is drawn here, so that its error is raised here too.
+    pictures = {figure.name: drawn.get(figure.name) or picture(figure) for figure in figures}
+    _warn_of_missing_characters(pictures)
+    return {name: (one.png, one.svg) for name, one in pictures.items()}
+
+
+def _warn_of_missing_characters(pictures: Mapping[str, Picture]) -> None:
     missing = sorted({character for one in pictures.values() for character in one.missing})
     if missing:
         named = " ".join(missing[:_MOST_CHARACTERS_NAMED])
@@ -41,23 +74,6 @@ def render_all(figures: Sequence[Figure]) -> dict[str, tuple[bytes, bytes]]:
             ord(missing[0]),
             f" and {len(missing) - 1} more" if len(missing) > 1 else "",
         )
-    return {name: (one.png, one.svg) for name, one in pictures.items()}
-
-
-def _pictures(figures: Sequence[Figure]) -> dict[str, Picture]:
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
-    count = min(joblib.cpu_count(), len(figures), _MOST_PROCESSES) if can_fork else 1
-    with contextlib.ExitStack() as stack:
-        replies = []
-        with contextlib.suppress(OSError):
-            for start in range(1, count):
-                replies.append(stack.enter_context(_forked(figures[start::count])))
-        drawn = {figure.name: picture(figure) for figure in figures[:: count or 1]}
-        for reply in replies:
-            with contextlib.suppress(EOFError, pickle.UnpicklingError):
-                drawn |= pickle.load(reply)
-    # What a helper failed at is drawn here, so that its error is raised here too.
-    return {figure.name: drawn.get(figure.name) or picture(figure) for figure in figures}
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
@@ -150,17 +149,10 @@ def _draw_effect(
 ) -> None:
     """`best` is empty for a factor that is inactive at the best levels."""
     positions = list(range(len(effect.levels)))
-    sns.lineplot(
-        x=positions,
-        y=list(effect.values),
-        ax=axis,
-        estimator=None,
-        sort=False,
-        legend=False,
-        marker="o",
-        markersize=5.5,
-        color=style.BLUE,
-        linestyle="-" if proven else ":",
+    # Not seaborn's lineplot, which builds several DataFrames for these few points.
+    dashes = "-" if proven else ":"
+    axis.plot(
+        positions, effect.values, "o", ls=dashes, color=style.BLUE, ms=5.5, mec="white", mew=0.75
     )
     if effect.margins:
         centres = effect.adjusted or effect.values

@@ -11,7 +11,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
@@ -31,6 +33,8 @@ BLUE, ORANGE = PALETTE[:2]
 GREY = "#666666"
 
 _DOTS_PER_INCH = 300
+_COLOURS = 128
+_WHITE = 0xFFFFFFFF  # a pixel's four bytes, read as one number
 # A line may also end inside a name, as in learning_|rate or speed:|feed.
 _BREAKS = re.compile(r"(\s+|(?<=\w[_:/-])(?=[^\W\d]{2}))")
 
@@ -97,7 +101,18 @@ def _compose(figure: Figure) -> Canvas:
     canvas = Canvas(figsize=figure.size, dpi=_DOTS_PER_INCH, layout="constrained")
     FigureCanvasAgg(canvas)
     figure.draw(canvas)
+    for axes in canvas.axes:
+        _skip_needless_measuring(axes)
     return canvas
+
+
+def _skip_needless_measuring(axes: Axes) -> None:
+    """Matplotlib works out all ticks anew whenever it measures a spine or places an axis label."""
+    for spine in axes.spines.values():
+        spine.set_in_layout(False)  # the ticks' labels reach further
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
 
 
 def render(figure: Figure) -> tuple[bytes, bytes]:
@@ -115,9 +130,7 @@ def picture(figure: Figure) -> Picture:
             canvas = _compose(figure)  # a text takes its fonts when it is made
         raster = cast(FigureCanvasAgg, canvas.canvas)
         raster.draw()
-        png = _compact_png(
-            Image.frombuffer("RGBA", raster.get_width_height(), raster.buffer_rgba())
-        )
+        png = _compact_png(raster.buffer_rgba())
         # Laying out costs more than drawing, so the SVG keeps the layout of the PNG.
         canvas.set_layout_engine(None)
         svg = io.BytesIO()
@@ -125,13 +138,20 @@ def picture(figure: Figure) -> Picture:
     return Picture(png, svg.getvalue(), missing)
 
 
-def _compact_png(image: Image.Image) -> bytes:
+def _compact_png(rgba: memoryview) -> bytes:
     """A plot has few colours, and a palette makes its file a third of the size."""
+    pixels = np.asarray(rgba).view(np.uint32)[:, :, 0]
+    # Most of a plot is white, so the palette is fitted to the rest alone, as one row of pixels.
+    is_inked = pixels != _WHITE
+    ink = pixels[is_inked]
+    row = Image.frombytes("RGBA", (ink.size, 1), ink.tobytes()).convert("RGB")
+    indexed = row.quantize(_COLOURS - 1, Image.Quantize.FASTOCTREE)
+    indices = np.zeros(pixels.shape, np.uint8)
+    indices[is_inked] = np.frombuffer(indexed.tobytes(), np.uint8) + 1
+    image = Image.fromarray(indices)
+    image.putpalette([255, 255, 255, *(indexed.getpalette() or ())])
     png = io.BytesIO()
-    indexed = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
-    # Averaging with its neighbours leaves the background a shade off white.
-    indexed.putpalette([255 if value > 251 else value for value in indexed.getpalette() or ()])
-    indexed.save(png, "PNG", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    image.save(png, "PNG", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     return png.getvalue()
 
 
@@ -176,7 +196,7 @@ def in_force(fonts: Sequence[str] = ()) -> Iterator[None]:
         warnings.catch_warnings(),
         _quiet_font_search(),
     ):
-        # Matplotlib would warn for each character. `render_all` warns once for a report.
+        # Matplotlib would warn for each character. `rendering` warns once for a report.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         warnings.filterwarnings("ignore", message="Matplotlib currently does not support")
         yield

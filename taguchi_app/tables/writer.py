@@ -33,17 +33,26 @@ def write_table(path: Path, frame: Any) -> None:
     check_suffix(path)
     if path.suffix.lower() == ".xlsx":
         write_workbook(path, {"Sheet1": frame})
-        return
-    delimiter = _DELIMITERS[path.suffix.lower()]
+    else:
+        write_text(path, csv_text(frame, _DELIMITERS[path.suffix.lower()]))
+
+
+def csv_text(frame: Any, delimiter: str = ",") -> str:
+    """A DataFrame, without its index, as the text of a CSV file."""
     lines = (delimiter.join(_csv_field(value, delimiter) for value in row) for row in _rows(frame))
     # A row of one empty cell must not read as a blank line.
     text = "".join((line or '""') + "\r\n" for line in lines)
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+    return text if text.isascii() else "\ufeff" + text
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Any]) -> None:
-    """Write DataFrames as the sheets of a workbook. Names are adapted to Excel's rules."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(workbook_bytes(sheets))
+
+
+def workbook_bytes(sheets: Mapping[str, Any]) -> bytes:
+    """DataFrames as the sheets of a workbook. Names are adapted to Excel's rules."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
@@ -51,18 +60,19 @@ def write_workbook(path: Path, sheets: Mapping[str, Any]) -> None:
         _fill_sheet(book.create_sheet(title), frame)
     saved = io.BytesIO()
     book.save(saved)
-    with replacing(path) as scratch:
-        _repack_undated(saved, scratch)
+    return _repack_undated(saved)
 
 
-def _repack_undated(saved: io.BytesIO, path: Path) -> None:
+def _repack_undated(saved: io.BytesIO) -> bytes:
     """Drop the time of writing, so that the same tables always give the same bytes."""
-    with zipfile.ZipFile(saved) as dated, zipfile.ZipFile(path, "w") as undated:
+    repacked = io.BytesIO()
+    with zipfile.ZipFile(saved) as dated, zipfile.ZipFile(repacked, "w") as undated:
         for name in dated.namelist():
             part = dated.read(name)
             if name == "docProps/core.xml":
                 part = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", part)
             undated.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return repacked.getvalue()
 
 
 def _rows(frame: Any) -> Iterator[list[Level]]:

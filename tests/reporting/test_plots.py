@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 from taguchi_app.reporting import anova_plots, effect_plots, fonts, style
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.drawing import render_all
+from taguchi_app.reporting.drawing import rendering
 from taguchi_app.tuning.searches.adaptive_plots import ranges_figures
 from tests.reporting.examples import AWKWARD, MACHINING, adaptive_record, analysis, readings
 
@@ -125,8 +125,9 @@ def test_latin_and_greek_text_starts_no_search_for_fonts(monkeypatch):
 def test_characters_that_no_font_has_give_one_warning(caplog, recwarn, monkeypatch):
     monkeypatch.setattr(fonts, "_families", dict)
     monkeypatch.setattr(fonts, "_fonts_for", fonts._fonts_for.__wrapped__)
-    # On Linux, another process may draw the second figure.
-    render_all([labelled("plain", "first"), labelled("ᏣᎳ", "second")])
+    # On Linux, another process may draw the first figure.
+    with rendering([labelled("ᏣᎳ", "first"), labelled("plain", "second")]) as finish:
+        finish()
     [record] = caplog.records
     assert record.levelname == "WARNING" and "Ꮃ Ꮳ" in record.getMessage()
     assert [str(warning.message) for warning in recwarn] == []

@@ -1,13 +1,16 @@
 import shutil
+import io
 import subprocess
 import sys
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from PIL import Image
 
 from taguchi_app.core.errors import InputError
+from taguchi_app.reporting import style
 from taguchi_app.reporting.document import Column, Figure, Paragraph, Report, Section, Table
 from taguchi_app.reporting.manifest import reported_files, write_unless_current
 from taguchi_app.reporting.writer import write_report
@@ -68,20 +71,21 @@ def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_
 FORKING = """
 import os, joblib, psutil
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.drawing import render_all
+from taguchi_app.reporting.drawing import rendering
 from taguchi_app.reporting.style import render
 
 joblib.cpu_count, parent, here = lambda: 3, os.getpid(), []
 def figure(n):
     def draw(canvas):
         here.append(n)
-        if n == 2 and os.getpid() != parent:
+        if n == 1 and os.getpid() != parent:
             os.abort()
         canvas.subplots().plot([1, n, 2])
     return Figure(str(n), "", "", draw, size=(1, 1))
 figures = [figure(n) for n in range(4)]
-drawn = render_all(figures)
-assert here == [0, 3, 2], here
+with rendering(figures) as finish:
+    drawn = finish()
+assert here == [2, 1], here
 assert list(drawn.items()) == [(one.name, render(one)) for one in figures]
 assert not psutil.Process().children()
 """
@@ -90,6 +94,17 @@ assert not psutil.Process().children()
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux draws in parallel")
 def test_figures_drawn_in_parallel_are_the_same_even_if_a_helper_dies(tmp_path):
     subprocess.run([sys.executable, "-c", FORKING], cwd=tmp_path, check=True)
+
+
+def test_png_keeps_the_colours_that_were_drawn():
+    shapes = Figure("f", "", "", lambda canvas: canvas.subplots().bar([1, 2], [1, 2]), (2, 1))
+    blank = Figure("f", "", "", lambda canvas: None, (2, 1))
+    for one in (shapes, blank):
+        with style.in_force():
+            drawn = np.asarray(style.lay_out(one).canvas.buffer_rgba())[:, :, :3].astype(int)
+        saved = np.asarray(Image.open(io.BytesIO(style.render(one)[0])).convert("RGB"))
+        assert np.abs(saved - drawn).max() < 32
+        assert (saved[(drawn == 255).all(axis=2)] == 255).all()
 
 
 def test_png_has_print_resolution_on_white(tmp_path):
