@@ -1,27 +1,61 @@
 """Wall time and memory of the built-in commands, and what a second worker gains.
 
-With `--baseline CHECKOUT`, only `run ga` is timed, beside that other checkout's.
+With `--baseline CHECKOUT`, writing reports and the common commands are timed beside that checkout.
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from benchmarks.large_table import make_table
 from taguchi_app.core.files import shipped_studies
+from taguchi_app.lab.worksheet import design
 from taguchi_app.planning.solvers.search import warm_up
 from taguchi_app.planning.targets import prepare_any_target
+from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import read_study
 from taguchi_app.tuning.workflow import StudyPlan
+
+PROGRAM = ("-m", "taguchi_app")
+SCRIPT = (str(Path(__file__).resolve().with_name("calls.py")),)
+RUN_GA = (*PROGRAM, "run", "ga", "--jobs", "2")
+# Python's arguments for each case. The cases of a part run in order, in one folder.
+CASES = {
+    "reports": {
+        "The report of an L9": (*SCRIPT, "analyze", "../L9.csv", "--report-only"),
+        "The report of an L27": (*SCRIPT, "analyze", "../L27.csv", "--report-only"),
+        "The report and files of 125 trials": (*SCRIPT, "tune", "5", "--report-only"),
+    },
+    "commands": {
+        "`--help`": (*PROGRAM, "--help"),
+        "`tune`, 125 trials": (*SCRIPT, "tune", "5"),
+        "`tune`, 125 trials, with `out`": (*SCRIPT, "tune", "5", "--out"),
+        "`tune`, 5,000 trials, with `out`": (*SCRIPT, "tune", "200", "--out"),
+        "`analyze`, an L27": (*PROGRAM, "analyze", "../L27.csv"),
+        "`analyze --out`, an L27": (*PROGRAM, "analyze", "../L27.csv", "--out", "L27"),
+        "`analyze`, 100,000 rows": (*PROGRAM, "analyze", "../large.csv"),
+        "`compare --from published`": (*PROGRAM, "compare", "--from", "published"),
+    },
+    "ga": {
+        "`run ga`, the first time, with compiling": (*RUN_GA, "--out", "first"),
+        "`run ga`, compiled": (*RUN_GA, "--out", "second"),
+        "`run ga`, again when it has finished": (*RUN_GA, "--out", "second"),
+        "`run ga --response gap`": (*RUN_GA, "--out", "gap", "--response", "gap"),
+    },
+}
 
 
 class PhaseTimer(Progress):
@@ -57,28 +91,63 @@ def trial_seconds(plan: StudyPlan, jobs: int) -> float:
     return timer.seconds
 
 
-def time_run_ga(checkout: Path, folder: str, *options: str) -> float:
-    """The kernels' cache is in `folder` too, so the first run there has to compile."""
-    variables = {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-    command = [sys.executable, "-m", "taguchi_app", "run", "ga", "--jobs", "2", *options]
-    started = time.perf_counter()
-    subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, check=True)
-    return time.perf_counter() - started
-
-
-def against_baseline(baseline: Path) -> None:
-    cases = {
-        "The first time, with compiling": ("--out", "first"),
-        "Compiled": ("--out", "second"),
-        "Again, when it has finished": ("--out", "second"),
-        "Compiled, with `--response gap`": ("--out", "gap", "--response", "gap"),
+def time_case(checkout: Path, folder: Path, arguments: Sequence[str]) -> tuple[float, float]:
+    """Seconds on the clock, and of CPU with child processes, which Windows does not report."""
+    variables = os.environ | {
+        "PYTHONPATH": str(checkout),
+        # The solvers compile in each new folder, and Python's own bytecode only once for all.
+        "NUMBA_CACHE_DIR": str(folder / "kernels"),
+        "PYTHONPYCACHEPREFIX": str(folder.parent / "bytecode"),
+        "PYTHONDONTWRITEBYTECODE": "",
     }
-    print("| `run ga` | Baseline, s | Now, s | Share |\n| --- | ---: | ---: | ---: |")
-    with tempfile.TemporaryDirectory() as theirs, tempfile.TemporaryDirectory() as ours:
-        for case, options in cases.items():
-            before = time_run_ga(baseline, theirs, *options)
-            now = time_run_ga(Path(__file__).resolve().parents[1], ours, *options)
-            print(f"| {case} | {before:.1f} | {now:.1f} | {now / before:.2f} |", flush=True)
+    folder.mkdir(exist_ok=True)
+    started, before = time.perf_counter(), os.times()
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=variables, capture_output=True, check=False
+    )
+    seconds, cpu = time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
+    if done.returncode:
+        raise SystemExit(f"{arguments} failed in {checkout}:\n{done.stderr.decode()}")
+    if "--report-only" in arguments:
+        seconds, cpu = map(float, done.stdout.split()[-2:])
+    return seconds, cpu
+
+
+def write_tables(folder: Path) -> None:
+    noise = np.random.default_rng(1)
+    for name, factors in (("L9", 4), ("L27", 10)):
+        runs = design({f"x{at}": [1, 2, 3] for at in range(factors)}, randomize=True)
+        for column in ("y1", "y2", "y3"):
+            runs[column] = (20 + 2 * runs.x0 + runs.x1 + noise.normal(size=len(runs))).round(2)
+        write_table(folder / f"{name}.csv", runs)
+    write_table(folder / "large.csv", make_table(100_000, per_row=1))
+
+
+def against_baseline(baseline: Path, parts: Sequence[str], repeats: int) -> None:
+    """The checkouts take turns, so that a change in the machine's load meets both."""
+    checkouts = {"baseline": baseline, "now": Path(__file__).resolve().parents[1]}
+    print("| Case | Baseline, s | Now, s | Share | Baseline, CPU s | Now, CPU s | Share |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
+    # Beside the checkout, since a temporary folder may be in memory, where a sync costs nothing.
+    with tempfile.TemporaryDirectory(dir=".") as scratch:
+        root = Path(scratch).resolve()
+        write_tables(root)
+        for side, checkout in checkouts.items():  # fills the cache of bytecode
+            time_case(checkout, root / side, (*SCRIPT, "tune", "5", "--out"))
+        for part in parts:
+            times = defaultdict(list)
+            for repeat in range(repeats):
+                for case, arguments in CASES[part].items():
+                    for side, checkout in checkouts.items():
+                        folder = root / f"{part}-{repeat}-{side}"
+                        times[case, side].append(time_case(checkout, folder, arguments))
+            for case in CASES[part]:
+                least = [np.min(times[case, side], axis=0) for side in checkouts]
+                cells = [
+                    f"{before:.2f} | {now:.2f} | {now / before if before else math.nan:.2f}"
+                    for before, now in zip(*least, strict=True)
+                ]
+                print(f"| {case} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
@@ -99,10 +168,13 @@ def main() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", type=Path, metavar="CHECKOUT")
-    checkout = parser.parse_args().baseline
+    parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES))
+    parser.add_argument("--repeats", type=int, default=3, help="the least time of these counts")
+    given = parser.parse_args()
+    checkout = given.baseline
     if checkout is None:
         main()
     elif (checkout / "taguchi_app").is_dir():
-        against_baseline(checkout.resolve())
+        against_baseline(checkout.resolve(), given.only, given.repeats)
     else:
         parser.error(f"{checkout} is not a checkout: it has no folder taguchi_app")
