@@ -1,15 +1,13 @@
 """Plots that go with the ANOVA: contributions, Lenth's margins and residuals."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from taguchi_app.analysis.parts import Residuals
 from taguchi_app.analysis.result import Analysis
@@ -18,6 +16,10 @@ from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.analysis_tables import findings_of, share_note, subject
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 _Look = dict[str, Any]
 _MEASURABLE: _Look = {"facecolor": style.BLUE, "edgecolor": style.BLUE}
@@ -92,6 +94,8 @@ def _bar_panels(
 
 
 def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: Canvas) -> None:
+    from matplotlib.patches import Patch
+
     ranked = (
         test.term for quantity in quantities for test in findings_of(analysis, quantity).terms
     )
@@ -169,7 +173,7 @@ def draw_residual_row(axes: Sequence[Axes], found: Residuals, runs: np.ndarray) 
     axes[1].set_xlabel("Fitted value")
     if np.abs(found.fitted).max() >= 1e4:
         axes[1].locator_params(axis="x", nbins=2)
-    axes[2].xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes[2].locator_params(axis="x", integer=True)
     for axis in axes[1:]:
         axis.axhline(0, color=style.GREY, lw=0.9)
         axis.tick_params(axis="y", left=False)

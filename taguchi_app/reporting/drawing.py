@@ -19,12 +19,13 @@ from typing import BinaryIO
 import joblib
 
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.style import Picture, picture
+from taguchi_app.reporting.style import Picture, load_libraries, picture
 
 Rendered = dict[str, tuple[bytes, bytes]]
 
 _MOST_PROCESSES = 4
 _MOST_CHARACTERS_NAMED = 12
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 _log = logging.getLogger(__name__)
 
@@ -41,12 +42,25 @@ def rendering(figures: Sequence[Figure]) -> Iterator[Callable[[], Rendered]]:
     count = max(count, 1)
     # This process has other work too, so it takes the last share, which is the smallest.
     *shares, own_share = (figures[start::count] for start in range(count))
-    with contextlib.ExitStack() as stack:
+    with _fewer_collections(), contextlib.ExitStack() as stack:
+        load_libraries()
         replies = []
         with contextlib.suppress(OSError):
             for share in shares:
                 replies.append(stack.enter_context(_forked(share)))
         yield lambda: _finish(figures, own_share, replies)
+
+
+@contextlib.contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Importing and drawing make many objects and little garbage, so collecting often is waste."""
+    thresholds = gc.get_threshold()
+    if thresholds[0]:  # zero means that the caller has turned collection off
+        gc.set_threshold(max(thresholds[0], _OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _finish(

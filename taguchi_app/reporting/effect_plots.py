@@ -1,11 +1,12 @@
 """Main-effect and interaction plots."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
 
 from taguchi_app.analysis.parts import Effect
 from taguchi_app.analysis.result import Analysis, conditions_of, goal_of
@@ -15,6 +16,10 @@ from taguchi_app.reporting.analysis_tables import nested_note, subject
 from taguchi_app.reporting.analysis_words import amount, grand_mean
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import level_panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 _FILE_NAMES = {
     "sn": "sn_ratios",

@@ -1,15 +1,17 @@
 """Grids of small plots with named levels along the bottom, sized so that every label fits."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Sequence
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+from typing import TYPE_CHECKING
 
 from taguchi_app.reporting.style import wrap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 # In inches.
 _PAGE_WIDTH = 7.0
@@ -133,6 +135,9 @@ def _upright(labels: Sequence[str], width: float) -> list[str] | None:
 
 
 def _text_width(text: str) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
     font = FontProperties(size=8)
     widths = (
         text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]

@@ -1,18 +1,14 @@
 """Plots of a regression equation: along each factor, over each pair, and against the readings."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Normalize
-from matplotlib.figure import Figure as Canvas
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from taguchi_app.analysis.parts import Residuals
 from taguchi_app.analysis.surface.region import Dimension
@@ -22,6 +18,11 @@ from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.anova_plots import draw_residual_row
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import level_panels, panel_grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure as Canvas
 
 _Pair = tuple[int, int]
 _MOST_PAIRED = 4
@@ -106,6 +107,8 @@ def _real(dimension: Dimension, codes: Any) -> Any:
 
 
 def _draw_profiles(regression: RegressionEquation, canvas: Canvas) -> None:
+    from matplotlib.lines import Line2D
+
     surfaces, held = surfaces_of(regression), _held(regression)
     equation, positions = surfaces.main, surfaces.main.basis.positions
     dimensions = [surfaces.region.dimensions[at] for at in positions]
@@ -148,6 +151,8 @@ def _sheet(regression: RegressionEquation, pair: _Pair) -> tuple[Floats, Floats,
 
 def _bands(sheets: Sequence[tuple[Floats, Floats, Floats]]) -> Sequence[float]:
     """Round values that cover all panels, which share one scale of colours."""
+    from matplotlib.ticker import MaxNLocator
+
     ends = [float(end(values)) for *_, values in sheets for end in (np.min, np.max)]
     return MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(*style.padded(ends, 1e-3))
 
@@ -168,6 +173,10 @@ def _add_scale(
 
 
 def _draw_contours(regression: RegressionEquation, pairs: Sequence[_Pair], canvas: Canvas) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import BoundaryNorm
+    from matplotlib.lines import Line2D
+
     surfaces, held = surfaces_of(regression), _held(regression)
     sheets = [_sheet(regression, pair) for pair in pairs]
     bands = _bands(sheets)
@@ -195,6 +204,9 @@ def _draw_contours(regression: RegressionEquation, pairs: Sequence[_Pair], canva
 
 
 def _draw_surfaces(regression: RegressionEquation, pairs: Sequence[_Pair], canvas: Canvas) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
     names = surfaces_of(regression).region.names
     sheets = [_sheet(regression, pair) for pair in pairs]
     bands = _bands(sheets)

@@ -1,5 +1,12 @@
-"""The look that all plots share, and their rendering to PNG and SVG."""
+"""The look that all plots share, and their rendering to PNG and SVG.
 
+Here and in the modules of plots, Matplotlib is imported only to draw. A finished study lists its
+figures to see whether its report is current, and should not wait half a second for that.
+"""
+
+from __future__ import annotations
+
+import importlib
 import io
 import logging
 import re
@@ -8,22 +15,17 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-import matplotlib.style
 import numpy as np
-import seaborn as sns
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure as Canvas
-from matplotlib.rcsetup import cycler
-from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
-from PIL import Image
 
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.fonts import MAIN_FONT, fallback_fonts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure as Canvas
 
 # Okabe and Ito's colours. Series differ by marker and dash too, so that they survive grey print.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -82,12 +84,20 @@ def log_scale(axis: Axis) -> None:
 
     Matplotlib's own labels for such an axis are mathtext, which this style turns off.
     """
+    from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+
     (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
     low, high = sorted(axis.get_view_interval())
     if high < 100 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
+
+
+def load_libraries() -> None:
+    """Import what drawing needs, for a caller that is about to start processes or threads."""
+    for name in ("seaborn", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"):
+        importlib.import_module(name)
 
 
 def lay_out(figure: Figure) -> Canvas:
@@ -98,6 +108,9 @@ def lay_out(figure: Figure) -> Canvas:
 
 
 def _compose(figure: Figure) -> Canvas:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure as Canvas
+
     canvas = Canvas(figsize=figure.size, dpi=_DOTS_PER_INCH, layout="constrained")
     FigureCanvasAgg(canvas)
     figure.draw(canvas)
@@ -122,13 +135,17 @@ def render(figure: Figure) -> tuple[bytes, bytes]:
 
 def picture(figure: Figure) -> Picture:
     """The same figure always gives the same bytes."""
+    from matplotlib.text import Text
+
+    from taguchi_app.reporting.fonts import fallback_fonts
+
     with in_force():
         canvas = _compose(figure)
         fonts, missing = fallback_fonts("".join(text.get_text() for text in canvas.findobj(Text)))
     with in_force(fonts):
         if fonts:
             canvas = _compose(figure)  # a text takes its fonts when it is made
-        raster = cast(FigureCanvasAgg, canvas.canvas)
+        raster = cast("FigureCanvasAgg", canvas.canvas)
         raster.draw()
         png = _compact_png(raster.buffer_rgba())
         # Laying out costs more than drawing, so the SVG keeps the layout of the PNG.
@@ -140,6 +157,8 @@ def picture(figure: Figure) -> Picture:
 
 def _compact_png(rgba: memoryview) -> bytes:
     """A plot has few colours, and a palette makes its file a third of the size."""
+    from PIL import Image
+
     pixels = np.asarray(rgba).view(np.uint32)[:, :, 0]
     # Most of a plot is white, so the palette is fitted to the rest alone, as one row of pixels.
     is_inked = pixels != _WHITE
@@ -161,13 +180,18 @@ def in_force(fonts: Sequence[str] = ()) -> Iterator[None]:
 
     `fonts` are the families to try for a character that the main font lacks.
     """
+    import matplotlib.style
+    import seaborn as sns
+
+    from taguchi_app.reporting.fonts import MAIN_FONT
+
     ours = {
         "font.family": ["sans-serif", *fonts],
         # Verdana is as wide as the main font, for viewers of the SVG who lack that.
         "font.sans-serif": [MAIN_FONT, "Verdana"],
         "font.size": 8.5,
         "axes.titlesize": 9,
-        "axes.prop_cycle": cycler(color=PALETTE),
+        "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
         "axes.edgecolor": "#888888",
         "axes.linewidth": 0.7,
         "axes.spines.top": False,

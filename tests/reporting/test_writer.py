@@ -1,3 +1,4 @@
+import gc
 import io
 import shutil
 import subprocess
@@ -167,3 +168,29 @@ def test_tables_and_words_load_no_plotting_library():
     imports = "; ".join(f"import taguchi_app.{module}" for module in modules)
     check = f"{imports}; import sys; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=SAMPLES.parent.parent).returncode == 0
+
+
+FINISHED_STUDY = """
+import sys
+from taguchi_app import tune
+
+tune(lambda a, b: a + b, {"a": [1, 2], "b": [1, 2]}, out="study", isolate=False, jobs=1)
+print("matplotlib" in sys.modules)
+"""
+
+
+def test_a_finished_study_does_not_load_the_plotting_libraries(tmp_path):
+    command = [sys.executable, "-c", FINISHED_STUDY]
+    printed = [subprocess.check_output(command, cwd=tmp_path).split()[-1] for _ in range(2)]
+    assert printed == [b"True", b"False"]
+
+
+@pytest.mark.parametrize("threshold", [0, 700])
+def test_the_callers_garbage_collection_is_as_it_was(tmp_path, threshold):
+    before = gc.get_threshold()
+    gc.set_threshold(threshold)
+    try:
+        write_report(report(figure("line")), tmp_path)
+        assert gc.get_threshold()[0] == threshold
+    finally:
+        gc.set_threshold(*before)

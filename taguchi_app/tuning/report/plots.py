@@ -1,11 +1,16 @@
 """The plot of the validated gain."""
 
-from matplotlib.figure import Figure as Canvas
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from taguchi_app.reporting import style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.tuning.record import StudyRecord, Validation
 from taguchi_app.tuning.report.words import baseline_phrase, gain_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
 
 
 def gain_figure(record: StudyRecord, validation: Validation) -> Figure | None:

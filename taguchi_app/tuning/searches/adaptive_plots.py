@@ -1,13 +1,13 @@
 """Plots of the course of adaptive rounds."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import MaxNLocator
 
 from taguchi_app.core.factors import Factor, is_number
 from taguchi_app.reporting import formats, style
@@ -15,6 +15,10 @@ from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.searches.adaptive_account import Round
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 _MOST_MARKED_ROUNDS = 40
 _LARGEST_DRAWN = 1e300  # beyond this, the arithmetic of an axis overflows
@@ -54,6 +58,8 @@ def _can_be_drawn(factor: Factor) -> bool:
 
 
 def _draw_progress(record: StudyRecord, rounds: Sequence[Round], canvas: Canvas) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     axis = canvas.subplots()
     numbers = [done.number for done in rounds]
     responses = np.array([[r.median_response, r.best_response] for r in rounds], dtype=float)
@@ -86,6 +92,8 @@ def _draw_ranges(rounds: Sequence[Round], factors: list[Factor], canvas: Canvas)
 
 
 def _draw_range(axis: Axes, rounds: Sequence[Round], factor: Factor) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     numbers = np.array([done.number for done in rounds])
     spans = [done.ranges.get(factor.name, (math.nan, math.nan)) for done in rounds]
     lows, highs = np.array(spans, dtype=float).T
