@@ -121,8 +121,11 @@ def _compose(figure: Figure) -> Canvas:
 
 def _skip_needless_measuring(axes: Axes) -> None:
     """Matplotlib works out all ticks anew whenever it measures a spine or places an axis label."""
-    for spine in axes.spines.values():
-        spine.set_in_layout(False)  # the ticks' labels reach further
+    # A spine's size includes its ticks, which matters only where no label reaches beyond them.
+    ticks = [*axes.xaxis.get_major_ticks(1), *axes.yaxis.get_major_ticks(1)]
+    if all(tick.label1.get_visible() or not tick.tick1line.get_visible() for tick in ticks):
+        for spine in axes.spines.values():
+            spine.set_in_layout(False)
     for axis in (axes.xaxis, axes.yaxis):
         if not axis.get_label_text():
             axis.set_label_coords(0.5, 0.5)

@@ -149,3 +149,11 @@ def test_many_residuals_are_thinned_but_keep_their_extremes():
     residuals = found.residuals["readings"].residuals
     assert (len(shown), min(shown), max(shown)) == (4000, min(residuals), max(residuals))
     assert len(style.render(figure)[1]) < 100_000
+
+
+@pytest.mark.parametrize("share", [False, True], ids=["labelled", "bare ticks"])
+def test_the_quick_layout_is_the_one_that_matplotlib_would_make(share, monkeypatch):
+    figure = Figure("f", "", "", lambda canvas: canvas.subplots(2, 2, sharex=share, sharey=share))
+    quick = [axis.bbox.bounds for axis in drawn(figure)[0].axes]
+    monkeypatch.setattr(style, "_skip_needless_measuring", lambda axes: None)
+    assert np.allclose(quick, [axis.bbox.bounds for axis in drawn(figure)[0].axes])
