@@ -185,6 +185,7 @@ def in_force(fonts: Sequence[str] = ()) -> Iterator[None]:
     """
     import matplotlib.style
     import seaborn as sns
+    from matplotlib.rcsetup import cycler
 
     from taguchi_app.reporting.fonts import MAIN_FONT
 
@@ -194,7 +195,7 @@ def in_force(fonts: Sequence[str] = ()) -> Iterator[None]:
         "font.sans-serif": [MAIN_FONT, "Verdana"],
         "font.size": 8.5,
         "axes.titlesize": 9,
-        "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+        "axes.prop_cycle": cycler(color=PALETTE),
         "axes.edgecolor": "#888888",
         "axes.linewidth": 0.7,
         "axes.spines.top": False,
