@@ -21,16 +21,16 @@ FAULTY = """
     import ctypes, os, subprocess, sys, time
 
     def spawn_sleepers():
-        sleep = [sys.executable, "-c", "import time; time.sleep(600)"]
+        sleep = ["sleep", "600"]
         child = subprocess.Popen(sleep).pid
         detach = f"import subprocess; print(subprocess.Popen({sleep}, start_new_session=True, "
         detach += "stdout=subprocess.DEVNULL).pid)"
-        daemon = int(subprocess.run([sys.executable, "-c", detach], stdout=-1).stdout)
+        daemon = int(subprocess.run([sys.executable, "-Sc", detach], stdout=-1).stdout)
         with open("calls", "a") as calls:
             calls.write(f"{os.getpid()} {child} {daemon}\\n")
 
     def objective(mode):
-        print("trying", mode, file=sys.stderr)
+        os.write(2, f"trying {mode}\\n".encode())  # in one piece, which no other output can split
         if mode == "raise":
             raise RuntimeError("no convergence")
         if mode == "exit":
