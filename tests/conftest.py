@@ -1,3 +1,5 @@
+import compileall
+import io
 import os
 import shutil
 import subprocess
@@ -5,13 +7,38 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle
 import pytest
 from hypothesis import settings
+
+import tests
+from taguchi_app.tuning.targets import fingerprint
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+# Otherwise a worker finds a test's function by importing its module, with all that this imports.
+cloudpickle.register_pickle_by_value(tests)
+
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def pytest_sessionstart(session):
+    """Compile the package as pip would, or PYTHONDONTWRITEBYTECODE slows every new process."""
+    if not hasattr(session.config, "workerinput"):  # once, and not in each of xdist's workers
+        for package in ("taguchi_app", "orthogonal_arrays"):
+            compileall.compile_dir(ROOT / package, quiet=2)
+
+
+@pytest.fixture(autouse=True)
+def package_is_not_the_users_code(monkeypatch):
+    """A study digests the code beside its target, which for a test is this whole checkout."""
+    with_imports = fingerprint.with_imports
+
+    def without_the_package(paths, folder, skipped_package="taguchi_app"):
+        return with_imports(paths, folder, skipped_package)
+
+    monkeypatch.setattr(fingerprint, "with_imports", without_the_package)
 
 
 @pytest.fixture
@@ -53,6 +80,8 @@ def cli(tmp_path, monkeypatch, capsys):
     from taguchi_app.cli.app import main
 
     monkeypatch.chdir(tmp_path)
+    # One worker unless `--jobs` asks for more, however many cores this machine has.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["taguchi-app", *map(str, arguments)])
@@ -78,3 +107,22 @@ def cli_process(tmp_path):
 def no_report(monkeypatch):
     """Skip the drawing, which takes longer than the small studies here and has its own tests."""
     monkeypatch.setattr("taguchi_app.tuning.report.page.write_study_report", lambda *_: None)
+
+
+@pytest.fixture
+def blank_plots(monkeypatch):
+    """Write whole reports and run each plot's code, but skip Matplotlib's slow rendering."""
+    from PIL import Image
+
+    from taguchi_app.reporting import drawing, style
+
+    png = io.BytesIO()
+    Image.new("1", (1, 1)).save(png, "PNG")
+    svg = b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1 1"/>'
+
+    def blank(figure):
+        with style.in_force():
+            style._compose(figure)
+        return style.Picture(png.getvalue(), svg, missing="")
+
+    monkeypatch.setattr(drawing, "picture", blank)

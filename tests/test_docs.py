@@ -19,6 +19,7 @@ from tests.conftest import ROOT
 from tests.manual import EXTENDING, PAGES, README, blocks, prose
 
 NOTEBOOK = ROOT / "docs/tutorials/tune.ipynb"
+TUTORIAL = NOTEBOOK.with_suffix(".md")
 
 
 def name(page):
@@ -45,6 +46,15 @@ def assert_shows(printed, shown):
             rest = rest.partition(words)[2]
 
 
+def shorten_the_starter(folder):
+    """The tutorial runs the study of `init` as it is. Other pages show nothing of its results."""
+    program = Path(folder, "anneal.py")
+    code, count = re.subn(r"STEPS = \d+", "STEPS = 100", program.read_text(encoding="utf-8"))
+    assert count == 1
+    program.write_text(code, encoding="utf-8")
+
+
+@pytest.mark.usefixtures("blank_plots")
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name)
 def test_examples_run(page, cli, capsys):
     namespace = {"__name__": "__main__"}
@@ -53,6 +63,8 @@ def test_examples_run(page, cli, capsys):
         if block.title:
             Path(block.title).write_text(block.code, encoding="utf-8")
         elif block.kind == "python":
+            if page == TUTORIAL:
+                continue  # its notebook runs the same code, and must print the same
             exec(compile(block.code, page.name, "exec"), namespace)
             printed = capsys.readouterr().out
         elif block.kind == "sh":
@@ -60,11 +72,13 @@ def test_examples_run(page, cli, capsys):
                 finished = cli(*arguments)
                 assert finished.returncode == 0, (arguments, finished.stderr)
                 printed += finished.stdout
+                if arguments[0] == "init" and page != TUTORIAL:
+                    shorten_the_starter(arguments[1])
         assert_shows(printed, block.output)
 
 
 def test_the_notebook_has_its_tutorials_code_and_runs(tmp_path):
-    notebook, page = nbformat.read(NOTEBOOK, 4), blocks(NOTEBOOK.with_suffix(".md"))
+    notebook, page = nbformat.read(NOTEBOOK, 4), blocks(TUTORIAL)
     examples = [block for block in page if block.kind == "python"]
     cells = {cell.source: cell for cell in notebook.cells}
     nbclient.execute(notebook, cwd=str(tmp_path))

@@ -46,6 +46,7 @@ def holds(new, old):
     return new == (pytest.approx(old) if isinstance(old, float) else old)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_comparison_1_keeps_its_fields_and_figures(cli):
     stored = json.loads((ROOT / "tests/samples/compare-1.json").read_text(encoding="utf-8"))
     finished = cli("compare", "--from", ROOT / "tests/samples/compare_table3.csv", "--json")

@@ -132,6 +132,7 @@ def assert_rewritten(folder, names):
     assert Path(folder, "report.html").read_bytes() != STAND_IN
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_study_folder_is_known_as_ours_and_rewritten(run):
     out = "started-finished"
     assert len(run("run", "started.toml", "--trials", 40, "--jobs", 1, "--out", out)) == 10
@@ -140,12 +141,14 @@ def test_a_study_folder_is_known_as_ours_and_rewritten(run):
 
 @POSIX
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("blank_plots")
 def test_a_comparison_folder_is_known_as_ours_and_rewritten(run):
     out = "comparison-finished"
     assert len(run(*COMPARE, "--replicates", 3, "--out", out)) == 6
     assert_rewritten(out, ["compare.json", "trials.csv", "table3.csv"])
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_an_analysis_folder_is_known_as_ours_and_rewritten(run, tmp_path):
     fill_in(tmp_path / "worksheet.csv")
     run("analyze", "worksheet.csv", "--goal", "smaller", "--out", "analysis")

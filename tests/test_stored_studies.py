@@ -28,24 +28,31 @@ pytestmark = [
         [pytest.param("command", marks=POSIX), pytest.param("function", marks=SAME_PYTHON)],
     ),
 ]
+# The stored function belongs to a script. The stored command's tests write the reports.
+WITHOUT_REPORT = """
+import runpy, sys
+from taguchi_app.tuning import outputs
+
+outputs.write_unless_current = lambda *_: None
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
 
 
 @pytest.fixture
-def resume(tmp_path):
+def resume(tmp_path, cli, monkeypatch, blank_plots):
     """Resume a copy of a sample, and return the calls that its target then received."""
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     calls = tmp_path / "calls.txt"
     calls.touch()
+    monkeypatch.setenv("CALLS", str(calls))
 
     def run(target, search, out):
-        command = ["-m", "taguchi_app", "run", f"{search}.toml", "--jobs", "1", "--out", out]
-        finished = subprocess.run(
-            [sys.executable, *(command if target == "command" else ["subject.py", search, out])],
-            cwd=tmp_path,
-            env={**os.environ, "CALLS": str(calls)},
-            capture_output=True,
-            text=True,
-        )
+        if target == "command":
+            finished = cli("run", f"{search}.toml", "--jobs", 1, "--out", out)
+        else:
+            script = [sys.executable, "-c", WITHOUT_REPORT, "subject.py", search, out]
+            finished = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True)
         assert finished.returncode == 0, finished.stderr
         return calls.read_text().splitlines()
 

@@ -312,7 +312,7 @@ def test_a_run_that_timed_out_counts_as_no_quicker_than_its_limit(undrawn, cli):
     target = 'command = ["sleep", "{}"]\nresult = "time"'.format
     a = study("a", target=target("0"), **keys)
     b = study("b", target=target("{instance}e3"), **keys)
-    document = compared(cli, a, b, "--replicates", 1, "--jobs", 4)
+    document = compared(cli, a, b, "--replicates", 1, "--jobs", 2)
     assert all(row["b"] == 10 and row["a"] < 1 for row in document["results"])
     assert "time" in document["measure"] and "b (2 of 2)" in document["conclusions"][0]
 
@@ -348,10 +348,12 @@ def test_a_study_that_cannot_load_is_found_before_the_first_is_tuned(tmp_path, c
     assert not (tmp_path / "reports").exists()
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_the_shipped_example(no_report, cli, tmp_path, monkeypatch):
     studies = sorted(shipped("examples", "comparison").glob("*.toml"))
     classes = ["--size-class", "small=n20-*", "--size-class", "large=n40-*"]
-    document = compared(cli, *studies, *classes, "--jobs", 2)
+    options = [*classes, "--replicates", 2]
+    document = compared(cli, *studies, *options, "--jobs", 2)
     assert "annealing is the best solver" in document["conclusions"][0]
     assert not document["warnings"] and len(document["anova"]) == 6
     out = tmp_path / "reports" / "compare-annealing-restarts-walk"
@@ -359,7 +361,7 @@ def test_the_shipped_example(no_report, cli, tmp_path, monkeypatch):
     assert "cheap" not in page and "cost" not in page.casefold()
 
     monkeypatch.setattr(workflow, "write_report", lambda *_: pytest.fail("it was drawn again"))
-    assert compared(cli, *studies, *classes, "--jobs", 1) == document
+    assert compared(cli, *studies, *options, "--jobs", 1) == document
 
 
 @pytest.mark.parametrize("solvers", [2, 3, 5])

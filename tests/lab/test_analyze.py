@@ -142,6 +142,7 @@ def test_python_refuses_other_data_with_a_value_error():
         analyze([[1, 2]])
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_out_holds_the_document_and_the_report(run, wide, tmp_path):
     document = run(wide, "--out", ".", "--confirm", "6,6.2")
     assert json.loads((tmp_path / "analysis.json").read_text(encoding="utf-8")) == document

@@ -152,6 +152,7 @@ def test_each_of_several_responses_gets_its_equation_and_gain(l9):
     assert "For cost: cost =" in repr(both)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_everything_reaches_the_report(cli, tmp_path):
     asked = ("--baseline", "A=800,B=0.2,C=dry", "--predict", "A=900", "--ln-s", "--out", "out")
     finished = cli("analyze", LM / "repeats.csv", *FIT, *asked)

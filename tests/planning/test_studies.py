@@ -17,7 +17,7 @@ from tests.tuning.helpers import result_of
 SMALL = ("--replicates", 1, "--budget", 300)
 
 
-def test_run_ga_is_the_same_on_one_worker_and_two_and_feeds_solve(tmp_path, cli):
+def test_run_ga_is_the_same_on_one_worker_and_two_and_feeds_solve(tmp_path, cli, request):
     finished = cli("run", "ga", *SMALL, "--response", "gap", "--jobs", 2)
     assert finished.returncode == 0, finished.stderr
     screen = finished.stdout.splitlines()
@@ -25,6 +25,7 @@ def test_run_ga_is_the_same_on_one_worker_and_two_and_feeds_solve(tmp_path, cli)
     out = tmp_path / "reports/ga"
     for name in ("sn_ratios.png", "means.png", "convergence.png", "report.html"):
         assert (out / name).stat().st_size > 5000
+    request.getfixturevalue("no_report")
     assert cli("run", "ga", *SMALL, "--response=gap", "--jobs=1", "--out=one").returncode == 0
     assert result_of(out) == result_of(tmp_path / "one")
 

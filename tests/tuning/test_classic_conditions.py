@@ -32,6 +32,7 @@ def total(a, b, c):
     return 10 + a + 2 * b + 3 * c
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_study_and_its_trials_give_the_same_nested_analysis(tmp_path):
     out = tmp_path / "out"
     baseline = {"kernel": "linear", "cost": 2}

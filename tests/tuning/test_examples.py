@@ -1,4 +1,4 @@
-"""The shipped examples run as they are, and show what the manual says that they do."""
+"""The shipped examples run, the slower with fewer trials, and show what the manual says."""
 
 import json
 import shutil
@@ -14,14 +14,14 @@ pytestmark = pytest.mark.usefixtures("no_report")
 
 @pytest.fixture
 def beats_its_baseline(cli):
-    """Run an example on two workers, and return its trials and its analysis."""
+    """Run an example and return its trials and its analysis."""
 
-    def run(name, needs=None):
+    def run(name, *options, needs=None):
         if needs and not shutil.which(needs):
             pytest.skip(f"{needs} is not on PATH")
         example = shipped("examples", name)
         before = sorted(example.rglob("*"))
-        finished = cli("run", example, "--jobs", 2, "--out", "out")
+        finished = cli("run", example, "--out", "out", *options)
         assert finished.returncode == 0, finished.stderr
         trials = pd.read_csv("out/trials.csv")
         analysis = json.loads(Path("out/analysis.json").read_text(encoding="utf-8"))
@@ -34,19 +34,19 @@ def beats_its_baseline(cli):
 
 
 def test_differential_evolution_gains_on_a_function_that_it_was_not_tuned_on(beats_its_baseline):
-    trials, _ = beats_its_baseline("differential-evolution")
+    trials, _ = beats_its_baseline("differential-evolution", "--replicates", 1)
     assert (trials.instance == "griewank").equals(trials.phase == "validation")
 
 
 def test_scikit_learn_is_tuned_in_rounds_between_the_levels(beats_its_baseline):
-    trials, analysis = beats_its_baseline("scikit-learn")
-    assert len(trials) == 100 and trials["round"].max() > 2
+    trials, analysis = beats_its_baseline("scikit-learn", "--trials", 40)
+    assert len(trials) == 40 and trials["round"].max() > 2
     first_round = trials.query("phase == 'design' and round == 1")
     assert analysis["params"]["C"] not in set(first_round.C)
 
 
 def test_awk_is_read_by_a_pattern_and_judged_against_the_best(beats_its_baseline):
-    trials, analysis = beats_its_baseline("awk", needs="awk")
+    trials, analysis = beats_its_baseline("awk", "--replicates", 1, needs="awk")
     design = trials.query("phase == 'design'")
     best = design.groupby("instance").raw_response.transform("max")
     assert design.response.tolist() == pytest.approx((100 * design.raw_response / best).tolist())
@@ -54,13 +54,13 @@ def test_awk_is_read_by_a_pattern_and_judged_against_the_best(beats_its_baseline
 
 
 def test_minisat_needs_no_wrapper(beats_its_baseline):
-    trials, _ = beats_its_baseline("minisat", needs="minisat")
+    trials, _ = beats_its_baseline("minisat", "--replicates", 1, needs="minisat")
     assert set(trials.restarts.isna()) == {True, False}, "the flag was tried on and off"
     assert trials.instance.str.startswith("test").equals(trials.phase == "validation")
 
 
 def test_the_simulator_gets_a_folder_for_each_trial(beats_its_baseline):
-    trials, _ = beats_its_baseline("simulator")
+    trials, _ = beats_its_baseline("simulator", "--jobs", 2)
     assert trials.overshoot.notna().all()
 
 

@@ -53,6 +53,7 @@ def test_the_rounds_spend_their_budget_within_the_range(factors, constraints):
 
 
 @pytest.mark.parametrize("levels", [[2**63, 2**63 + 1, 2**63 + 2], [-1e308, 0.0, 1e308]])
+@pytest.mark.usefixtures("blank_plots")
 def test_listed_numbers_are_told_apart_whatever_their_size(levels, tmp_path):
     def middle_is_best(n):
         return 1 + (n != levels[1])
