@@ -70,13 +70,13 @@ def _as_listed(study: Study, trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def _report(record: StudyRecord) -> Report:
-    from taguchi_app.tuning.report.page import study_report  # loads Jinja
+    from taguchi_app.tuning.report.page import study_report  # only `out` needs it
 
     return study_report(record)
 
 
 def _write_report(record: StudyRecord, out: Path) -> None:
-    from taguchi_app.tuning.report.page import write_study_report  # loads Jinja
+    from taguchi_app.tuning.report.page import write_study_report  # only `out` needs it
 
     write_study_report(record, out)
 

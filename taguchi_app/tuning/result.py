@@ -8,7 +8,6 @@ import pandas as pd
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import written_levels
 from taguchi_app.core.files import plain
-from taguchi_app.reporting.page import as_notebook_html
 from taguchi_app.reporting.plain_text import as_text
 from taguchi_app.tuning.outputs import analysis_document
 from taguchi_app.tuning.record import StudyRecord
@@ -77,4 +76,6 @@ class TuneResult:
         return as_text(summary(self._record))
 
     def _repr_html_(self) -> str:
+        from taguchi_app.reporting.page import as_notebook_html  # loads Jinja
+
         return as_notebook_html(summary(self._record))

@@ -7,7 +7,6 @@ from taguchi_app.reporting.analysis_sections import analysis_sections
 from taguchi_app.reporting.document import Block, Code, Paragraph, Report, Section
 from taguchi_app.reporting.effect_plots import absent_figure
 from taguchi_app.reporting.finding_words import edge_sentence
-from taguchi_app.reporting.writer import write_report
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report import plots as study_plots
@@ -22,6 +21,8 @@ _LONGEST_OUTPUT = 1500
 
 def write_study_report(record: StudyRecord, out_dir: Path) -> Path:
     """Write the page, figures and tables, and return the page's path."""
+    from taguchi_app.reporting.writer import write_report  # loads Jinja
+
     return write_report(study_report(record), out_dir)
 
 
