@@ -4,10 +4,12 @@ Each simulation draws a world, whether there is a real effect, and whether the e
 or ample. False claims are counted in all of them, and power for each size by itself.
 """
 
+import itertools
 import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +20,16 @@ from benchmarks.claims.measuring import Claims, Outcome, expected_warnings_ignor
 from benchmarks.claims.untidy_worlds import FAILURES, UntidyWorld
 from benchmarks.claims.worlds import CLEAR, factors
 from taguchi_app import tune
+from taguchi_app.analysis.baseline import with_baseline
 from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.readings import Readings
+from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.compare import contest
 from taguchi_app.compare.statistics.comparison import compare_solvers
 from taguchi_app.compare.statistics.measure import COST
 from taguchi_app.compare.statistics.results import ResultTable
-from taguchi_app.core.errors import WorkError
+from taguchi_app.core.errors import InputError, WorkError
+from taguchi_app.core.goals import parse_goal
 
 Rates = dict[str, float]  # by family of worlds
 
@@ -37,44 +42,90 @@ _SMALL_ARRAYS = [((3,) * 3, "L9"), ((3,) * 4, "L9"), ((2,) * 7, "L8")]
 _AMPLE_ARRAYS = [((2, *(3,) * 5), "L18"), ((2,) * 7, "L16"), ((5,) * 4, "L25")]
 
 
+class _Sheet:
+    """A lab experiment, made down the sheet, which is in the array's order or a random one."""
+
+    def __init__(self, world: UntidyWorld, random, real: bool, ample: bool, least_repeats=1):
+        levels, array = (_AMPLE_ARRAYS if ample else _SMALL_ARRAYS)[random.integers(3)]
+        repeats = max(6 if ample else int(random.choice([1, 3])), least_repeats)
+        runs = array_runs(levels, array)
+        if random.random() < 0.5:
+            runs = tuple(runs[at] for at in random.permutation(len(runs)))
+        self.world = world
+        self.active, self.idle = (
+            factors(*levels)[at] for at in random.permutation(len(levels))[:2]
+        )
+        self.sizes = world.sizes(repeats, random)  # of the conditions under which a run is read
+        noise_variance = np.sum(self.sizes**2) / np.sum(self.sizes) ** 2  # of a run's average
+        self.span = 2 * CLEAR * math.sqrt(noise_variance + world.clock_variance) if real else 0.0
+        times = np.linspace(0, 1, len(runs) * repeats).reshape(len(runs), repeats)
+        self.clock = world.clock_at(times)
+        locations = np.array([[self.effect(run.settings)] for run in runs]) + self.clock
+        values = world.readings(locations, random.normal(size=times.shape), self.sizes)
+        values[random.random(values.shape) < world.failure_rate] = np.nan
+        index = np.repeat(np.arange(len(runs)), repeats)
+        self.readings = Readings(factors(*levels), runs, index, values.ravel())
+
+    def effect(self, settings) -> float:
+        return self.world.effect(settings[self.active.name] / self.active.levels[-1], self.span)
+
+
+def _doubted(analysis) -> tuple[str, ...]:
+    """The terms of which the answer says that they, and the prediction, may be the clock's."""
+    return analysis.conclusions.findings[analysis.best_basis].like_drift
+
+
 def lab(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
-    """The runs are made down the sheet, which is in the array's order or a random one."""
-    levels, array = (_AMPLE_ARRAYS if ample else _SMALL_ARRAYS)[random.integers(3)]
-    repeats = 6 if ample else int(random.choice([1, 3]))
-    runs = array_runs(levels, array)
-    if random.random() < 0.5:
-        runs = tuple(runs[at] for at in random.permutation(len(runs)))
-    active, idle = (factors(*levels)[at] for at in random.permutation(len(levels))[:2])
-    sizes = world.sizes(repeats, random)  # of the conditions under which a run is read
-    noise_variance = np.sum(sizes**2) / np.sum(sizes) ** 2  # of a run's average
-    span = 2 * CLEAR * math.sqrt(noise_variance + world.clock_variance) if real else 0.0
-
-    def effect(settings) -> float:
-        return world.effect(settings[active.name] / active.levels[-1], span)
-
-    clock = world.clock_at(np.linspace(0, 1, len(runs) * repeats).reshape(len(runs), repeats))
-    locations = np.array([[effect(run.settings)] for run in runs]) + clock
-    values = world.readings(locations, random.normal(size=clock.shape), sizes)
-    values[random.random(values.shape) < world.failure_rate] = np.nan
-    index = np.repeat(np.arange(len(runs)), repeats)
-    analysis = analyze_readings(Readings(factors(*levels), runs, index, values.ravel()))
-
-    conclusions = analysis.conclusions
-    like_drift = conclusions.findings[conclusions.quantity].like_drift
+    sheet = _Sheet(world, random, real, ample)
+    analysis = analyze_readings(sheet.readings)
+    matters, best = analysis.conclusions.matters, sheet.effect(analysis.best)
     claims = {
         "A factor matters": Outcome(
-            idle.name in conclusions.matters and idle.name not in like_drift,
-            active.name in conclusions.matters if real else None,
+            sheet.idle.name in matters and sheet.idle.name not in _doubted(analysis),
+            sheet.active.name in matters if real else None,
         )
     }
-    if not like_drift:  # or else the answer says that the prediction may be the clock's too
-        claims |= _prediction_claims(world, analysis, effect(analysis.best) + clock, sizes, random)
+    if not _doubted(analysis):
+        claims |= _prediction_claims(world, analysis, best + sheet.clock, sheet.sizes, random)
     if world.clock == "steady":  # nothing in a sheet shows what the clock did after it
-        noise = random.normal(size=(3 if ample else 1, repeats))
-        fresh = world.readings(effect(analysis.best), noise, sizes)
+        noise = random.normal(size=(3 if ample else 1, sheet.sizes.size))
+        fresh = world.readings(best, noise, sheet.sizes)
         verdict = analysis.confirm(fresh.tolist())[analysis.best_basis].verdict
         claims |= _confirmation_claims(verdict, real)
     return claims
+
+
+def lab_options(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
+    """The sentences of an equation, of a baseline, and of the two steps of a nominal goal."""
+    sheet = _Sheet(world, random, real, ample, least_repeats=3)
+    analysis = with_regression(analyze_readings(sheet.readings), "linear")
+    baseline = {factor.name: factor.levels[-1] for factor in sheet.readings.factors}
+    claims = {}
+    with suppress(InputError):  # all readings at a level of the baseline were lost
+        analysis = with_baseline(analysis, baseline, analysis)
+    said = " ".join(repr(analysis).split())
+    is_doubted = "a drift over time" in said
+    for claim, words in [
+        ("The equation explains more than chance", "It explains more than chance"),
+        ("The gain is more than chance", "is more than chance would give"),
+    ]:
+        is_said = words in said
+        claims[claim] = Outcome(None, is_said) if real else Outcome(is_said and not is_doubted)
+    best = analysis.regression.best
+    if not real and not is_doubted and best and (bounds := best.prediction.selected):
+        true = _true_mean(world, sheet.effect(analysis.best) + sheet.clock, sheet.sizes)
+        claims["Interval at the equation's best"] = Outcome(outside(true, bounds.low, bounds.high))
+    with suppress(InputError):  # some run's readings are all the same
+        nominal = analyze_readings(sheet.readings, goal=parse_goal("nominal"))
+        steps = nominal.two_step
+        proven = {*steps.robust, steps.adjustment} - {*steps.unproven}
+        is_doubted = "a drift over time" in " ".join(repr(nominal).split())
+        claims["A factor of the two steps"] = Outcome(sheet.idle.name in proven and not is_doubted)
+    return claims
+
+
+def _true_mean(world: UntidyWorld, locations, sizes) -> float:
+    return world.mean(locations.ravel().round(1), np.resize(sizes, locations.size))
 
 
 def _prediction_claims(world, analysis, locations, sizes, random) -> Claims:
@@ -90,7 +141,7 @@ def _prediction_claims(world, analysis, locations, sizes, random) -> Claims:
         if quantity == "sn":
             true = float(np.mean(-10 * np.log10(squares[squares > 0])))
         else:
-            true = world.mean(locations.ravel().round(1), np.resize(sizes, locations.size))
+            true = _true_mean(world, locations, sizes)
         claims[f"Interval of the best {name}"] = Outcome(outside(true, bounds.low, bounds.high))
     return claims
 
@@ -240,6 +291,45 @@ def rounds(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     )
 
 
+def new_instances(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
+    """The gain varies between instances, by one standard deviation. 5 or 20 are held out."""
+    count, seeds = (20, 3) if ample else (5, 2)
+    if ample and world.failure_rate:
+        seeds *= _FOR_FAILURES
+    span = CLEAR_GAIN * math.sqrt(1 + world.clock_variance) if real else 0.0
+    sizes, lean = world.sizes(count, random), random.normal(size=count)
+    trials = itertools.count()
+
+    def objective(new, instance, seed):
+        if instance is None:
+            return 2.0 - new + seed % 7 / 100  # tuning always picks the new settings
+        if random.random() < world.failure_rate:
+            return math.nan
+        location = world.effect(1 - new, span) + (new - 0.5) * lean[instance]
+        location += world.clock_at(next(trials) / (2 * count * seeds))
+        return float(world.readings(location, world.noise(seed, new), sizes[instance]))
+
+    found = tune(
+        objective,
+        {"new": [0, 1]},
+        baseline={"new": 0},
+        instances={"tuning": None},
+        held_out=list(range(count)),
+        replicates=1,
+        validation_replicates=seeds,
+        seed=int(random.integers(2**31)),
+        isolate=False,
+    ).validation
+    bounds = found["new_instances"]
+    is_claimed = found["verdict"] == "better" and bounds["low"] > 0
+    if real:
+        return {"Better on new instances": Outcome(None, is_claimed)}
+    return {
+        "Better on new instances": Outcome(is_claimed),
+        "Interval for new instances": Outcome(outside(0, **bounds)),
+    }
+
+
 def compare(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     """A small comparison has 10 problems and 1 or 5 runs on each. An ample one has 30 and 5."""
     problems, repeats = (30, 5) if ample else (10, int(random.choice([1, 5])))
@@ -287,7 +377,14 @@ def compare(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     return claims
 
 
-WORKFLOWS = {"analyze": lab, "classic study": classic, "rounds": rounds, "compare": compare}
+WORKFLOWS = {
+    "analyze": lab,
+    "options of analyze": lab_options,
+    "classic study": classic,
+    "rounds": rounds,
+    "held-out instances": new_instances,
+    "compare": compare,
+}
 
 
 class Simulation(NamedTuple):

@@ -52,6 +52,11 @@ def two_step(
         effect = "also has an effect" if adjustment in steadies else "shows no effect"
         second = f"move the mean to its target with {adjustment}, which {effect} on the S/N"
         advice = f"{first} Step 2: {second}."
+        if adjustment in findings["mean"].like_drift:
+            advice += (
+                " The runs are not in a random order, though, so a drift over time could pass for "
+                "its effect on the mean."
+            )
     else:
         unproven += (adjustment,)
         advice = (

@@ -27,7 +27,7 @@ class Equation:
         fitted = OLS(sample.values, matrix, hasconst=True).fit()
         self.residuals: Floats = fitted.resid
         self.error = sample.variation(float(fitted.ssr), matrix.shape[0] - matrix.shape[1])
-        self.run_error = sample.less(self.error, sample.within_runs())
+        self.run_error = sample.at_least_rounding(sample.less(self.error, sample.within_runs()))
         if sample.shares_seeds:
             self.run_error = Variation(0.0, 0)
         self._orthonormal, triangle = np.linalg.qr(matrix)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taguchi_app.analysis.coarse import resolution
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.surface.region import FittedRegion
 from taguchi_app.analysis.terms import Codes, encode
@@ -74,6 +75,11 @@ class Sample:
         """Rounding error counts as nothing."""
         is_real = df and ss > self.values.size * self._resolution**2
         return Variation(ss if is_real else 0.0, df)
+
+    def at_least_rounding(self, error: Variation) -> Variation:
+        """Readings that are rounded to a step q have the variance q²/12 from that alone."""
+        step = resolution(self.readings) / self.scale
+        return Variation(max(error.ss, error.df * step**2 / 12), error.df)
 
     def less(self, whole: Variation, part: Variation) -> Variation:
         ss = whole.ss - part.ss
