@@ -58,8 +58,8 @@ def _rows(name: str, simulations: int) -> list[Row]:
 
 
 def _print_families(workflow: str, simulations: int, parallel: Parallel) -> list[float]:
-    """Returns the error rates. Each kind of reading gets about `simulations` worlds."""
-    numbers = range(simulations * len(READINGS))
+    """Returns the error rates. A kind of reading usually gets about `simulations` worlds."""
+    numbers = range(int(simulations * len(READINGS) * untidy.EFFORT.get(workflow, 1)))
     done = list(parallel(delayed(untidy.simulate)(workflow, number) for number in numbers))
     wrong = dict(sorted(untidy.error_rates(done).items()))
     ample, small = (dict(sorted(untidy.powers(done, size).items())) for size in (True, False))

@@ -385,6 +385,8 @@ WORKFLOWS = {
     "held-out instances": new_instances,
     "compare": compare,
 }
+# Times the usual number of worlds. Only a quarter of a lab's worlds can test a confirmation.
+EFFORT = {"analyze": 4, "compare": 2, "rounds": 0.5}
 
 
 class Simulation(NamedTuple):
