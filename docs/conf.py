@@ -29,12 +29,13 @@ html_show_copyright = html_copy_source = False
 _CONTENTS = {
     "Tutorials": "tutorials/calibrate tutorials/tune tutorials/lab",
     "Coming from elsewhere": "coming-from/minitab coming-from/irace coming-from/optuna",
-    "Tuning": "tune-your-program conditions long-studies cluster use-parameters compare-solvers",
+    "Tuning": "tune-your-program conditions long-studies cluster use-parameters compare-solvers"
+    " extending",
     "Lab experiments": "lab-experiment regression follow-up browser",
     "The paper": "reproduce-the-paper ../reports/shipped/README model",
     "Methods": "studies rounds formulas arrays claims benchmarks",
     "Reference": "glossary commands api formats data-files reports",
-    "For maintainers": "architecture extending",
+    "For maintainers": "architecture",
 }
 _FILE_BLOCK = re.compile(r'^```(\w+) title="([^"]+)"$', re.MULTILINE)
 

@@ -96,7 +96,9 @@ def _first_step(proven: Sequence[str], unproven: Sequence[str], best: Settings) 
         if sure
         else "no factor is shown to reduce the variation"
     )
-    return f"Step 1: {step}." + f" {unsure} may help, but that is unproven." * bool(unsure)
+    if unsure:
+        return f"Step 1: {step}. {unsure} may help, but that is unproven."
+    return f"Step 1: {step}."
 
 
 def _shares(fit: Fit) -> dict[str, float]:

@@ -156,9 +156,10 @@ def _refuse_leaks(studies: Sequence[Study], held_out: Sequence[Mapping[str, int]
             for key in (key for key in own if key in tuned_on):
                 theirs = tuner.all_instances[tuned_on[key]].name
                 ours = holder.all_instances[own[key]].name
+                alias = f" as {ours!r}" if ours != theirs else ""
                 raise InputError(
                     f"{tuner.name!r} tunes on {theirs!r}, which {holder.name!r} holds out"
-                    f"{f' as {ours!r}' * (ours != theirs)}, so a comparison would not be fair. "
+                    f"{alias}, so a comparison would not be fair. "
                     "Remove it from `instances` in the one or from `held_out` in the other."
                 )
 
@@ -216,7 +217,8 @@ def _classes(
                     f"held-out instances: {quoted(labels)}. Correct the pattern."
                 )
             for row in rows:
-                found[row] += [name] * (name not in found[row])
+                if name not in found[row]:
+                    found[row].append(name)
     for label, names in zip(labels, found, strict=True):
         if len(names) > 1:
             raise InputError(

@@ -183,7 +183,7 @@ def _counted(runs: pd.DataFrame, studies: Sequence[Study], measure: Measure) -> 
     measured = pd.Series(studies[0].goal.measured(runs["response"].to_numpy(dtype=float)))
     values = contest.counted(runs, measured, measure)
     # A run that never finished took longer than it was allowed, however quick the others were.
-    least = runs["solver"].map({study.name: study.timeout_seconds for study in studies})
+    least = runs["solver"].map({study.name: study.failure_penalty for study in studies})
     return values.mask(measured.isna() & (values < least.astype(float)), least).astype(float)
 
 

@@ -47,10 +47,12 @@ def level_cells(settings: Mapping[str, Level], names: Iterable[str]) -> list[Lev
 def nested_note(analysis: Analysis) -> str:
     """A sentence to add to a note, if some factor is not always active."""
     nested = "; ".join(f"{name}, at {when}" for name, when in conditions_of(analysis).items())
+    if not nested:
+        return ""
     return (
         f" A nested factor is averaged over the runs where it is active ({nested}). The best "
         "levels compare the branches at their best nested levels, and not at their averages."
-    ) * bool(nested)
+    )
 
 
 def level_list(levels: Sequence[Level]) -> str:
@@ -118,6 +120,9 @@ def tests_table(analysis: Analysis, quantity: str) -> Table:
         "p_holm": Column("p, all terms", formats.p_value),
     }
     filled = [key for key in columns if any(getattr(t, key) is not None for t in findings.terms)]
+    note = share_note(findings)
+    if "p" in filled:
+        note += " The last p allows for testing all terms, by Holm's method."
     return Table(
         f"tests_{quantity}",
         f"Which terms matter for the {subject(analysis, quantity)}",
@@ -126,8 +131,7 @@ def tests_table(analysis: Analysis, quantity: str) -> Table:
             [test.term, *(getattr(test, key) for key in filled), _matters(findings, test)]
             for test in findings.terms
         ],
-        note=share_note(findings)
-        + " The last p allows for testing all terms, by Holm's method." * ("p" in filled),
+        note=note,
         bold={(at, 0) for at, test in enumerate(findings.terms) if test.term in findings.matters},
     )
 
@@ -166,14 +170,16 @@ def response_table(analysis: Analysis, quantity: str) -> Table:
     """A row a factor, which stays readable with many factors and long names."""
     effects = analysis.effects[quantity]
     columns, rows = _by_level(quantity, effects, {name: e.values for name, e in effects.items()})
+    note = "Columns 1, 2, ... are the averages at the levels listed."
+    if quantity == analysis.best_basis:
+        note += nested_note(analysis)
     return Table(
         f"response_{quantity}",
         f"Response table for the {subject(analysis, quantity)}"
         + (" (dB)" if quantity == "sn" else ""),
         [*columns, Column("Delta", columns[-1].format), Column("Rank")],
         [[*row, e.delta, e.rank] for row, e in zip(rows, effects.values(), strict=True)],
-        note="Columns 1, 2, ... are the averages at the levels listed."
-        + nested_note(analysis) * (quantity == analysis.best_basis),
+        note=note,
         bold=_best_cells(analysis, effects),
     )
 
@@ -247,14 +253,16 @@ def _textbook_note(analysis: Analysis, quantity: str) -> list[str]:
     """Why a small p in the table may not count."""
     alpha = significance(analysis)
     small = {t.source for t in analysis.anova[quantity].terms if t.p is not None and t.p < alpha}
+    if not small:
+        return []
     if quantity == "readings":
         return [
             "Repeats within a run miss the noise of its set-up, and interactions, so a small p "
             "here does not show that a factor matters."
-        ] * bool(small)
-    return [
-        "A small p that is not bold fails a check for shared seeds, pooling or interactions."
-    ] * bool(small - set(findings_of(analysis, quantity).matters))
+        ]
+    if small <= set(findings_of(analysis, quantity).matters):
+        return []
+    return ["A small p that is not bold fails a check for shared seeds, pooling or interactions."]
 
 
 def lenth_table(analysis: Analysis, quantity: str) -> Table:

@@ -66,7 +66,7 @@ def prediction_sentence(analysis: Analysis) -> str:
             f"averaged {average}."
         )
     if any(interval.selected for interval in analysis.prediction.values()):
-        seed = ", and hold for this seed only" * (analysis.conclusions.seed_groups == 1)
+        seed = ", and hold for this seed only" if analysis.conclusions.seed_groups == 1 else ""
         sentences.append(f"Intervals allow for the best levels being partly the luckiest{seed}.")
     elif sentences:
         sentences.append("Without an estimate of error, there is no interval.")
@@ -119,7 +119,8 @@ def method_sentences(analysis: Analysis, chooses_levels: bool = True) -> list[st
     pairs = list(analysis.interactions.get(analysis.best_basis, ()))
     model = "main effects only"
     if pairs:
-        model = f"main effects and the interaction{'s' * (len(pairs) > 1)} {formats.listing(pairs)}"
+        noun = "interactions" if len(pairs) > 1 else "interaction"
+        model = f"main effects and the {noun} {formats.listing(pairs)}"
     sentences.append(
         f"The {analysed} were examined by analysis of variance ({SUMS_OF_SQUARES} sums of "
         f"squares), with {model}."

@@ -3,14 +3,12 @@
 import os
 
 from taguchi_app.tuning.instances import instance_file
-from taguchi_app.tuning.running.identity import Identity
+from taguchi_app.tuning.running.identity import SEARCH, Identity
 from taguchi_app.tuning.running.input_files import InputFiles
 from taguchi_app.tuning.searches.search import Search
 from taguchi_app.tuning.study import Instance, Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget
-
-_SEARCH = "<search>"  # a key of `Identity.code`
 
 
 def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Identity:
@@ -23,7 +21,7 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
     code, trials = dict(prepared.code_digests()), study.trials
     if study.search is not None:
         # It never learns its budget, so a larger one only adds trials.
-        code[_SEARCH], trials = object_digest(study.search), None
+        code[SEARCH], trials = object_digest(study.search), None
     return Identity(
         factors=study.factors,
         array=object_digest(search.design.rows.tolist()),

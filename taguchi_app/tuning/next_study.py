@@ -15,6 +15,7 @@ from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.constraints import parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number, written_levels
+from taguchi_app.core.goals.custom import AdaptedGoal
 from taguchi_app.core.wording import listing
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.next_levels import Limits, can_move, moved_outwards, narrowed
@@ -145,6 +146,8 @@ def _importable_name(function: Callable[..., Any], folder: Path) -> str | None:
 
 
 def _can_write(study: Study, key: str, value: Any) -> bool:
+    if key == "goal":
+        return not isinstance(study.goal, AdaptedGoal)
     try:
         tomli_w.dumps({key: value})
         if key == "constraints":

@@ -112,7 +112,7 @@ class Scorer:
     def _penalty(self, instance: int, count: int) -> float:
         least, most = self._seen.get(instance, self._seen_anywhere) or (math.nan, math.nan)
         reading = self._study.goal.failure_reading(least, most, count)
-        if (seconds := self._study.timeout_seconds) is None:
+        if (seconds := self._study.failure_penalty) is None:
             return reading
         if self._study.relative_to is None or instance in self._references:
             return max(self._response(instance, seconds), reading)

@@ -63,19 +63,19 @@ class Study(ExperimentKeys):
         return self.callable_keys if callable(self.target) else self.target
 
     @property
-    def timeout_seconds(self) -> float | None:
+    def failure_penalty(self) -> float | None:
         """The least that a failure counts as, where the response is a time to make short."""
         is_timed = self.target_keys.result == "time" and self.goal.direction < 0
-        multiple = self.timeout_penalty or _TIMEOUT_PENALTY * is_timed
+        multiple = self.timeout_penalty or (_TIMEOUT_PENALTY if is_timed else None)
         return multiple * self.timeout if multiple and self.timeout else None
 
     @property
     def failure_rule(self) -> str:
         """Words that follow "counts as"."""
-        if not (self.timeout and self.timeout_seconds):
+        if not (self.timeout and self.failure_penalty):
             return self.goal.failure_rule
-        multiple = f"{self.timeout_seconds / self.timeout:g} times the timeout"
-        return f"{multiple}, which is {self.timeout_seconds:g} s, and never as less"
+        multiple = f"{self.failure_penalty / self.timeout:g} times the timeout"
+        return f"{multiple}, which is {self.failure_penalty:g} s, and never as less"
 
     @property
     def tuning_instances(self) -> tuple[Instance, ...]:

@@ -64,7 +64,9 @@ def run_studies(
         try:
             record = plan.run(replace(options, out=out), command)
         except KeyboardInterrupt:
-            again = same_call() + f", without {option('fresh', True)}," * options.fresh
+            again = same_call()
+            if options.fresh:
+                again += f", without {option('fresh', True)},"
             _log.info("Interrupted. Finished trials are kept: %s resumes.", again)
             raise
         files = _where_results_are(out, has_follow_up=record.next_study is not None)
@@ -136,7 +138,7 @@ def _with_solver_keys(study: Study, keys: Mapping[str, Any]) -> Study:
 def _planned(source: str, plan: StudyPlan, out: Path) -> StudyRun:
     name, design, first = plan.study.name, plan.search.design, _first_trial(plan)
     table = array_table(design)
-    cut = f"The first {_MOST_RUNS_SHOWN} runs." * (design.runs > _MOST_RUNS_SHOWN)
+    cut = f"The first {_MOST_RUNS_SHOWN} runs." if design.runs > _MOST_RUNS_SHOWN else ""
     phases = ", ".join(f"{count:,} {phase}" for phase, count in plan.most_trials.items())
     total = f"In all, at most {sum(plan.most_trials.values()):,} trials: {phases}."
     notes = (*design.notes, *describe(design.confounding))

@@ -93,7 +93,9 @@ class TargetKeys(StrictKeys):
                 "`result`, `regex` and `json_key` each say where the result is. Keep one."
             )
         places = [f"`{key}`" for key in ("result_stream", "result_file") if key in given]
-        if len(places := places + ['`result` = "time"'] * (self.result == "time")) > 1:
+        if self.result == "time":
+            places.append('`result` = "time"')
+        if len(places) > 1:
             raise InputError(f"{listing(places)} each say where the result is. Keep one.")
         if "workdir" in given and self.workdir == "study" and self.runs_in_trial_folder:
             raise InputError(

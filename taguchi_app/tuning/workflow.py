@@ -106,7 +106,7 @@ class StudyPlan:
             session = Session(study, runner, prepared.response, options.keep_going)
             first_pass = self.search.design.runs * len(study.tuning_instances)
             limit = study.time_limit, self._started
-            pace = Pace(self.most_trials, first_pass, lambda: runner.lanes, *limit)
+            pace = Pace(self.most_trials, first_pass, lambda: runner.worker_count, *limit)
             tracker = Tracker(self.search, runner, pace)
             with tracker.publishing():
                 try:

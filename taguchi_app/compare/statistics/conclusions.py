@@ -43,9 +43,10 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
         if len(won) == len(solvers) - 1:
             closest = min(won, key=lambda pair: abs(pair.difference.value))
             rival = display_name(closest.rival(solver))
+            which = ", the next best" if len(won) > 1 else ""
             return (
                 f"{opening}, {display_name(solver)} is the {measure.best} solver: it "
-                f"{_amount(closest, solver)} than {rival}{', the next best' * (len(won) > 1)} "
+                f"{_amount(closest, solver)} than {rival}{which} "
                 f"({_evidence(closest, solver, len(won))}).{_practical(closest, len(won))}"
                 + "".join(_against_plain_mean(pair, solver) for pair in won)
             )
@@ -91,10 +92,11 @@ def against_references(comparison: Comparison) -> Iterator[str]:
             f"{display_name(str(name))} {_figure(gap, percent)}" for name, gap in ordered.items()
         ]
         if gaps:
-            scope = f", on the {count(known, 'problem')} where it is known"
-            partly = known < len(results.problems)
+            scope = ""
+            if known < len(results.problems):
+                scope = f", on the {count(known, 'problem')} where it is known"
             what = "excess over" if results.measure.direction < 0 else "shortfall from"
-            yield f"Mean {what} the optimum{scope * partly}: {', '.join(gaps)}."
+            yield f"Mean {what} the optimum{scope}: {', '.join(gaps)}."
     for reference in results.references:
         if reference != results.optimum:
             yield from _against(results, reference)

@@ -10,6 +10,7 @@ from taguchi_app.core.factors import Factor, Settings
 
 # Keys of `Identity.code` that are not the names of files.
 FUNCTION, SOLVER_CODE, FIXED_PARAMS = "<function>", "<solver code>", "<fixed parameters>"
+SEARCH = "<search>"  # a user's own
 BUILT_IN = "<built-in>"  # only in the identity of what ships with the package
 
 _FORMAT = 2
@@ -22,6 +23,7 @@ _WORDS = {
 }
 _CODE_WORDS = {
     FUNCTION: "the function, or data that it uses",
+    SEARCH: "the search",
     SOLVER_CODE: "the solvers' code",
     FIXED_PARAMS: "the solver's other parameters",
     BUILT_IN: "the built-in study",

@@ -91,8 +91,6 @@ class Runner:
     def worker_count(self) -> int:
         return self._executor.worker_count
 
-    lanes = worker_count  # the former name, which tuning/workflow.py still uses
-
     @property
     def has_workers(self) -> bool:
         """False if trials run in the caller's own thread."""

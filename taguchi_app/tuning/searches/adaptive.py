@@ -70,7 +70,7 @@ class AdaptiveSearch(Search):
         return self._first
 
     def plan(self) -> str:
-        change = ", less what conditions and constraints rule out" * (not self._is_array_whole)
+        change = "" if self._is_array_whole else ", less what conditions and constraints rule out"
         return (
             f"That is the first round{change}. Each later one is planned from the results so far."
         )

@@ -57,27 +57,30 @@ class Rounds(Account):
 
     def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
         later, instances = self.rounds[1:], len(record.study.instances)
-        scope = f", drawing on {formats.count(instances, 'instance')}" * bool(instances)
-        where = " on one instance" * bool(instances)
-        exception = " (or, if repeats showed no noise, which did best)" * (instances < 2)
+        scope = f", drawing on {formats.count(instances, 'instance')}" if instances else ""
+        where = " on one instance" if instances else ""
+        exception = " (or, if repeats showed no noise, which did best)" if instances < 2 else ""
         first = array_phrase(record)
         if not self.is_array:
             first = (
                 f"{formats.count(self.rounds[0].trials, 'allowed setting')}, taken where possible "
                 f"from the orthogonal array {record.design.array_name},"
             )
+        sentences = [f"The budget was {formats.count(self.budget, 'trial')}{scope}."]
+        superseded = record.trial_counts.get(SUPERSEDED, 0)
+        if superseded:
+            sentences.append(
+                f"The budget was raised after {formats.count(superseded, 'trial')} had validated "
+                "an earlier choice; those were not used again."
+            )
         rules = formats.listing(one.text for one in record.study.constraints)
-        earlier = f"The search also learnt from {formats.count(self.borrowed, 'earlier result')}."
-        old = record.trial_counts.get(SUPERSEDED, 0)
-        carried_on = (
-            f"The budget was raised after {formats.count(old, 'trial')} had validated an earlier "
-            "choice; those were not used again."
-        )
+        if rules:
+            sentences.append(f"Settings were allowed only if they met {rules}.")
+        if self.borrowed:
+            earlier = formats.count(self.borrowed, "earlier result")
+            sentences.append(f"The search also learnt from {earlier}.")
         return [
-            f"The budget was {formats.count(self.budget, 'trial')}{scope}.",
-            *[carried_on] * bool(old),
-            *[f"Settings were allowed only if they met {rules}."] * bool(rules),
-            *[earlier] * bool(self.borrowed),
+            *sentences,
             f"The first round tried {first} once each{where}.",
             *analysed,
             f"In {formats.count(len(later), 'further round')} "
