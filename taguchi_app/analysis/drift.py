@@ -6,6 +6,7 @@ import numpy as np
 
 from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.readings import Readings
+from taguchi_app.analysis.regression import Fit
 from taguchi_app.analysis.terms import Codes, Layout, Term
 from taguchi_app.core.numerics import Floats
 
@@ -14,6 +15,7 @@ _WARMING_TIMES = (0.05, 0.15, 0.4)
 _MOST_STEPS = 30
 # A small overlap with the clock tips any modest effect over, and explains none.
 _MOST_LEFT = 0.5
+_ROOM = 2  # since noise may hide some of a shape
 
 
 def time_ranks(readings: Readings, layout: Layout) -> Codes | None:
@@ -36,11 +38,13 @@ def like_drift(
 ) -> tuple[str, ...]:
     """The `terms` that no longer pass once a drift, a warming up or a step is taken out.
 
-    Each of those may be as large as all the variation between the runs, and no larger.
+    None of those may be larger than the runs leave room for.
     """
+    if not terms:
+        return ()
     values = evidence.fit.regression.scaled_values
     shapes = _clock_shapes(ranks)
-    largest = float(np.linalg.norm(values))
+    largest = _largest_sizes(evidence.fit.regression.fit(terms), shapes)
     found = []
     for term in terms:
         error = evidence.run_error(term)
@@ -53,6 +57,14 @@ def like_drift(
         if is_mostly_gone and (error is None or error.p_value(left, effect.size) >= alpha):
             found.append(term.name)
     return tuple(found)
+
+
+def _largest_sizes(fit: Fit, shapes: Floats) -> Floats:
+    """No shape exceeds all the variation, or shows far more outside `fit` than the runs do."""
+    values = fit.regression.scaled_values
+    outside = np.array([np.linalg.norm(fit.unexplained(shape)) for shape in shapes])
+    room = _ROOM * np.linalg.norm(fit.unexplained(values)) + 1e-9
+    return np.minimum(np.linalg.norm(values), room / outside.clip(1e-12))
 
 
 def _clock_shapes(ranks: Codes) -> Floats:

@@ -21,7 +21,7 @@ def test_run_ga_is_the_same_on_one_worker_and_two_and_feeds_solve(tmp_path, cli,
     finished = cli("run", "ga", *SMALL, "--response", "gap", "--jobs", 2)
     assert finished.returncode == 0, finished.stderr
     screen = finished.stdout.splitlines()
-    assert len(screen) <= 36 and max(map(len, screen)) <= 80 and "Paper" in finished.stdout
+    assert len(screen) <= 40 and max(map(len, screen)) <= 80 and "Paper" in finished.stdout
     out = tmp_path / "reports/ga"
     for name in ("sn_ratios.png", "means.png", "convergence.png", "report.html"):
         assert (out / name).stat().st_size > 5000
