@@ -34,18 +34,17 @@ def compared(solvers: int, problems: int, random, real: bool, classes=1, skewed=
     table = ResultTable(tuple(range(problems)), costs, costs[[]], tuple(names), sizes)
     comparison = compare_solvers(table)
     headline, *by_class = conclusions(comparison)[: len(comparison.groups)]
-    first, second, low, high = _SAVING.search(headline).groups()
-    saving = -100 * np.expm1(true[first] - true[second])
 
     def names_a_winner(sentence: str) -> Outcome:
         shown = "is the cheapest" in sentence or "clear difference" in sentence
         right = real and ("s0 is the cheapest" in sentence or "difference: s0" in sentence)
         return Outcome(shown and not right, "s0 is the cheapest" in sentence)
 
-    claims = {
-        "A solver is cheaper": names_a_winner(headline),
-        "Interval in the headline": Outcome(outside(saving, float(low), float(high))),
-    }
+    claims = {"A solver is cheaper": names_a_winner(headline)}
+    if found := _SAVING.search(headline):  # a mixed verdict may quote no geometric mean
+        first, second, low, high = found.groups()
+        saving = -100 * np.expm1(true[first] - true[second])
+        claims["Interval in the headline"] = Outcome(outside(saving, float(low), float(high)))
     if by_class:
         claims["A solver is cheaper in one class"] = names_a_winner(by_class[0])
     return claims

@@ -187,7 +187,7 @@ class StudyPlan:
             trial_counts=dict(Counter(entry.trial.phase for entry in log)),
             failures=tuple(entry for entry in log if entry.response is None),
             cautions=(*session.scorer.cautions, *session.cautions, *found),
-            target_findings=functools.partial(self.prepared.findings, validated),
+            target_findings=functools.cache(functools.partial(self.prepared.findings, validated)),
             command=command,
             versions=_versions(),
             command_line=self.prepared.command_line,

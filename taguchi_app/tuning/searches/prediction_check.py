@@ -73,9 +73,13 @@ def _allowing_for_time(
     error = _run_error(study, evidence, quantity, [e for own in groups.values() for e in own])
     if not moves or error is None:
         return check
-    if evidence.shifts is not None and not analysis.conclusions.matters:
-        # The array may show nothing but noise, and more of it than there is now.
-        error = max(error, own_error(evidence.shifts), key=lambda one: one.variance)
+    if evidence.shifts is not None:
+        # Unless a factor matters, the array may show nothing but noise, and more than there is now.
+        errors = [error, own_error(evidence.shifts).at_least(evidence.least_variance)]
+        if analysis.conclusions.matters:
+            error = min(errors, key=lambda one: one.margin(analysis.confidence))
+        else:
+            error = max(errors, key=lambda one: one.variance)
     fit = evidence.fit
     # The controls were picked for looking best, so they fall back even if nothing has changed.
     luck = statistics.fmean(_normal_score(analysis, quantity, run) for run in moves)
