@@ -69,7 +69,7 @@ def _validation(record: StudyRecord) -> list[Block]:
 def _follow_up(record: StudyRecord) -> list[Block]:
     if record.next_study is None or record.analysis is None:
         return []
-    where = f"{NEXT_STUDY_FILE}, beside this report, is a study with these levels."
+    where = f"The study wrote a follow-up with these levels to {NEXT_STUDY_FILE}."
     return [
         Paragraph(f"{edge_sentence(record.analysis)} {where}"),
         tables.next_levels_table(record.study, record.next_study),
