@@ -1,7 +1,8 @@
 """Every kind of finding, in the worlds of `untidy_worlds.py`.
 
 Each simulation draws a world, whether there is a real effect, and whether the experiment is small
-or ample. False claims are counted in all of them, and power for each size by itself.
+or ample. A claim counts as wrong or not only in the worlds where it could be wrong, and power is
+counted for each size by itself.
 """
 
 import itertools
@@ -219,16 +220,12 @@ def _instances(world: UntidyWorld, count: int, random) -> dict[str, float]:
 
 def _gain_claims(result, program: _Program, sizes, real: bool) -> Claims:
     found = result.validation
-    if found["gain"] is None:  # the baseline was kept
-        return {"Better, or worse": Outcome(False, False if real else None)}
-    true = program.true_gain(result.params, result.trials, sizes)
     better, worse = found["verdict"] == "better", found["verdict"] == "worse"
-    return {
-        "Better, or worse": Outcome(
-            (better and true <= 0) or (worse and true >= 0), better if real else None
-        ),
-        "Interval of the gain": Outcome(outside(true, found["low"], found["high"])),
-    }
+    claims = {"Better, or worse": Outcome(None, better) if real else Outcome(better or worse)}
+    if found["gain"] is not None:  # or else the baseline was kept
+        true = program.true_gain(result.params, result.trials, sizes)
+        claims["Interval of the gain"] = Outcome(outside(true, found["low"], found["high"]))
+    return claims
 
 
 def classic(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
@@ -364,12 +361,8 @@ def compare(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     )
     pairs = comparison.overall.pairs
     won = [pair.cheaper for pair in pairs if pair.cheaper]
-    claims = {
-        "A solver is cheaper": Outcome(
-            any(not real or name != "s0" for name in won),
-            won.count("s0") == len(names) - 1 if real else None,
-        )
-    }
+    beats_all = won.count("s0") == len(names) - 1
+    claims = {"A solver is cheaper": Outcome(None, beats_all) if real else Outcome(bool(won))}
     if not real and len(set(steady)) == 1:
         widest = max(pairs, key=lambda pair: abs(pair.difference.value))
         bounds = widest.quoted_difference(len(pairs))
