@@ -82,3 +82,11 @@ def test_no_run_of_the_array_is_always_early():
     for position, settings in enumerate(calls[:360]):
         places[settings] += position % 9 / 40
     assert np.ptp(list(places.values())) < 0.5
+
+
+def test_the_luck_of_a_single_seed_is_not_confirmed():
+    def lucky(a, b, c, seed):
+        return 10 + random.Random(str((seed, c))).gauss(0, 1)  # c only picks the random stream
+
+    results = (tune(lucky, FACTORS, replicates=1, seed=seed, isolate=False) for seed in range(20))
+    assert sum(verdict_on_prediction(one) == "confirmed" for one in results) <= 2

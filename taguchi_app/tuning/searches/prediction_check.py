@@ -92,6 +92,9 @@ def _allowing_for_time(
         return check
     moved = "runs of the array that were repeated beside it had moved too."
     if adjusted == "confirmed":
+        if evidence.shifts is None:
+            # One seed cannot show the array's luck, so the controls may only add doubt.
+            return check
         return replace(check, verdict=adjusted, note=f"That allows for a shift: {moved}")
     if check.verdict == "inconclusive":
         return check
