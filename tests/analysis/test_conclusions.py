@@ -97,18 +97,19 @@ def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
 
 
 @pytest.mark.parametrize(
-    ("column", "order", "interleaved", "like_drift"),
+    ("column", "step", "order", "interleaved", "like_drift"),
     [
-        (0, range(9), False, ("A",)),
-        (2, range(9), False, ()),
-        (0, [4, 0, 8, 2, 6, 3, 7, 1, 5], False, ()),
-        (0, range(9), True, ()),
+        (0, 1, range(9), False, ("A",)),
+        (0, 10, range(9), False, ()),
+        (2, 1, range(9), False, ()),
+        (0, 1, [4, 0, 8, 2, 6, 3, 7, 1, 5], False, ()),
+        (0, 1, range(9), True, ()),
     ],
-    ids=["along the order", "across the order", "randomised", "interleaved"],
+    ids=["along the order", "too flat within levels", "across it", "randomised", "interleaved"],
 )
-def test_only_an_effect_along_the_order_is_doubted(column, order, interleaved, like_drift):
+def test_only_an_effect_along_the_order_is_doubted(column, step, order, interleaved, like_drift):
     array = L9[list(order), :3]
-    values = 50 + 5 * array[:, [column]] + np.random.default_rng(0).normal(0, 0.3, (9, 3))
+    values = 50 + step * array[:, [column]] + np.random.default_rng(0).normal(0, 0.3, (9, 3))
     found = analyze_readings(replace(experiment(array, values), interleaved=interleaved))
     assert "ABC"[column] in found.conclusions.matters
     assert found.conclusions.findings["sn"].like_drift == like_drift

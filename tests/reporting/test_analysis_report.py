@@ -24,8 +24,7 @@ def names(report, kind):
 
 
 def test_the_factor_that_acts_is_the_one_said_to_matter():
-    matters, drift, rest = influence(analysis())
-    assert "drift over time could pass for the effect of speed" in drift  # it is the first column
+    matters, rest = influence(analysis())
     assert matters.startswith("For the S/N ratios, speed (") and matters.endswith(") matters.")
     assert "of the variation between runs, net of error" in matters
     assert rest == "No effect is shown for coolant and feed, which does not rule one out."
