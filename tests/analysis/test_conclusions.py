@@ -99,11 +99,11 @@ def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
 @pytest.mark.parametrize(
     ("column", "step", "order", "interleaved", "like_drift"),
     [
-        (0, 1, range(9), False, ("A",)),
+        (0, 0.5, range(9), False, ("A",)),
         (0, 10, range(9), False, ()),
-        (2, 1, range(9), False, ()),
-        (0, 1, [4, 0, 8, 2, 6, 3, 7, 1, 5], False, ()),
-        (0, 1, range(9), True, ()),
+        (2, 0.5, range(9), False, ()),
+        (0, 0.5, [4, 0, 8, 2, 6, 3, 7, 1, 5], False, ()),
+        (0, 0.5, range(9), True, ()),
     ],
     ids=["along the order", "too flat within levels", "across it", "randomised", "interleaved"],
 )
