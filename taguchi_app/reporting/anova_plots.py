@@ -101,7 +101,8 @@ def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: C
     )
     names = list(dict.fromkeys(ranked))
     has_error = any(findings_of(analysis, quantity).net_of_error for quantity in quantities)
-    axes = _bar_panels(canvas, analysis, quantities, [*names, *["Error and the rest"] * has_error])
+    bars = [*names, "Error and the rest"] if has_error else list(names)
+    axes = _bar_panels(canvas, analysis, quantities, bars)
     legend = {}
     for axis, quantity in zip(axes, quantities, strict=True):
         findings = findings_of(analysis, quantity)

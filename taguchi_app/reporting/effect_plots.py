@@ -120,7 +120,8 @@ def _draw_effects(analysis: Analysis, quantity: str, chosen: Settings, canvas: C
     titles = [f"{name} (at {nested[name]})" if name in nested else name for name in effects]
     axes = level_panels(canvas, titles, levels)
     best_label = "Predicted best" if chosen else "Best level"
-    best_label += ", by S/N" * (analysis.best_basis == "sn")
+    if analysis.best_basis == "sn":
+        best_label += ", by S/N"
     findings = analysis.conclusions.findings.get(quantity)
     average = grand_mean(analysis, quantity)
     for axis, (name, effect) in zip(axes, effects.items(), strict=True):

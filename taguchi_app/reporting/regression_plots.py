@@ -64,7 +64,8 @@ def equation_figures(regression: RegressionEquation) -> list[Figure]:
     paired = _strongest(regression)
     if pairs := list(itertools.combinations(paired, 2)):
         factors = formats.listing(names[at] for at in paired)
-        over = f"the predicted {response} over {'each pair of ' * (len(pairs) > 1)}{factors}"
+        which = f"each pair of {factors}" if len(pairs) > 1 else factors
+        over = f"the predicted {response} over {which}"
         if len(paired) < len(surfaces.region.numeric(positions)):
             over += ", which move it most"
         rest = f". {held}" if len(positions) > 2 else "."
