@@ -14,6 +14,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.wording import count, some
+from taguchi_app.tuning.checks import MOST_TRIALS
 from taguchi_app.tuning.running.interleaving import run_groups
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
@@ -21,7 +22,6 @@ from taguchi_app.tuning.running.trial import FAILED, OK, Trial, trial_seed
 
 # No study has a phase of this name, so no tuning or validation has met these seeds.
 _PHASE = "comparison"
-_MOST_RUNS = 2_000_000
 _SITTINGS = "sittings"  # a note in the store: which call of the command made each run
 
 
@@ -45,9 +45,9 @@ class Entrant:
 
 
 def check_size(runs: int) -> None:
-    if runs > _MOST_RUNS:
+    if runs > MOST_TRIALS:
         raise InputError(
-            f"The comparison has {runs:,} runs, and the limit is {_MOST_RUNS:,}. Lower "
+            f"The comparison has {runs:,} runs, and the limit is {MOST_TRIALS:,}. Lower "
             f"{option('replicates')}, or compare on fewer problems."
         )
 

@@ -16,7 +16,7 @@ from taguchi_app.tuning.session import grouped
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.trial_table import OWN_COLUMNS
 
-_MOST_TRIALS = 2_000_000
+MOST_TRIALS = 2_000_000
 
 
 def check_runnable(study: Study) -> None:
@@ -78,9 +78,9 @@ def _real_range(factor: Factor) -> str:
 
 
 def check_size(trials: int) -> None:
-    if trials > _MOST_TRIALS:
+    if trials > MOST_TRIALS:
         raise InputError(
-            f"The study has {trials:,} trials, and the limit is {_MOST_TRIALS:,}. Use fewer "
+            f"The study has {trials:,} trials, and the limit is {MOST_TRIALS:,}. Use fewer "
             "replicates, instances or trials."
         )
 
