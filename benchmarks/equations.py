@@ -11,9 +11,9 @@ import numpy as np
 
 from orthogonal_arrays import lookup
 from taguchi_app.analysis.baseline import with_baseline
-from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.surface.fitting import with_regression
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.reporting.gain_words import gain_sentences

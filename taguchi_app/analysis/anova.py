@@ -1,11 +1,16 @@
-"""The analysis of variance of one fitted model."""
+"""The analysis of variance, and Lenth's method."""
 
 import math
+from collections.abc import Sequence
 
-from taguchi_app.analysis.model import type_two
+import numpy as np
+
+from taguchi_app.analysis.level_model import type_two
+from taguchi_app.analysis.linear_model import Fit, Regression
 from taguchi_app.analysis.nesting import nesting_note
-from taguchi_app.analysis.parts import Anova, AnovaRow
-from taguchi_app.analysis.regression import Fit
+from taguchi_app.analysis.optimum import tie_width
+from taguchi_app.analysis.records import Anova, AnovaRow, Lenth
+from taguchi_app.analysis.terms import Term, columns
 from taguchi_app.core.wording import quoted
 
 SUMS_OF_SQUARES = "Type II"
@@ -97,3 +102,32 @@ def _notes(
     elif not fit.error_ss:
         notes.append("No F or p: the model fits exactly, so the error variance is zero.")
     return tuple(notes)
+
+
+def lenth(regression: Regression, terms: Sequence[Term], confidence: float) -> Lenth | None:
+    """None unless the terms are all the orthogonal two-level contrasts that the runs have."""
+    from scipy.special import stdtrit
+
+    count = len(terms)
+    if count < 3 or count != regression.df or any(term.df != 1 for term in terms):
+        return None
+    signs = columns(terms, regression.layout.codes)
+    signs = np.column_stack([np.ones(len(signs)), signs])
+    if not np.allclose(signs.T @ signs, len(signs) * np.eye(count + 1)):
+        return None
+    fit = regression.fit(terms)
+    effects = 2 * fit.coefficients * regression.scale
+    sizes = np.abs(effects)
+    if np.median(sizes) <= tie_width(fit):
+        return None
+    small = sizes[sizes < 2.5 * 1.5 * np.median(sizes) - tie_width(fit)]
+    error = 1.5 * float(np.median(small))
+    if error <= 1.5 * tie_width(fit):
+        return None
+    margin, simultaneous = (
+        error * float(stdtrit(count / 3, (1 + level) / 2))
+        for level in (confidence, confidence ** (1 / count))
+    )
+    named = dict(zip((term.name for term in terms), effects.tolist(), strict=True))
+    active = tuple(name for name, effect in named.items() if abs(effect) > margin)
+    return Lenth(named, error, margin, simultaneous, active)

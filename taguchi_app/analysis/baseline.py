@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from taguchi_app.analysis.gain import BaselineGain, PredictedChange
+from taguchi_app.analysis.prediction import selected_change
+from taguchi_app.analysis.records import BaselineGain, PredictedChange
 from taguchi_app.analysis.result import Analysis
-from taguchi_app.analysis.selection import selected_change
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings, active_settings

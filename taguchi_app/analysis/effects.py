@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from taguchi_app.analysis.linear_model import Fit
 from taguchi_app.analysis.nesting import average_rows
-from taguchi_app.analysis.parts import Effect, InteractionTable
-from taguchi_app.analysis.regression import Fit
+from taguchi_app.analysis.records import Effect, InteractionTable
 from taguchi_app.analysis.terms import Layout, Term
 from taguchi_app.core.numerics import Floats
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taguchi_app.analysis.error_estimate import (
+from taguchi_app.analysis.error_estimates import (
     LEAST_DF,
     ErrorEstimate,
     ResidualError,
     Square,
     from_smallest,
 )
-from taguchi_app.analysis.model import Model, adjusting_fit, type_two
-from taguchi_app.analysis.regression import Fit, Regression
+from taguchi_app.analysis.level_model import Model, adjusting_fit, type_two
+from taguchi_app.analysis.linear_model import Fit, Regression
 from taguchi_app.analysis.seeds import SharedSeeds, seed_error
 from taguchi_app.analysis.terms import Term
 from taguchi_app.core.numerics import Floats

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from taguchi_app.analysis import optimum
-from taguchi_app.analysis.regression import Fit
+from taguchi_app.analysis.linear_model import Fit
 from taguchi_app.analysis.terms import Layout, Term
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Level, Settings, active_settings, condition_phrase

@@ -1,16 +1,70 @@
-"""The best levels of a fitted model, found without trying the whole grid."""
+"""The best settings of a fitted model."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from taguchi_app.analysis import allowed
-from taguchi_app.analysis.allowed import Table
-from taguchi_app.analysis.regression import Fit
+from taguchi_app.analysis.linear_model import Fit
+from taguchi_app.analysis.surface.equation import Equation
 from taguchi_app.analysis.terms import Codes, Layout
+from taguchi_app.core.constraints import Constraint
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.numerics import Floats
+
+# The positions of some factors, and a value for each combination of their levels.
+Table = tuple[tuple[int, ...], Floats]
+
+_MOST_LISTED = 20_000
+
+
+def condition_tables(layout: Layout) -> Iterator[Table]:
+    """A factor has a level exactly where its conditions hold."""
+    for position, factor in enumerate(layout.factors):
+        if not factor.when:
+            continue
+        parents = [layout.names.index(name) for name, _ in factor.when]
+        holds = np.ones((), dtype=bool)
+        for parent, (_, values) in zip(parents, factor.when, strict=True):
+            wanted = np.zeros(layout.sizes[parent], dtype=bool)
+            wanted[[at for at, x in enumerate(layout.factors[parent].levels) if x in values]] = True
+            holds = np.logical_and.outer(holds, wanted)
+        has_level = np.arange(layout.sizes[position]) < len(factor.levels)
+        yield _rule((*parents, position), holds[..., None] == has_level)
+
+
+def constraint_tables(layout: Layout) -> Iterator[Table]:
+    """Of those that are not `too_wide`."""
+    for constraint in layout.constraints:
+        if too_wide(layout, constraint):
+            continue
+        scope = tuple(sorted(map(layout.names.index, constraint.names)))
+        shape = [layout.sizes[position] for position in scope]
+        codes = np.array([len(factor.levels) for factor in layout.factors])
+        met = []
+        for cell in itertools.product(*map(range, shape)):
+            codes[list(scope)] = cell
+            met.append(not constraint.shortfall(layout.settings(codes)))
+        yield _rule(scope, np.reshape(met, shape))
+
+
+def pin_tables(layout: Layout, pins: Mapping[int, int]) -> Iterator[Table]:
+    """`pins` has the level numbers that some factors must keep, by position."""
+    for position, code in pins.items():
+        yield _rule((position,), np.arange(layout.sizes[position]) == code)
+
+
+def too_wide(layout: Layout, constraint: Constraint) -> bool:
+    """Whether it names too many factors to be asked at every combination of their levels."""
+    sizes = (layout.sizes[layout.names.index(name)] for name in constraint.names)
+    return math.prod(sizes) > _MOST_LISTED
+
+
+def _rule(scope: tuple[int, ...], allowed: np.ndarray) -> Table:
+    return scope, np.where(allowed, 0.0, -np.inf)
+
 
 _LARGEST_TABLE = 2**24
 _SEARCHED_AT_ONCE = 2**18
@@ -35,8 +89,8 @@ def highest_given(fit: Fit, sign: int, pins: Mapping[int, int]) -> Codes:
 
 def _highest(fit: Fit, sign: int, pins: Mapping[int, int], constrained: bool) -> Codes:
     layout, tie = fit.regression.layout, tie_width(fit)
-    rules = [*allowed.condition_tables(layout), *allowed.pin_tables(layout, pins)]
-    rules += allowed.constraint_tables(layout) if constrained else ()
+    rules = [*condition_tables(layout), *pin_tables(layout, pins)]
+    rules += constraint_tables(layout) if constrained else ()
 
     def search(tables: list[Table], start: Codes) -> Codes:
         codes = _eliminate(layout, tables, tie)
@@ -54,7 +108,7 @@ def _highest(fit: Fit, sign: int, pins: Mapping[int, int], constrained: bool) ->
     if not pooled:
         return codes
     # Afterwards, so that what the model takes for noise cannot decide between branches.
-    settled = allowed.pin_tables(layout, {position: codes[position] for position in modelled})
+    settled = pin_tables(layout, {position: codes[position] for position in modelled})
     return search([*pooled, *rules, *settled], codes)
 
 
@@ -63,15 +117,15 @@ def nearest(fit: Fit, target: float) -> Codes:
     layout = fit.regression.layout
     start = _best_run(layout, np.abs(fit.regression.values - target))
     base = fit.estimate(np.zeros(fit.coefficients.size)) - target
-    tables = [*_tables(fit, 1), *allowed.condition_tables(layout)]
-    tables += allowed.constraint_tables(layout)
+    tables = [*_tables(fit, 1), *condition_tables(layout)]
+    tables += constraint_tables(layout)
     codes = _improve(layout, tables, start, lambda sums: np.abs(base + sums), tie_width(fit))
     return _checked(layout, codes)
 
 
 def may_miss_allowed(layout: Layout) -> bool:
     """Whether a constraint leaves only a search by groups, which can stop short of the best."""
-    is_wide = any(allowed.too_wide(layout, one) for one in layout.constraints)
+    is_wide = any(too_wide(layout, one) for one in layout.constraints)
     return is_wide and math.prod(layout.sizes) > _SEARCHED_AT_ONCE
 
 
@@ -180,3 +234,103 @@ def _groups(layout: Layout, positions: list[int]) -> list[list[int]]:
         else:
             groups.append([position])
     return groups
+
+
+Cost = Callable[[Floats], Floats]
+
+_STARTS = 200
+_GRID = 21
+_REFINED = 8
+_MOST_SWEEPS = 30
+# In the sample's scaled unit. A smaller change is rounding error, and does not move a factor.
+_TIE = 1e-12
+_ON_TARGET = 1e-6
+
+
+def extreme(equation: Equation, direction: int) -> Floats:
+    """The highest point, or with `direction` −1 the lowest."""
+
+    def cost(points: Floats) -> Floats:
+        return -direction * equation.scaled_values(points)
+
+    ends = _search(equation, cost)
+    return ends[np.round(cost(ends), 10).argmin()]
+
+
+def on_target(equation: Equation, target: float) -> tuple[Floats, bool]:
+    """The point nearest to `target`, and whether it hits. Of many hits, the best-known one."""
+    aim = (target - equation.sample.mean) / equation.sample.scale
+    for direction in (1, -1):
+        point = extreme(equation, direction)
+        if direction * (aim - equation.scaled_values(point)[0]) > _ON_TARGET:
+            return point, False
+
+    def miss(points: Floats) -> Floats:
+        return equation.scaled_values(points) - aim
+
+    def doubt(points: Floats) -> Floats:
+        return equation.leverage(equation.basis.rows(points))
+
+    ends = _search(equation, lambda points: miss(points) ** 2)
+    if not (hit := np.abs(miss(ends)) < _ON_TARGET).any():
+        return ends[np.abs(miss(ends)).argmin()], False
+    hits = np.array([*ends[hit], *(_refine(equation, doubt, end, miss) for end in ends[hit])])
+    hits = hits[np.abs(miss(hits)) < _ON_TARGET]
+    return hits[doubt(hits).argmin()], True
+
+
+def _search(equation: Equation, cost: Cost) -> Floats:
+    basis = equation.basis
+    grids = {at: basis.region.dimensions[at].grid(_GRID) for at in basis.positions}
+    random = np.random.default_rng(0)
+    points = np.zeros((_STARTS, len(basis.region.names)))
+    for at, grid in grids.items():
+        points[:, at] = random.choice(grid, _STARTS)
+        points[0, at] = 0  # so that a factor that changes nothing stays in the middle
+    for _ in range(_MOST_SWEEPS):
+        before = points.copy()
+        for at, grid in grids.items():
+            trials = np.repeat(points, grid.size, axis=0)
+            trials[:, at] = np.tile(grid, len(points))
+            costs = cost(trials).reshape(len(points), grid.size)
+            better = costs.min(axis=1) < cost(points) - _TIE
+            points[better, at] = grid[costs.argmin(axis=1)[better]]
+        if (points == before).all():
+            break
+        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    return np.array([_refine(equation, cost, end) for end in _promising(equation, cost, points)])
+
+
+def _promising(equation: Equation, cost: Cost, points: Floats) -> Floats:
+    """The best few, and the best of each set of categories or edges, which may gain more."""
+    points = points[np.round(cost(points), 10).argsort(kind="stable")]
+    faces = np.trunc(points)
+    firsts = np.sort(np.unique(faces, axis=0, return_index=True)[1])
+    return points[np.union1d(firsts[:_REFINED], np.arange(min(3, len(points))))]
+
+
+def _refine(equation: Equation, cost: Cost, start: Floats, zero: Cost | None = None) -> Floats:
+    """A local minimum over the numeric factors, at which any function `zero` is 0."""
+    from scipy.optimize import minimize
+
+    free = equation.basis.region.numeric(equation.basis.positions)
+    if not free:
+        return start
+
+    def placed(codes: Floats) -> Floats:
+        point = start.copy()
+        point[free] = codes
+        return point
+
+    how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"ftol": 1e-16, "gtol": 1e-10}}
+    if zero is not None:
+        held = {"type": "eq", "fun": lambda codes: zero(placed(codes))[0]}
+        how = {"method": "SLSQP", "constraints": held, "options": {"ftol": 1e-12}}
+    found = minimize(
+        lambda codes: cost(placed(codes))[0],
+        start[free],
+        jac="3-point",
+        bounds=[(-1, 1)] * len(free),
+        **how,
+    )
+    return placed(np.clip(found.x, -1, 1))

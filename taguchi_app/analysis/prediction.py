@@ -1,5 +1,6 @@
-"""Predictions at any tested levels, and the check of confirmation runs against them."""
+"""Predictions at tested levels."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,15 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from taguchi_app.analysis.confirmation import judge
+from taguchi_app.analysis.error_estimates import ErrorEstimate, ResidualError
 from taguchi_app.analysis.evidence import Evidence
-from taguchi_app.analysis.parts import Bounds, Confirmation, Interval, RunSummary
-from taguchi_app.analysis.readings import Run
-from taguchi_app.analysis.regression import Fit
-from taguchi_app.analysis.runs import summarize_run
+from taguchi_app.analysis.linear_model import Fit
+from taguchi_app.analysis.readings import Run, summarize_run
+from taguchi_app.analysis.records import Bounds, Confirmation, Interval, RunSummary
 from taguchi_app.analysis.seeds import fresh_error, fresh_shifts, seed_error
-from taguchi_app.analysis.selection import selected_bounds
 from taguchi_app.analysis.terms import Codes, Layout
-from taguchi_app.analysis.verdict import judge
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Level
 from taguchi_app.core.goals import Goal, SignalToNoise
@@ -184,3 +184,80 @@ def _numbers(values: Any) -> Floats:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(_NOT_READINGS) from None
+
+
+_DRAWS = 4000
+
+
+def selected_bounds(
+    evidence: Evidence, codes: Codes, lean: int, confidence: float, spread: float, luck: float
+) -> tuple[float, float] | None:
+    """Bounds that hold whichever combination of levels was picked.
+
+    `lean` is 1 where the levels were picked for a high value, −1 for a low one, and else 0.
+    Picking only flatters, so the bound on that side needs no allowance. `spread` is the variance
+    of what will be observed in units of a run's, and `luck` a margin for what moves all runs.
+    """
+    fit, tail = evidence.fit, (1 + confidence) / 2
+    row = fit.row(codes)
+    errors = _error_estimates(evidence)
+    if not errors and spread and evidence.seeds and fit.error_df:
+        # One seed gave an exact fit, and `luck` has what the fresh seeds scatter by.
+        errors = [ResidualError(0.0, fit.error_df)]
+    if not errors or not fit.determines(row):
+        return None
+    plain = max(error.margin(tail) for error in errors) * math.sqrt(fit.leverage(row) + spread)
+    draws = _largest_errors(fit) + math.sqrt(spread) * _normals(1)[:, 0]
+    allowed = max(plain, *(error.margin_of(draws, tail) for error in errors))
+    below, above = (
+        math.hypot(plain if lean == side else allowed, luck) * fit.regression.scale
+        for side in (-1, 1)
+    )
+    value = fit.estimate(row)
+    return value - below, value + above
+
+
+def selected_change(
+    evidence: Evidence, start: Codes, end: Codes, confidence: float
+) -> tuple[float, float] | None:
+    """Bounds on the change from `start`, which hold whichever combination `end` is."""
+    fit, tail, errors = evidence.fit, (1 + confidence) / 2, _error_estimates(evidence)
+    found = fit.contrast(fit.row(end) - fit.row(start))
+    if found is None or not errors or (evidence.seeds and evidence.shifts is None):
+        return None
+    value, leverage = found
+    draws = _largest_steps(fit, fit.row(start))
+    margin = fit.regression.scale * max(
+        max(error.margin(tail) * math.sqrt(leverage), error.margin_of(draws, tail))
+        for error in errors
+    )
+    return value - margin, value + margin
+
+
+def _error_estimates(evidence: Evidence) -> list[ErrorEstimate]:
+    found = (evidence.run_error(), evidence.seed_error(*evidence.squares))
+    return [error for error in found if error]
+
+
+@functools.lru_cache(2)
+def _largest_errors(fit: Fit) -> Floats:
+    """Draws of the largest error of prediction over all combinations, at unit error variance."""
+    normals = _normals(fit.coefficients.size + 2).T
+    return normals[1] / math.sqrt(fit.regression.values.size) + _largest_steps(fit, fit.centre)
+
+
+def _largest_steps(fit: Fit, start: Floats) -> Floats:
+    """The same for the difference between any combination and the row `start`."""
+    normals = _normals(fit.coefficients.size + 2).T
+    variances, directions = np.linalg.eigh(fit.covariance)
+    errors = (directions * np.sqrt(variances.clip(0))) @ directions.T @ normals[2:]
+    largest = -start @ errors
+    for term in fit.terms:
+        largest += (term.contrasts @ errors[fit.spans[term]]).max(axis=0)
+    return largest
+
+
+@functools.lru_cache(4)
+def _normals(count: int) -> Floats:
+    """The first columns are the same whatever the count."""
+    return np.random.default_rng(3).standard_normal((count, _DRAWS)).T

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from taguchi_app.analysis import views
 from taguchi_app.analysis.evidence import Evidence
-from taguchi_app.analysis.gain import BaselineGain
-from taguchi_app.analysis.level_models import LevelModel
+from taguchi_app.analysis.level_model import LevelModel
 from taguchi_app.analysis.nesting import completed
-from taguchi_app.analysis.parts import (
+from taguchi_app.analysis.prediction import Predictor
+from taguchi_app.analysis.readings import Readings
+from taguchi_app.analysis.records import (
     Anova,
+    BaselineGain,
     Conclusions,
     Confirmation,
     Effect,
@@ -24,8 +26,6 @@ from taguchi_app.analysis.parts import (
     RunSummary,
     TwoStep,
 )
-from taguchi_app.analysis.prediction import Predictor
-from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.surface.result import RegressionEquation, surfaces_of
 from taguchi_app.core.factors import Level, Settings, condition_phrase
 from taguchi_app.core.goals import Goal, Reference

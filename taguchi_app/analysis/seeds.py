@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taguchi_app.analysis.error_estimate import ResidualError
-from taguchi_app.analysis.readings import Readings, Run
-from taguchi_app.analysis.runs import summarize_run
+from taguchi_app.analysis.error_estimates import ResidualError
+from taguchi_app.analysis.readings import Readings, Run, summarize_run
 from taguchi_app.analysis.terms import Codes, encode
 from taguchi_app.core.goals import Goal
 from taguchi_app.core.numerics import Floats

@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from taguchi_app.analysis.model import type_two
-from taguchi_app.analysis.parts import Findings, TwoStep
+from taguchi_app.analysis.level_model import type_two
+from taguchi_app.analysis.linear_model import Fit
 from taguchi_app.analysis.prediction import Predictor
-from taguchi_app.analysis.regression import Fit
+from taguchi_app.analysis.records import Findings, TwoStep
 from taguchi_app.analysis.terms import Term
 from taguchi_app.core.factors import Level, Settings, is_number
 from taguchi_app.core.wording import some

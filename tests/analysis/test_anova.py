@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from tests.analysis.experiments import (
     FORMULA_NAMES,

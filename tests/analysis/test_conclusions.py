@@ -8,10 +8,10 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 from taguchi_app import analyze, design
-from taguchi_app.analysis.coarse import resolution, rounding_errors
-from taguchi_app.analysis.error_estimate import from_smallest
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.error_estimates import from_smallest
 from taguchi_app.analysis.intervals import difference_interval
+from taguchi_app.analysis.rounding import resolution, rounding_errors
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals.smaller import Smaller
 from tests.analysis.experiments import L9, experiment, frame, noisy, rows, two_level
 

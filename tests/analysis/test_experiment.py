@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.formula.api import ols
 
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.goals import parse_goal

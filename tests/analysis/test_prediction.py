@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from statsmodels.formula.api import ols
 
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import parse_goal
 from tests.analysis.experiments import FORMULA_NAMES, L9, experiment, frame, grid, noisy

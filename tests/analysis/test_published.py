@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
 from tests.analysis.experiments import experiment
 

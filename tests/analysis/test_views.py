@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from tests.analysis.experiments import L9, experiment, grid, noisy
 

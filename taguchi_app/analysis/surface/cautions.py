@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from taguchi_app.analysis.surface.equation import Equation
 from taguchi_app.analysis.surface.estimable import LeftOut
-from taguchi_app.analysis.surface.products import term_name
+from taguchi_app.analysis.surface.polynomial import term_name
 from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import quoted, some
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taguchi_app.analysis.surface.basis import Basis
-from taguchi_app.analysis.surface.products import Product, contains, term_name
+from taguchi_app.analysis.surface.equation import Sample
+from taguchi_app.analysis.surface.polynomial import Basis, Product, contains, term_name
 from taguchi_app.analysis.surface.region import FittedRegion
-from taguchi_app.analysis.surface.sample import Sample
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.numerics import ROUNDING, Floats
 from taguchi_app.core.wording import count, quoted

@@ -8,13 +8,11 @@ import numpy as np
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.result import Analysis, goal_of, readings_of
 from taguchi_app.analysis.surface import cautions, search, statistics
-from taguchi_app.analysis.surface.equation import Equation
+from taguchi_app.analysis.surface.equation import Equation, Sample, Surfaces
 from taguchi_app.analysis.surface.estimable import choose_terms
-from taguchi_app.analysis.surface.products import Wanted, parse_terms
+from taguchi_app.analysis.surface.polynomial import Wanted, parse_terms
 from taguchi_app.analysis.surface.region import FittedRegion
 from taguchi_app.analysis.surface.result import BestSettings, RegressionEquation
-from taguchi_app.analysis.surface.sample import Sample
-from taguchi_app.analysis.surface.surfaces import Surfaces
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.wording import quoted

@@ -1,120 +1,16 @@
-"""The terms of an equation, which are products of factors, and reading them from text."""
-
-import itertools
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-
-from taguchi_app.analysis.surface.region import FittedRegion
-from taguchi_app.core.errors import InputError, suggestion
-
-# Factors' positions, each as often as its power: (0, 0, 1) is A^2:B, and () is the intercept.
-Product = tuple[int, ...]
-Wanted = str | Iterable[str | Sequence[str]]
-
-# Whether each has squares, and interactions, beside the factors themselves.
-MODELS = {
-    "linear": (False, False),
-    "squares": (True, False),
-    "interactions": (False, True),
-    "quadratic": (True, True),
-}
-_HIGHEST_DEGREE = 6
-_HOW = f"Give one of {', '.join(MODELS)}, or terms as in A,B,A:B,A^2."
-
-
-def product_name(labels: Iterable[str], times: str = ":") -> str:
-    powers = Counter(labels).items()
-    parts = [f"{name}^{power}" if power > 1 else name for name, power in powers]
-    return times.join(parts) or "Intercept"
-
-
-def term_name(region: FittedRegion, term: Product) -> str:
-    return product_name(region.names[at] for at in term)
-
-
-def contains(outer: Product, inner: Product) -> bool:
-    return Counter(inner) < Counter(outer)
-
-
-def parse_terms(wanted: Wanted, region: FittedRegion) -> tuple[list[Product], list[Product]]:
-    """The terms that were named one by one, and the further ones that a model's name implies."""
-    items = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
-    named: list[Product] = []
-    implied: list[Product] = []
-    for item in items:
-        text = ":".join(map(str, item)) if isinstance(item, list | tuple) else item
-        if not isinstance(text, str):
-            raise InputError(f"Cannot fit {item!r}. {_HOW}")
-        for found in _read(text, region):
-            if isinstance(found, str):
-                implied += _model_terms(region, *MODELS[found])
-            else:
-                named.append(found)
-    if not named and not implied:
-        raise InputError(f"There is no term to fit. {_HOW}")
-    distinct: dict[Product, Product] = {}
-    for term in (*named, *implied):
-        distinct.setdefault(tuple(sorted(term)), term)
-    for term in named:
-        _check_categories(term, distinct, region)
-    terms = list(distinct.values())
-    return [t for t in terms if t in named], [t for t in terms if t not in named]
-
-
-def _model_terms(region: FittedRegion, squares: bool, interactions: bool) -> list[Product]:
-    positions = range(len(region.names))
-    return [
-        *((at,) for at in positions),
-        *((at, at) for at in region.numeric(positions) if squares),
-        *(itertools.combinations(positions, 2) if interactions else ()),
-    ]
-
-
-def _read(text: str, region: FittedRegion) -> Iterator[Product | str]:
-    """A name may hold any of the separators, so the longest name that fits is taken first."""
-    names = "|".join(map(re.escape, sorted(region.names, key=len, reverse=True)))
-    factor = re.compile(rf"\s*({names})\s*(?:\^\s*([1-9])\s*)?(:(?=.)|,|$)", re.IGNORECASE)
-    model = re.compile(rf"\s*({'|'.join(MODELS)})\s*(?:,|$)", re.IGNORECASE)
-    term: Product = ()
-    while term or text.strip():
-        if not term and (found := model.match(text)):
-            yield found[1].lower()
-        elif found := factor.match(text):
-            term += (_position(found[1], region),) * int(found[2] or 1)
-            if found[3] != ":":
-                yield term
-                term = ()
-        else:
-            word = re.split("[,:^]", text)[0].strip()
-            near = suggestion(word, [*region.names, *MODELS]) if word not in region.names else ""
-            raise InputError(f"Cannot read the term {text.split(',')[0].strip()!r}. {near} {_HOW}")
-        text = text[found.end() :]
-
-
-def _position(name: str, region: FittedRegion) -> int:
-    if name in region.names:
-        return region.names.index(name)
-    return next(
-        at for at, own in enumerate(region.names) if re.fullmatch(re.escape(own), name, re.I)
-    )
-
-
-def _check_categories(term: Product, present: Iterable[Product], region: FittedRegion) -> None:
-    name = term_name(region, term)
-    if len(term) > _HIGHEST_DEGREE:
-        raise InputError(
-            f"The term {name!r} is of degree {len(term)}. Use {_HIGHEST_DEGREE} at most."
-        )
-    for at in (at for at in term if not region.dimensions[at].span):
-        if term.count(at) > 1:
-            raise InputError(
-                f"Cannot fit {name!r}: {region.names[at]!r} is a category, which has no powers. "
-                "The factor alone already gives each level its own effect."
-            )
-        rest = tuple(other for other in term if other != at)
-        if rest and tuple(sorted(rest)) not in present:
-            raise InputError(
-                f"Cannot fit {name!r} without {term_name(region, rest)!r}: the answer would depend "
-                f"on which level of {region.names[at]!r} comes first. Add that term."
-            )
+# FORWARD
+# ruff: noqa
+# fmt: off
+from taguchi_app.analysis.surface.polynomial import Product as Product
+from taguchi_app.analysis.surface.polynomial import Wanted as Wanted
+from taguchi_app.analysis.surface.polynomial import MODELS as MODELS
+from taguchi_app.analysis.surface.polynomial import _HIGHEST_DEGREE as _HIGHEST_DEGREE
+from taguchi_app.analysis.surface.polynomial import _HOW as _HOW
+from taguchi_app.analysis.surface.polynomial import product_name as product_name
+from taguchi_app.analysis.surface.polynomial import term_name as term_name
+from taguchi_app.analysis.surface.polynomial import contains as contains
+from taguchi_app.analysis.surface.polynomial import parse_terms as parse_terms
+from taguchi_app.analysis.surface.polynomial import _model_terms as _model_terms
+from taguchi_app.analysis.surface.polynomial import _read as _read
+from taguchi_app.analysis.surface.polynomial import _position as _position
+from taguchi_app.analysis.surface.polynomial import _check_categories as _check_categories

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from taguchi_app.analysis.gain import BaselineGain
-from taguchi_app.analysis.parts import Interval
+from taguchi_app.analysis.records import BaselineGain, Interval
+from taguchi_app.analysis.surface.equation import Surfaces
 from taguchi_app.analysis.surface.estimable import LeftOut
 from taguchi_app.analysis.surface.statistics import RegressionSource, RegressionTerm
-from taguchi_app.analysis.surface.surfaces import Surfaces
 from taguchi_app.core.factors import Level, Settings
 from taguchi_app.core.files import plain
 

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taguchi_app.analysis.surface.basis import Basis
-from taguchi_app.analysis.surface.equation import Equation
-from taguchi_app.analysis.surface.products import Product, contains, term_name
-from taguchi_app.analysis.surface.sample import Variation
+from taguchi_app.analysis.surface.equation import Equation, Variation
+from taguchi_app.analysis.surface.polynomial import Basis, Product, contains, term_name
 from taguchi_app.core.wording import level
 
 # The share of the readings' spread by which rounding its coefficients may move an equation.

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.surface.fitting import with_regression
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
 from tests.analysis.experiments import experiment
 
