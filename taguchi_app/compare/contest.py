@@ -13,15 +13,13 @@ from taguchi_app.compare.statistics.results import ResultTable, display_name
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.trials import Phase, Trial, TrialStatus, trial_seed
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.checks import MOST_TRIALS
 from taguchi_app.tuning.running.interleaving import run_groups
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import FAILED, OK, Trial, trial_seed
 
-# No study has a phase of this name, so no tuning or validation has met these seeds.
-_PHASE = "comparison"
 _SITTINGS = "sittings"  # a note in the store: which call of the command made each run
 
 
@@ -62,13 +60,13 @@ def run_entrants(
     """
     trials = {
         (row, column, replicate): Trial(
-            phase=_PHASE,
+            phase=Phase.COMPARISON,
             round=1,
             run=1,
             settings=entrant.settings,
             instance=entrant.positions[row],
             replicate=replicate,
-            seed=trial_seed(seed, _PHASE, problem.key, replicate),
+            seed=trial_seed(seed, Phase.COMPARISON, problem.key, replicate),
         )
         for row, problem in enumerate(problems)
         for column, entrant in enumerate(entrants)
@@ -97,18 +95,18 @@ def run_entrants(
         runner.run(own, lambda worked: None)  # all have ended, so this only gathers their warnings
     rows = []
     for (row, column, replicate), (runner, trial) in runs.items():
-        outcome = runner.ended[trial.key][1]
+        ended = runner.ended[trial.key]
         rows.append(
             {
                 "problem": problems[row].label,
                 "solver": entrants[column].name,
                 "replicate": replicate,
                 "seed": trial.seed,
-                "status": str(outcome.status),
-                "response": np.nan if outcome.value is None else outcome.value,
-                "seconds": outcome.seconds,
-                "failure_reason": outcome.reason,
-                "details": outcome.details or {},
+                "status": str(ended.status),
+                "response": np.nan if ended.value is None else ended.value,
+                "seconds": ended.seconds,
+                "failure_reason": ended.reason,
+                "details": {**ended.details, "trace": ended.progress or None},
                 "sitting": sittings[runner].get(trial.key),
             }
         )
@@ -196,7 +194,9 @@ def tabulate(
     return ResultTable(
         tuple(labels),
         means(values),
-        means(trials["seconds"].mask(trials["status"] == FAILED)),  # a crash is no quick solution
+        means(
+            trials["seconds"].mask(trials["status"] == TrialStatus.FAILED)
+        ),  # a crash is no quick solution
         tuple(solvers),
         tuple(problem.size_class for problem in problems if problem.size_class) or None,
         tuple(problem.shape for problem in problems if problem.shape) or None,
@@ -206,7 +206,11 @@ def tabulate(
 
 def failure_proviso(trials: pd.DataFrame) -> str:
     """A sentence to go with the headline, if any run failed."""
-    failed = (trials["status"] != OK).groupby(trials["solver"], sort=False).agg(["sum", "size"])
+    failed = (
+        (trials["status"] != TrialStatus.OK)
+        .groupby(trials["solver"], sort=False)
+        .agg(["sum", "size"])
+    )
     shares = [
         f"{display_name(str(name))} ({own} of {total})"
         for name, own, total in failed.itertuples()
@@ -218,7 +222,7 @@ def failure_proviso(trials: pd.DataFrame) -> str:
 
 
 def failure_cautions(trials: pd.DataFrame, measure: Measure) -> list[str]:
-    failed = trials[trials["status"] != OK]
+    failed = trials[trials["status"] != TrialStatus.OK]
     if failed.empty:
         return []
     usually = "half of it or less" if measure.direction > 0 else "twice it or more"

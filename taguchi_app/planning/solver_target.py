@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from taguchi_app.core.factors import Settings
-from taguchi_app.tuning.running.trial import Evaluate, Measured, TrialError
+from taguchi_app.core.trials import Trial
+from taguchi_app.tuning.running.trial import Evaluate, TrialError
 
 if TYPE_CHECKING:
     from taguchi_app.planning.problem import Problem
@@ -35,20 +35,22 @@ class SolverTarget:
         warm_up(self.solver)
         tables = cache(lambda name: prepare(self.problems[name]))
 
-        def evaluate(settings: Settings, instance: Any, seed: int) -> Measured:
+        def evaluate(trial: Trial, instance: Any) -> Trial:
             name = os.fspath(instance)
             problem, budget = self.problems[name], self.budget
             if self.response == "anytime":
                 budget = checkpoints(problem, budget)[-1]
             limits: dict[str, Any] = {"budget": budget, "stop": self.stop}
-            found = solve(self.solver, problem, settings, seed=seed, tables=tables(name), **limits)
+            found = solve(
+                self.solver, problem, trial.settings, seed=trial.seed, tables=tables(name), **limits
+            )
             details = {"cost": found.cost, "evaluations": found.evaluations}
             if self.response == "cost":
-                return Measured(found.cost, details)
+                return trial.with_result(found.cost, details=details)
             response = _gap(found.cost, self.optima[name])
             if self.response == "anytime":
                 response = anytime_gap(found.trace, self.optima[name], problem, budget)
-            return Measured(response, details | {"trace": found.trace})
+            return trial.with_result(response, progress=found.trace, details=details)
 
         return evaluate
 

@@ -12,13 +12,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.factors import Settings
 from taguchi_app.core.files import shipped, shipped_studies
+from taguchi_app.core.trials import Trial
 from taguchi_app.planning.digests import results_digest
 from taguchi_app.planning.solver_target import SolverTarget
 from taguchi_app.planning.solvers import SEARCHES, SOLVERS, check_params, solver_class
 from taguchi_app.tuning.running.identity import BUILT_IN, FIXED_PARAMS, SOLVER_CODE
-from taguchi_app.tuning.running.trial import Evaluate, Measured
+from taguchi_app.tuning.running.trial import Evaluate
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets.fingerprint import file_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
@@ -26,7 +26,6 @@ from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
 if TYPE_CHECKING:
     from taguchi_app.planning.problem import Problem
     from taguchi_app.reporting.document import Block
-    from taguchi_app.tuning.scoring import Scored
 
 _RESPONSES = {
     "anytime": "anytime gap in percent",
@@ -50,15 +49,18 @@ class AnySolverTarget:
         for solver in SOLVERS:
             warm_up(solver)
 
-        def evaluate(settings: Settings, instance: Any, seed: int) -> Measured:
-            solver, problem = str(settings["solver"]), stored_problem(instance)
+        def evaluate(trial: Trial, instance: Any) -> Trial:
+            solver, problem = str(trial.settings["solver"]), stored_problem(instance)
             if solver == "exact":
                 exact = solve_exact(problem)
-                return Measured(exact.cost, {"seconds": exact.seconds, "proven": exact.proven})
-            found = solve(solver, problem, self.params.get(solver), seed=seed, budget=self.budget)
+                details = {"seconds": exact.seconds, "proven": exact.proven}
+                return trial.with_result(exact.cost, details=details)
+            found = solve(
+                solver, problem, self.params.get(solver), seed=trial.seed, budget=self.budget
+            )
             trace = [[float(spent), cost] for spent, cost in found.trace]
-            details = {"seconds": found.seconds, "evaluations": found.evaluations, "trace": trace}
-            return Measured(found.cost, details)
+            details = {"seconds": found.seconds, "evaluations": found.evaluations}
+            return trial.with_result(found.cost, progress=trace, details=details)
 
         return evaluate
 
@@ -106,16 +108,16 @@ def _shipped_digest(study: Study) -> str:
 
 
 def _convergence(
-    study: Study, target: SolverTarget, trials: Sequence["Scored"], baseline: str
+    study: Study, target: SolverTarget, trials: Sequence[Trial], baseline: str
 ) -> list["Block"]:
     """Nothing where a trial has no trace, since the others alone would flatter its settings."""
     from taguchi_app.planning.report.convergence import convergence_blocks
     from taguchi_app.planning.sooner import TracePair
 
     traces = {
-        (entry.trial.run, entry.trial.instance, entry.trial.replicate): trace
+        (entry.run, entry.instance, entry.replicate): entry.progress
         for entry in trials
-        if (trace := (entry.outcome.details or {}).get("trace"))
+        if entry.progress
     }
     if len(traces) < len(trials) or not target.optima:
         return []

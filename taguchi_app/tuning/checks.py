@@ -8,10 +8,10 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number
 from taguchi_app.core.front_end import study_key
 from taguchi_app.core.goals.custom import AdaptedGoal
+from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.instances import LIST_FILE_MARK, likely_list_file
 from taguchi_app.tuning.record import Validation
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.session import grouped
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.trial_table import OWN_COLUMNS
@@ -86,21 +86,21 @@ def check_size(trials: int) -> None:
 
 
 def cautions(
-    study: Study, log: Sequence[Scored], params: Settings, validation: Validation | None
+    study: Study, log: Sequence[Trial], params: Settings, validation: Validation | None
 ) -> Iterator[str]:
     hopeless = [
         study.all_instances[instance].name
         for instance, entries in grouped(log, "instance").items()
-        if study.instances and all(entry.response is None for entry in entries)
+        if study.instances and all(entry.failed for entry in entries)
     ]
     if hopeless:
         which = "those instances" if hopeless[1:] else "that instance"
         yield f"Every trial on {some(hopeless)} failed, whatever the settings. Check {which}."
-    if cures := Counter(entry.outcome.cure for entry in log if entry.outcome.cure):
+    if cures := Counter(str(entry.hint) for entry in log if entry.hint):
         cure, times = cures.most_common(1)[0]
         yield f"{count(times, 'failed trial')} may have worked. {cure}"
-    chosen = [entry for entry in log if entry.trial.settings == params]
-    if failed := sum(entry.response is None for entry in chosen):
+    chosen = [entry for entry in log if entry.settings == params]
+    if failed := sum(entry.failed for entry in chosen):
         yield f"The chosen settings failed in {failed} of their {len(chosen)} trials."
     if validation and validation.gain is not None and isinstance(study.goal, AdaptedGoal):
         yield (

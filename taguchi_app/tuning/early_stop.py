@@ -8,8 +8,8 @@ import numpy as np
 
 from taguchi_app.core.errors import WorkError
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.trials import Trial
 from taguchi_app.designs.layout import Design
-from taguchi_app.tuning.running.trial import OK, TRIAL_DIR, Outcome, Trial
 
 _LEAST_PROBES = 6
 _LINES_SHOWN = 15
@@ -36,16 +36,16 @@ class EarlyStop:
 
     def __init__(self, probes: Sequence[Trial], out: Path | None) -> None:
         self._out = out
-        self._waiting = set(map(id, probes))
-        self._failures: list[tuple[Trial, Outcome]] = []
+        self._waiting = {trial.key for trial in probes}
+        self._failures: list[Trial] = []
         self._worked = False
 
-    def __call__(self, trial: Trial, outcome: Outcome) -> None:
-        self._worked = self._worked or outcome.status == OK
+    def __call__(self, trial: Trial) -> None:
+        self._worked = self._worked or trial.succeeded
         if self._worked:
             return
-        self._failures.append((trial, outcome))
-        self._waiting.discard(id(trial))
+        self._failures.append(trial)
+        self._waiting.discard(trial.key)
         if not self._waiting:
             raise nothing_worked(
                 self._failures,
@@ -55,20 +55,18 @@ class EarlyStop:
             )
 
 
-def nothing_worked(
-    failures: Sequence[tuple[Trial, Outcome]], cure: str, out: Path | None = None
-) -> WorkError:
+def nothing_worked(failures: Sequence[Trial], cure: str, out: Path | None = None) -> WorkError:
     """An error that shows the target's own, from a trial that failed in the commonest way."""
-    reason = Counter(outcome.reason for _, outcome in failures).most_common(1)[0][0]
-    trial, outcome = next(failure for failure in failures if failure[1].reason == reason)
+    reason = Counter(trial.reason for trial in failures).most_common(1)[0][0]
+    trial = next(failure for failure in failures if failure.reason == reason)
     settings = ", ".join(f"{name}={value!r}" for name, value in trial.settings.items())
     lines = [f"All {len(failures)} trials so far failed. With {settings}, the target {reason}."]
-    if outcome.output:
+    if trial.output:
         lines.append("The end of its output:")
-        lines += [f"    {line}" for line in outcome.output.splitlines()[-_LINES_SHOWN:]]
-    if folder := outcome.detail(TRIAL_DIR):
-        lines.append(f"Its folder is kept: {(out or Path()) / folder}")
-    if outcome.cure:
+        lines += [f"    {line}" for line in trial.output.splitlines()[-_LINES_SHOWN:]]
+    if trial.trial_dir:
+        lines.append(f"Its folder is kept: {(out or Path()) / trial.trial_dir}")
+    if trial.hint:
         # On a line of its own, so that it is not wrapped where it is to be copied.
-        lines.append("\n    ".join(outcome.cure_parts))
+        lines.append(f"{trial.hint.text}\n    {trial.hint.setting}")
     return WorkError("\n".join([*lines, cure]))

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from taguchi_app.core.factors import Settings
-from taguchi_app.tuning.running.trial import CONFIRMATION, DESIGN, VALIDATION
-from taguchi_app.tuning.scoring import Scored
+from taguchi_app.core.trials import Phase, Trial
 
 
 @dataclass(frozen=True)
@@ -23,12 +22,14 @@ class Measurement:
     optimistic: bool
 
 
-def measure_choice(log: Sequence[Scored], chosen: Settings) -> Measurement | None:
+def measure_choice(log: Sequence[Trial], chosen: Settings) -> Measurement | None:
     """From the last phase that tried the settings, which owes the least to picking them."""
-    for phase in (VALIDATION, CONFIRMATION, DESIGN):
-        own = [e.response for e in log if e.trial.phase == phase and e.trial.settings == chosen]
+    for phase in (Phase.VALIDATION, Phase.CONFIRMATION, Phase.DESIGN):
+        own = [e.response for e in log if e.phase == phase and e.settings == chosen]
         if own:
             worked = [response for response in own if response is not None]
             value = statistics.fmean(worked) if worked else None
-            return Measurement(value, phase, len(own), len(own) - len(worked), phase != VALIDATION)
+            return Measurement(
+                value, str(phase), len(own), len(own) - len(worked), phase != Phase.VALIDATION
+            )
     return None

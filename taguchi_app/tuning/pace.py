@@ -5,11 +5,11 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from taguchi_app.tuning.running.trial import CONFIRMATION, DESIGN, OK, VALIDATION, Outcome, Trial
+from taguchi_app.core.trials import Phase, Trial
 
 # Time is held back for what comes later: its estimate with a margin, up to a share of the limit.
 _MARGIN = 1.5
-_MOST_HELD = {CONFIRMATION: 0.25, VALIDATION: 0.35}
+_MOST_HELD = {Phase.CONFIRMATION: 0.25, Phase.VALIDATION: 0.35}
 # A validation of fewer pairs says nothing, so for these it may have a larger share.
 LEAST_PAIRS, _MOST_FOR_LEAST = 3, 0.65
 _WRITING_SECONDS, _MOST_FOR_WRITING = 3, 0.1
@@ -34,22 +34,22 @@ class Pace:
         )
         self._limit, self._started = limit, started
         self.ended: Counter[str] = Counter()
-        self.phase = DESIGN
+        self.phase = Phase.DESIGN
         self.longest = 0.0
         self._worked = False
         self._seconds = 0.0  # of every trial, stored ones too
         self._new, self._first_began, self._last_ended = 0, math.inf, started
 
-    def trial_ended(self, trial: Trial, outcome: Outcome, is_new: bool) -> None:
+    def trial_ended(self, trial: Trial, is_new: bool) -> None:
         self.phase = trial.phase
-        self._seconds += outcome.seconds
+        self._seconds += trial.seconds
         self.ended[trial.phase] += 1
-        self.longest = max(self.longest, outcome.seconds)
-        self._worked = self._worked or outcome.status == OK
+        self.longest = max(self.longest, trial.seconds)
+        self._worked = self._worked or trial.succeeded
         self._last_ended = time.monotonic()
         if is_new:
             self._new += 1
-            self._first_began = min(self._first_began, self._last_ended - outcome.seconds)
+            self._first_began = min(self._first_began, self._last_ended - trial.seconds)
 
     @property
     def planned(self) -> int:
@@ -70,22 +70,22 @@ class Pace:
             estimates.append((self.planned - ended) * self._seconds_each() - under_way)
         return max(min(estimates), 0) if estimates else None
 
-    def is_late(self, phase: str) -> bool:
+    def is_late(self, phase: Phase) -> bool:
         if not self._limit:
             return False
         held = min(_WRITING_SECONDS, _MOST_FOR_WRITING * self._limit)
         # Without a result there is nothing to validate, and without an array nothing to confirm.
-        if self._worked and phase != VALIDATION:
-            held += self._held_for(VALIDATION, self._limit)
-            if phase == DESIGN and self.ended[DESIGN] >= self._first_pass:
-                held += self._held_for(CONFIRMATION, self._limit)
+        if self._worked and phase != Phase.VALIDATION:
+            held += self._held_for(Phase.VALIDATION, self._limit)
+            if phase == Phase.DESIGN and self.ended[Phase.DESIGN] >= self._first_pass:
+                held += self._held_for(Phase.CONFIRMATION, self._limit)
         return time.monotonic() > self._started + self._limit - held
 
-    def _held_for(self, phase: str, limit: float) -> float:
+    def _held_for(self, phase: Phase, limit: float) -> float:
         if not (trials := self._most.get(phase)):
             return 0
         held = min(_MARGIN * self._seconds_for(trials), _MOST_HELD[phase] * limit)
-        if phase == VALIDATION:
+        if phase == Phase.VALIDATION:
             least = self._seconds_for(min(2 * LEAST_PAIRS, trials))
             return max(held, least if least < _MOST_FOR_LEAST * limit else 0)
         return held

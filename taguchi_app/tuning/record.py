@@ -11,11 +11,11 @@ import pandas as pd
 from taguchi_app.analysis.parts import Bounds
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Factor, Settings
+from taguchi_app.core.trials import Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.analysis_tables import level_list
 from taguchi_app.reporting.document import Block, Section
 from taguchi_app.tuning.measurement import Measurement
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.study import Study
 
 Verdict = Literal["better", "worse", "no measurable gain", "baseline kept", "no baseline"]
@@ -110,7 +110,7 @@ class StudyRecord:
     trials: pd.DataFrame  # as in trials.csv
     round_count: int
     trial_counts: Mapping[str, int]  # by phase: design, confirmation, validation
-    failures: tuple[Scored, ...]
+    failures: tuple[Trial, ...]
     cautions: tuple[str, ...]  # beyond `analysis.warnings`
     target_findings: Callable[[str], Sequence[Block]]  # given a phrase for the baseline
     command: str  # repeats the study

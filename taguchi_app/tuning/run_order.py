@@ -5,9 +5,9 @@ The order follows from the trials' seeds alone, and no trial's seed or stored ke
 
 from collections.abc import Sequence
 
+from taguchi_app.core.trials import Trial, trial_seed
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.early_stop import probe_runs
-from taguchi_app.tuning.running.trial import Trial, trial_seed
 
 _GOLDEN_RATIO = 0.6180339887
 

@@ -1,32 +1,24 @@
-"""From outcomes to readings: responses relative to a reference, and what a failure counts as."""
+"""From values to readings: responses relative to a reference, and what a failure counts as."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
+from taguchi_app.core.trials import LARGEST_RESPONSE, Trial
 from taguchi_app.core.wording import some
-from taguchi_app.tuning.running.trial import LARGEST_RESPONSE, Outcome, Trial
 from taguchi_app.tuning.study import Study
 
 _BEYOND_CHANCE = 0.05
 
 
-@dataclass(frozen=True, slots=True)
-class Scored:
-    trial: Trial
-    outcome: Outcome
-    response: float | None  # None if the trial failed
-    reading: float  # the response, or what the failure counts as
-
-
-def fails_more(ours: Sequence[Scored], theirs: Sequence[Scored]) -> bool:
+def fails_more(ours: Sequence[Trial], theirs: Sequence[Trial]) -> bool:
     """Whether `ours` failed where `theirs` never did, or else more often than chance explains.
 
     The second is judged by Fisher's exact test, one-sided.
     """
     our_failures, their_failures = (
-        sum(entry.response is None for entry in trials) for trials in (ours, theirs)
+        sum(entry.failed for entry in trials) for trials in (ours, theirs)
     )
     if not (our_failures and their_failures):
         return our_failures > 0
@@ -62,24 +54,27 @@ class Scorer:
         reference = "best value found" if self._study.relative_to == "best" else "known value"
         return f"percent {'above' if self._study.goal.direction < 0 else 'of'} the {reference}"
 
-    def score(self, trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[Scored]:
-        """Until some trial has worked, a failure may count as NaN."""
+    def score(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Return ended trials with their `response` and `reading`.
+
+        Until some trial has succeeded, a failure may count as NaN.
+        """
         values = defaultdict(list)
-        for trial, outcome in zip(trials, outcomes, strict=True):
-            if outcome.value is not None:
-                values[trial.instance].append(outcome.value)
+        for trial in trials:
+            if trial.value is not None:
+                values[trial.instance].append(trial.value)
         for instance, found in values.items():
             self._learn(instance, min(found), max(found))
         failures: Counter[tuple[int, int]] = Counter()
         scored = []
-        for trial, outcome in zip(trials, outcomes, strict=True):
-            if outcome.value is None:
+        for trial in trials:
+            if trial.value is None:
                 failures[trial.round, trial.run] += 1
                 penalty = self._penalty(trial.instance, failures[trial.round, trial.run])
-                scored.append(Scored(trial, outcome, None, penalty))
+                scored.append(replace(trial, response=None, reading=penalty))
             else:
-                response = self._response(trial.instance, outcome.value)
-                scored.append(Scored(trial, outcome, response, response))
+                response = self._response(trial.instance, trial.value)
+                scored.append(replace(trial, response=response, reading=response))
         return scored
 
     def _learn(self, instance: int, least: float, most: float) -> None:

@@ -8,14 +8,12 @@ from collections.abc import Iterable
 
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.goals import Goal
-from taguchi_app.tuning.running.trial import VALIDATION, Outcome, Trial
-
-Ended = Iterable[tuple[Trial, Outcome]]
+from taguchi_app.core.trials import Phase, Trial
 
 
-def best_tried(goal: Goal, ended: Ended) -> Settings | None:
+def best_tried(goal: Goal, ended: Iterable[Trial]) -> Settings | None:
     """Those that failed least often, and then did best. Validation has no say."""
-    trials = [(trial, outcome.value) for trial, outcome in ended if trial.phase != VALIDATION]
+    trials = [(trial, trial.value) for trial in ended if trial.phase != Phase.VALIDATION]
     # An instance on which nothing has worked says nothing of the settings that met it.
     possible = {trial.instance for trial, value in trials if value is not None}
     trials = [(trial, value) for trial, value in trials if trial.instance in possible]
@@ -36,12 +34,14 @@ def best_tried(goal: Goal, ended: Ended) -> Settings | None:
     return min(ranked, key=lambda entry: entry[0])[1] if ranked else None
 
 
-def mean_result(settings: Settings | None, ended: Ended) -> float | None:
+def mean_result(settings: Settings | None, ended: Iterable[Trial]) -> float | None:
     """Of the target's own results with these settings, leaving out failures and validation."""
     values = [
-        outcome.value
-        for trial, outcome in ended
-        if outcome.value is not None and trial.phase != VALIDATION and trial.settings == settings
+        trial.value
+        for trial in ended
+        if trial.value is not None
+        and trial.phase != Phase.VALIDATION
+        and trial.settings == settings
     ]
     return statistics.fmean(values) if values else None
 

@@ -14,17 +14,10 @@ from taguchi_app.core.errors import InputError, refuse_newer_format
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.files import plain, to_json
 from taguchi_app.core.params import PARAMS_FILE, load_params
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.lock import in_use
 from taguchi_app.tuning.running.store import DamagedStoreError, check_length, read_store
-from taguchi_app.tuning.running.trial import (
-    LOG,
-    OK,
-    STATUS_FILE,
-    STORE_FILE,
-    TRIAL_DIR,
-    Outcome,
-    Trial,
-)
+from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 
 FAILURES_KEPT = 20
 _FORMAT = 1
@@ -122,11 +115,19 @@ def write_status(out: Path, now: StudyStatus) -> None:
         time.sleep(0.05)  # Windows cannot replace a file while someone reads it
 
 
-def failed_trial(trial: Trial, outcome: Outcome, instances: Sequence[str | None]) -> FailedTrial:
+def failed_trial(trial: Trial, instances: Sequence[str | None]) -> FailedTrial:
     instance = instances[trial.instance] if trial.instance < len(instances) else None
-    told = outcome.reason, outcome.output, outcome.cure
-    kept = outcome.detail(TRIAL_DIR), outcome.detail(LOG)
-    return FailedTrial(trial.phase, trial.settings, instance, trial.seed, *told, *kept)
+    return FailedTrial(
+        phase=str(trial.phase),
+        settings=trial.settings,
+        instance=instance,
+        seed=trial.seed,
+        reason=trial.reason,
+        output=trial.output,
+        cure=str(trial.hint) if trial.hint else "",
+        trial_dir=trial.trial_dir,
+        log=trial.log,
+    )
 
 
 def _read(path: Path) -> StudyStatus | None:
@@ -165,12 +166,12 @@ def _with_store(known: StudyStatus, out: Path) -> StudyStatus:
     if params is None and "goal" in identity:
         params = best_tried(parse_goal(identity["goal"], identity.get("target_value")), ended)
     names = [name for key in ("instances", "held_out") for name, _ in identity.get(key, ())]
-    failed = [(trial, outcome) for trial, outcome in ended if outcome.status != OK]
+    failed = [trial for trial in ended if trial.failed]
     return replace(
         known,
         finished=min(len(ended), known.planned or len(ended)),
         params=params,
         mean=mean_result(params, ended),
         failed=len(failed),
-        failures=tuple(failed_trial(*failure, names) for failure in failed[-FAILURES_KEPT:]),
+        failures=tuple(failed_trial(failure, names) for failure in failed[-FAILURES_KEPT:]),
     )

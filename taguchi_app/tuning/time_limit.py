@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import same_call
+from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import count, duration
 from taguchi_app.tuning.pace import LEAST_PAIRS, Pace
 from taguchi_app.tuning.run_order import in_blocks
 from taguchi_app.tuning.running.runner import OutOfTime
-from taguchi_app.tuning.running.trial import OK, VALIDATION
 from taguchi_app.tuning.session import Cell, Session, crossed
 from taguchi_app.tuning.study import Study
 
@@ -30,16 +30,16 @@ def cells_in_time(
     """
     study = session.study
     arms = list({repr(arm): arm for arm in (chosen, study.baseline) if arm is not None}.values())
-    pairs = in_blocks(crossed(study, VALIDATION, arms, cells))
+    pairs = in_blocks(crossed(study, Phase.VALIDATION, arms, cells))
     trials = [trial for pair in pairs for trial in pair]
     last_end, ended_at = time.monotonic(), {}
     with suppress(OutOfTime), session.runner.progress.phase("Validation", len(trials)) as advance:
         session.runner.run(
-            trials, advance, lambda one, _: ended_at.update({id(one): time.monotonic()})
+            trials, advance, lambda trial: ended_at.update({trial.key: time.monotonic()})
         )
     complete = 0
-    while complete < len(pairs) and all(id(trial) in ended_at for trial in pairs[complete]):
-        last_end = max(last_end, *(ended_at[id(trial)] for trial in pairs[complete]))
+    while complete < len(pairs) and all(trial.key in ended_at for trial in pairs[complete]):
+        last_end = max(last_end, *(ended_at[trial.key] for trial in pairs[complete]))
         complete += 1
     if complete == len(pairs):
         return list(cells)
@@ -47,7 +47,7 @@ def cells_in_time(
     # Run 1 has the chosen settings.
     later = (trial for pair in pairs[complete:] for trial in pair if trial.run == 1)
     dropped = (session.runner.ended.get(trial.key) for trial in later)
-    hides_failure = any(ended and ended[1].status != OK for ended in dropped)
+    hides_failure = any(ended and ended.failed for ended in dropped)
     if has_stalled or hides_failure or complete < LEAST_PAIRS:
         return []
     return sorted((pair[0].instance, pair[0].replicate) for pair in pairs[:complete])

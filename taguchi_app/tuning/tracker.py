@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from taguchi_app.core.factors import Settings
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import OK, Outcome, Trial
 from taguchi_app.tuning.searches.search import Search
 from taguchi_app.tuning.standings import best_tried, mean_result
 from taguchi_app.tuning.status import (
@@ -86,12 +86,12 @@ class Tracker:
                 last = replace(last, state="finished", planned=last.finished)
             write_status(out, last)
 
-    def _trial_ended(self, trial: Trial, outcome: Outcome, is_new: bool) -> None:
-        self._pace.trial_ended(trial, outcome, is_new)
+    def _trial_ended(self, trial: Trial, is_new: bool) -> None:
+        self._pace.trial_ended(trial, is_new)
         self.ran_trials = self.ran_trials or is_new
-        if outcome.status != OK:
+        if trial.failed:
             self._failed += 1
-            self._failures.append(failed_trial(trial, outcome, self._instances))
+            self._failures.append(failed_trial(trial, self._instances))
 
     def _leader(self, exact: bool) -> tuple[Settings | None, float | None]:
         count, named = len(self._runner.ended), self.chosen or self._search.leader()

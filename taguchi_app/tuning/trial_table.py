@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app.analysis.views import level_series
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.lab.plan import WorksheetPlan, attach_plan, plan_of, with_values
-from taguchi_app.tuning.running.trial import DESIGN, LOG, METRICS, TRIAL_DIR, Outcome, Trial
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.study import Study
 
 OWN_COLUMNS = (
@@ -19,12 +18,11 @@ OWN_COLUMNS = (
 _MOST_METRICS = 500
 
 
-def trial_table(study: Study, log: Sequence[Scored]) -> pd.DataFrame:
-    trials, outcomes = [entry.trial for entry in log], [entry.outcome for entry in log]
+def trial_table(study: Study, trials: Sequence[Trial]) -> pd.DataFrame:
     names = [instance.name for instance in study.all_instances]
     table = pd.DataFrame(
         {
-            "phase": [trial.phase for trial in trials],
+            "phase": [str(trial.phase) for trial in trials],
             "round": [trial.round for trial in trials],
             "run": [trial.run for trial in trials],
             **{
@@ -36,17 +34,17 @@ def trial_table(study: Study, log: Sequence[Scored]) -> pd.DataFrame:
             "instance": [names[trial.instance] for trial in trials],
             "replicate": [trial.replicate for trial in trials],
             "seed": [trial.seed for trial in trials],
-            "status": [str(outcome.status) for outcome in outcomes],
-            "response": _numbers([entry.response for entry in log]),
-            "seconds": [round(outcome.seconds, 6) for outcome in outcomes],
-            "raw_response": _numbers([outcome.value for outcome in outcomes]),
-            "counted_as": _numbers([e.reading if e.response is None else None for e in log]),
-            "failure_reason": [outcome.reason for outcome in outcomes],
-            "output_tail": [outcome.output for outcome in outcomes],
+            "status": [str(trial.status) for trial in trials],
+            "response": _numbers([entry.response for entry in trials]),
+            "seconds": [round(trial.seconds, 6) for trial in trials],
+            "raw_response": _numbers([trial.value for trial in trials]),
+            "counted_as": _numbers([e.reading if e.failed else None for e in trials]),
+            "failure_reason": [trial.reason for trial in trials],
+            "output_tail": [trial.output for trial in trials],
         }
     )
     further = {}
-    for name, column in _further_columns(outcomes):
+    for name, column in _further_columns(trials):
         while name in table or name in further:
             name = f"metric_{name}" if isinstance(column, pd.Series) else f"_{name}"
         further[name] = column
@@ -58,7 +56,7 @@ def trial_table(study: Study, log: Sequence[Scored]) -> pd.DataFrame:
 
 def _plan(study: Study, trials: Sequence[Trial]) -> WorksheetPlan:
     """For `analyze` and `suggest`, which read the same from the analysis.json beside a file."""
-    first_round = [one.settings for one in trials if one.phase == DESIGN and one.round == 1]
+    first_round = [one.settings for one in trials if one.phase == Phase.DESIGN and one.round == 1]
     factors = []
     for factor in study.factors:
         # Adaptive rounds choose values of their own within a range.
@@ -67,15 +65,16 @@ def _plan(study: Study, trials: Sequence[Trial]) -> WorksheetPlan:
     return replace(plan_of(study), factors=with_values(factors, first_round))
 
 
-def _further_columns(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, Any]]:
+def _further_columns(trials: Sequence[Trial]) -> Iterator[tuple[str, Any]]:
     """The target's other numbers, and the files kept, where there are any."""
-    metrics = [outcome.detail(METRICS) or {} for outcome in outcomes]
+    metrics = [trial.other_values for trial in trials]
     names = dict.fromkeys(name for found in metrics for name in found)
     for name in list(names)[:_MOST_METRICS]:
         yield name, pd.to_numeric(pd.Series([found.get(name) for found in metrics]))
-    for key in (TRIAL_DIR, LOG):
-        if any(paths := [outcome.detail(key) or "" for outcome in outcomes]):
-            yield key, paths
+    if any(trial.trial_dir for trial in trials):
+        yield "trial_dir", [trial.trial_dir or "" for trial in trials]
+    if any(trial.log for trial in trials):
+        yield "log", [trial.log or "" for trial in trials]
 
 
 def _numbers(values: list[float | None]) -> pd.Series:

@@ -191,7 +191,7 @@ def result_with_warnings(record: StudyRecord) -> TuneResult:
     """For a public function to return. The warnings point at the line that called it."""
     tuned = TuneResult(record)
     if record.failures:
-        message = f"{tuned.warnings[0]} The first {record.failures[0].outcome.reason}."
+        message = f"{tuned.warnings[0]} The first {record.failures[0].reason}."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     if lost := lost_validation(tuned.validation):
         warnings.warn(lost, RuntimeWarning, stacklevel=3)

@@ -11,9 +11,9 @@ from taguchi_app.analysis.parts import Bounds
 from taguchi_app.analysis.terms import Codes, encode
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.numerics import Floats
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.tuning.record import Validation, Verdict
-from taguchi_app.tuning.running.trial import VALIDATION
-from taguchi_app.tuning.scoring import Scored, fails_more
+from taguchi_app.tuning.scoring import fails_more
 from taguchi_app.tuning.session import Cell, Session, crossed
 from taguchi_app.tuning.study import Study
 
@@ -26,7 +26,7 @@ def validate(session: Session, chosen: Settings, cells: Sequence[Cell]) -> Valid
     study = session.study
     baseline = study.baseline
     rivals = [] if baseline is None or repr(baseline) == repr(chosen) else [baseline]
-    scored = session.run_phase(crossed(study, VALIDATION, [chosen, *rivals], cells))
+    scored = session.run_phase(crossed(study, Phase.VALIDATION, [chosen, *rivals], cells))
     ours, theirs = scored[: len(cells)], scored[len(cells) :]
     names = (study.all_instances[instance].name for instance, _ in cells)
     after = _measured(study, ours)
@@ -52,7 +52,7 @@ def validate(session: Session, chosen: Settings, cells: Sequence[Cell]) -> Valid
         first, second = (np.bincount(instances, arm) / np.bincount(instances) for arm in pairs)
         step = resolution(np.concatenate([first, second]))
         new_instances = Bounds(*_gain(first, second, jump=step)[1:])
-    in_study = ([e for e in session.log if e.trial.settings == arm] for arm in (chosen, *rivals))
+    in_study = ([e for e in session.log if e.settings == arm] for arm in (chosen, *rivals))
     is_less_reliable = fails_more(*in_study)
     verdict: Verdict = "worse" if high < 0 else "no measurable gain"
     # A percentage needs measured values, on a scale that starts at zero.
@@ -74,9 +74,7 @@ def validate(session: Session, chosen: Settings, cells: Sequence[Cell]) -> Valid
 def with_failed_instances(session: Session, chosen: Settings, cells: Sequence[Cell]) -> list[Cell]:
     """`cells`, with the last given over to any instances that they skip where `chosen` failed."""
     failed = {
-        entry.trial.instance
-        for entry in session.log
-        if entry.response is None and entry.trial.settings == chosen
+        entry.instance for entry in session.log if entry.failed and entry.settings == chosen
     }.intersection(session.study.validation_positions)
     skipped = sorted(failed.difference(instance for instance, _ in cells))
     spare = [cell for cell in reversed(cells) if cell[0] not in failed]
@@ -100,7 +98,7 @@ def _gain(
 
 
 def _jump(
-    study: Study, log: Sequence[Scored], arms: Sequence[Settings], cells: Sequence[Cell]
+    study: Study, log: Sequence[Trial], arms: Sequence[Settings], cells: Sequence[Cell]
 ) -> float:
     """How far a result of the `arms` could have moved on another seed, if results come in steps.
 
@@ -111,8 +109,8 @@ def _jump(
     results = _measured(study, log)
     if not is_pass_or_fail(results) and _is_exact(log):
         return 0.0
-    instances = np.array([entry.trial.instance for entry in log])
-    is_own = np.array([entry.trial.settings in arms for entry in log])
+    instances = np.array([entry.instance for entry in log])
+    is_own = np.array([entry.settings in arms for entry in log])
     jumps = [
         largest_jump(results[is_own & (instances == instance)], results[instances == instance])
         for instance in {instance for instance, _ in cells}
@@ -120,20 +118,18 @@ def _jump(
     return max(resolution(results), *jumps)
 
 
-def _is_exact(log: Sequence[Scored]) -> bool:
+def _is_exact(log: Sequence[Trial]) -> bool:
     """Whether some trials were repeated on other seeds, and all of those gave the same again."""
     repeats: dict[tuple[str, int], list[float | None]] = {}
     for entry in log:
-        repeats.setdefault((repr(entry.trial.settings), entry.trial.instance), []).append(
-            entry.response
-        )
+        repeats.setdefault((repr(entry.settings), entry.instance), []).append(entry.response)
     repeated = [responses for responses in repeats.values() if len(responses) > 1]
     return bool(repeated) and all(len(set(responses)) == 1 for responses in repeated)
 
 
-def _measured(study: Study, arm: Sequence[Scored]) -> Floats:
+def _measured(study: Study, arm: Sequence[Trial]) -> Floats:
     return study.goal.measured(np.array([entry.reading for entry in arm]))
 
 
-def _failed(arm: Sequence[Scored]) -> int:
-    return sum(entry.response is None for entry in arm)
+def _failed(arm: Sequence[Trial]) -> int:
+    return sum(entry.failed for entry in arm)

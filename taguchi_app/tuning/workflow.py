@@ -17,6 +17,7 @@ from taguchi_app.core.files import plain
 from taguchi_app.core.front_end import same_call, study_key
 from taguchi_app.core.params import lost_validation
 from taguchi_app.core.spelling import as_text
+from taguchi_app.core.trials import UNNAMED, Phase
 from taguchi_app.tuning import checks
 from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.interruption import save_what_ended
@@ -30,7 +31,7 @@ from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.input_files import InputFiles
 from taguchi_app.tuning.running.progress import Progress
 from taguchi_app.tuning.running.runner import OutOfTime, Runner, RunOptions, open_runner
-from taguchi_app.tuning.running.trial import VALIDATION, Job
+from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.searches import search_for
 from taguchi_app.tuning.searches.search import SearchResult
 from taguchi_app.tuning.session import Session
@@ -55,7 +56,9 @@ class StudyPlan:
         self.search = search_for(study)
         self.most_trials = self.search.most_trials()
         if study.validation_arms:
-            self.most_trials[VALIDATION] = study.validation_arms * self.search.validation_pairs()
+            self.most_trials[Phase.VALIDATION] = (
+                study.validation_arms * self.search.validation_pairs()
+            )
         checks.check_size(sum(self.most_trials.values()))
         # Told before a trial, and after.
         self.doubts = [*checks.ranges_of_two_values(study), *checks.lists_read_as_instances(study)]
@@ -71,7 +74,7 @@ class StudyPlan:
             trial_folders=prepared.trial_folders,
             logs=study.target_keys.logs,
             first_trials=self.search.design.runs,
-            metric=study.target_keys.metric or study.target_keys.json_key,
+            metric=study.target_keys.metric or study.target_keys.json_key or UNNAMED,
         )
 
     @cached_property
@@ -168,7 +171,7 @@ class StudyPlan:
     ) -> StudyRecord:
         study, log = self.study, session.log
         found = checks.cautions(study, log, choice.params, validation)
-        validated = [entry for entry in log if entry.trial.phase == VALIDATION]
+        validated = [entry for entry in log if entry.phase == Phase.VALIDATION]
         return StudyRecord(
             study=study,
             target=self.prepared.description,
@@ -183,9 +186,9 @@ class StudyPlan:
             validation=validation,
             measured=measure_choice(log, choice.params),
             trials=trial_table(study, log),
-            round_count=max(entry.trial.round for entry in log),
-            trial_counts=dict(Counter(entry.trial.phase for entry in log)),
-            failures=tuple(entry for entry in log if entry.response is None),
+            round_count=max(entry.round for entry in log),
+            trial_counts=dict(Counter(str(entry.phase) for entry in log)),
+            failures=tuple(entry for entry in log if entry.failed),
             cautions=(*session.scorer.cautions, *session.cautions, *found),
             target_findings=functools.cache(functools.partial(self.prepared.findings, validated)),
             command=command,

@@ -10,10 +10,9 @@ from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.parts import Bounds
 from taguchi_app.core.factors import parse_factors
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.trials import Trial, TrialStatus
 from taguchi_app.designs.layout import build_design
 from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.running.trial import Outcome, Trial
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.searches.adaptive_account import Round, Rounds
 from taguchi_app.tuning.searches.classic_account import Candidate, PredictionCheck, Race
 from taguchi_app.tuning.study_file import build_study
@@ -58,8 +57,15 @@ def validation(verdict="better", gain=1.5, margin=0.5, **changes):
 
 
 def failure(run=1, reason="exit status 3", output="out of cheese"):
-    outcome = Outcome("failed", reason=reason, output=output)
-    return Scored(Trial("design", 1, run, {}, 0, 1, 77 + run), outcome, None, 25.0)
+    return Trial(
+        {},
+        run=run,
+        seed=77 + run,
+        status=TrialStatus.FAILED,
+        reason=reason,
+        output=output,
+        reading=25.0,
+    )
 
 
 def classic_record(spec=MACHINING, interactions=(), name="cutting", **changes):

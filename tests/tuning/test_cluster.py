@@ -13,8 +13,9 @@ import psutil
 import pytest
 
 from taguchi_app import tune
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
-from taguchi_app.tuning.running.trial import Job, Trial
+from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 from tests.conftest import ROOT
@@ -136,7 +137,7 @@ def test_the_hash_seed_is_the_studys_and_not_the_one_that_dask_sets(monkeypatch,
     packed = pack(Job(target, [None], tmp_path), TrialFiles())
     monkeypatch.setenv("PYTHONHASHSEED", "6640")
     with closing(IsolatedWorker(packed)) as worker:
-        assert worker.run(Trial("design", 1, 1, {}, 0, 1, 1), lambda: False).value == 0
+        assert worker.run(Trial({}, seed=1), lambda: False).value == 0
 
 
 def test_a_command_gets_the_users_thread_counts_and_not_those_of_dask(monkeypatch, tmp_path):

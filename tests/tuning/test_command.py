@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from taguchi_app import tune
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.trial import TrialError
 from taguchi_app.tuning.targets.placeholders import parse_template
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
@@ -31,7 +32,7 @@ def read(output, **rule):
     reader = ResultReader(ResultRule(**rule))
     for start in range(0, len(output), 2**16):
         reader.feed(output[start : start + 2**16])
-    return reader.result().value
+    return reader.result(Trial({})).value
 
 
 @pytest.mark.parametrize(

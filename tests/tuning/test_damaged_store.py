@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from taguchi_app import InputError, status, tune
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import OK, Outcome, Trial
 
 pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")
 
@@ -67,7 +67,7 @@ def test_the_status_of_a_finished_study_warns_of_a_store_that_is_cut_short():
 def test_status_reads_a_killed_studys_log_and_changes_no_file():
     Path("live").mkdir()
     with closing(TrialStore(Path("live/trials.sqlite"))) as store:
-        store.add(Trial("design", 1, 1, {"a": 1}, 0, 1, 1), Outcome(OK, 1.0))
+        store.add(Trial({"a": 1}).with_result(1.0))
         shutil.copytree("live", "out")  # as a kill leaves it
 
     def files():

@@ -13,8 +13,8 @@ import pytest
 
 from taguchi_app import InputError, WorkError, interrupted_trials, load_params, status, tune
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.trials import UNNAMED, Phase, Trial, TrialStatus
 from taguchi_app.tuning.report.page import study_report
-from taguchi_app.tuning.running.trial import DESIGN, VALIDATION, Outcome, Trial
 from taguchi_app.tuning.standings import best_tried
 from tests.conftest import ROOT
 from tests.tuning.helpers import COUNTING, ONCE, A, calls, sh, start, wait_until, write_study
@@ -119,8 +119,14 @@ def test_an_interrupt_without_a_folder_loses_no_trial():
 
 def leader(rows, goal="smaller"):
     ended = [
-        (Trial(phase, 1, 1, {"x": x}, instance, 1, 1), Outcome("ok" if y else "failed", y))
-        for x, instance, y, phase in ((*row, DESIGN)[:4] for row in rows)
+        Trial(
+            {"x": x},
+            phase=phase,
+            instance=instance,
+            status=TrialStatus.OK if y else TrialStatus.FAILED,
+            values={UNNAMED: y},
+        )
+        for x, instance, y, phase in ((*row, Phase.DESIGN)[:4] for row in rows)
     ]
     return (best_tried(parse_goal(goal, None), ended) or {}).get("x")
 
@@ -129,7 +135,7 @@ def test_the_best_so_far_is_not_the_one_that_met_the_easiest_instance():
     assert leader([("p", 0, 2), ("q", 0, 1), ("q", 1, 100), ("r", 1, 200)]) == "q"
     assert leader([("p", 0, 1), ("p", 0, None), ("q", 0, 5)]) == "q"
     assert leader([("p", 0, 1), ("p", 1, None), ("q", 0, 5)]) == "p"  # nothing works on 1
-    assert leader([("p", 0, 1), ("q", 0, 5), ("p", 0, 99, VALIDATION)], "larger") == "q"
+    assert leader([("p", 0, 1), ("q", 0, 5), ("p", 0, 99, Phase.VALIDATION)], "larger") == "q"
     assert leader([("p", 0, 1), ("p", 0, 3), ("q", 0, 8), ("q", 0, 9)], "nominal") == "q"
     assert leader([("p", 0, None)]) is None
 

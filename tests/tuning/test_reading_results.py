@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from taguchi_app import tune
-from taguchi_app.tuning.running.trial import WARNING, TrialError
+from taguchi_app.core.trials import Trial
+from taguchi_app.tuning.running.trial import TrialError
 from taguchi_app.tuning.targets.result_file import ResultFile
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from tests.tuning.helpers import ONCE, A, sh, write
@@ -18,13 +19,13 @@ needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scr
 def read(output, **rule):
     reader = ResultReader(ResultRule(**rule))
     reader.feed(output.encode())
-    return reader.result()
+    return reader.result(Trial({}))
 
 
 def advised(output, **rule):
     with pytest.raises(TrialError) as refused:
         read(output, **rule)
-    _, key, value = refused.value.cure
+    _, key, value = refused.value.hint
     return {key: value}
 
 
@@ -44,7 +45,7 @@ def test_fortran_exponents_are_read_by_every_rule(text, value):
     assert read(f"cost = {text}", regex=r"cost = (\S+)").value == value
     if "E" not in text:
         found = read(f'{{"f": 7}}\n{{"f": {text}, "1.D2": {text}}}', json_key="f")
-        assert found.value == found.details["metrics"]["1.D2"] == value
+        assert found.value == found.values["1.D2"] == value
     for output in (f"cost = {text}", f"cost = {text}, done", f"{text}\nend"):
         assert read(output, **advised(output)).value == value
 
@@ -92,7 +93,7 @@ def test_part_of_a_number_fails_with_a_regex_that_reads_it_all(text, regex):
 )
 def test_a_match_that_means_what_it_says_is_taken(output, regex, value):
     found = read(output, regex=regex)
-    assert found.value == value and WARNING not in found.details
+    assert found.value == value and not found.warning
 
 
 def test_the_advised_regex_does_not_fall_back_on_an_earlier_line():
@@ -113,7 +114,7 @@ def result_in_file(old, new, **rule):
     file = ResultFile(Path("result"), ResultRule(**rule))
     with file.watched():
         write({"result": new})
-        return file.result().value
+        return file.result(Trial({})).value
 
 
 COST = {"regex": r"cost: (\d+)"}

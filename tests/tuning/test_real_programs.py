@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, WorkError, tune
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.trial import FOLDER_VARIABLE, TrialError
 from taguchi_app.tuning.study_file import build_study
 from taguchi_app.tuning.targets.prepared import prepare_target
@@ -172,11 +173,11 @@ def test_the_key_that_is_advised_does_read_the_line(output, rule):
     def read(**keys):
         reader = ResultReader(ResultRule(**keys))
         reader.feed(output)
-        return reader.result().value
+        return reader.result(Trial({})).value
 
     with pytest.raises(TrialError) as failure:
         read(**rule)
-    text, key, value = failure.value.cure
+    text, key, value = failure.value.hint
     assert "2.5" in text and read(**{key: value}) == 2.5
 
 

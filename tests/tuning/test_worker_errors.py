@@ -6,8 +6,9 @@ from contextlib import closing
 import pytest
 
 from taguchi_app import InputError, tune
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
-from taguchi_app.tuning.running.trial import OK, Job, Trial
+from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 from tests.tuning.helpers import ONCE, calls
@@ -34,8 +35,8 @@ def run_in_one_worker(steps, folder, error=ValueError):
 
     job = Job(FunctionTarget(objective, ("step",), False), [None], folder, built_in=False)
     with closing(IsolatedWorker(pack(job, TrialFiles()))) as worker:
-        trials = [Trial("design", 1, 1, {"step": step}, 0, 1, 1) for step in steps]
-        return [worker.run(trial, lambda: False).status == OK for trial in trials]
+        trials = [Trial({"step": step}, seed=1) for step in steps]
+        return [worker.run(trial, lambda: False).succeeded for trial in trials]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from taguchi_app.core.trials import Trial
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_sections import analysis_sections
 from taguchi_app.reporting.document import Block, Code, Paragraph, Report, Section
@@ -13,7 +14,6 @@ from taguchi_app.tuning.report import plots as study_plots
 from taguchi_app.tuning.report import tables, words
 from taguchi_app.tuning.report.methods import methods_paragraph
 from taguchi_app.tuning.report.summary import answer, extent
-from taguchi_app.tuning.scoring import Scored
 
 _MOST_OUTPUTS = 3
 _LONGEST_OUTPUT = 1500
@@ -81,16 +81,16 @@ def _failures(record: StudyRecord) -> list[Block]:
     if not record.failures:
         return blocks
     blocks += [tables.reasons_table(record), tables.failures_table(record)]
-    examples: dict[str, Scored] = {}
+    examples: dict[str, Trial] = {}
     for failure in record.failures:
-        if failure.outcome.output.strip() and len(examples) < _MOST_OUTPUTS:
-            examples.setdefault(failure.outcome.reason, failure)
+        if failure.output.strip() and len(examples) < _MOST_OUTPUTS:
+            examples.setdefault(failure.reason, failure)
     for failure in examples.values():
-        trial = failure.trial
+        trial = failure
         in_round = record.round_count > 1 and trial.phase == "design"
         run = f"run {trial.run} of " + (
             f"round {trial.round}" if in_round else f"the {trial.phase}"
         )
         blocks.append(Paragraph(f"The end of the output of {run}, with seed {trial.seed}:"))
-        blocks.append(Code(failure.outcome.output.strip()[-_LONGEST_OUTPUT:]))
+        blocks.append(Code(failure.output.strip()[-_LONGEST_OUTPUT:]))
     return blocks

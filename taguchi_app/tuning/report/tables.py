@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from taguchi_app.core.factors import Factor, Settings, condition_phrase
+from taguchi_app.core.trials import Trial
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_tables import (
@@ -16,7 +17,6 @@ from taguchi_app.reporting.analysis_tables import (
 from taguchi_app.reporting.document import Block, Bullets, Column, Paragraph, Table
 from taguchi_app.tuning.record import StudyRecord, Validation
 from taguchi_app.tuning.report.words import gain_format
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.study import Study
 
 # trials.csv has every failure, so the report stays small however many there are.
@@ -120,7 +120,7 @@ def next_levels_table(study: Study, following: Study) -> Table:
 
 
 def reasons_table(record: StudyRecord) -> Table:
-    reasons = Counter(failure.outcome.reason for failure in record.failures).most_common()
+    reasons = Counter(failure.reason for failure in record.failures).most_common()
     rows = [[_brief(reason), amount] for reason, amount in reasons[:_MOST_FAILURES]]
     if rest := reasons[_MOST_FAILURES:]:
         rows.append([formats.count(len(rest), "other reason"), sum(amount for _, amount in rest)])
@@ -130,15 +130,15 @@ def reasons_table(record: StudyRecord) -> Table:
 def failures_table(record: StudyRecord) -> Table:
     failures = record.failures[:_MOST_FAILURES]
     instances = record.study.all_instances
-    columns: dict[str, Callable[[Scored], Any]] = {
-        "Phase": lambda failure: failure.trial.phase,
-        "Round": lambda failure: failure.trial.round,
-        "Run": lambda failure: failure.trial.run,
-        "Instance": lambda failure: instances[failure.trial.instance].name,
-        "Seed": lambda failure: failure.trial.seed,
-        "Status": lambda failure: failure.outcome.status,
+    columns: dict[str, Callable[[Trial], Any]] = {
+        "Phase": lambda failure: str(failure.phase),
+        "Round": lambda failure: failure.round,
+        "Run": lambda failure: failure.run,
+        "Instance": lambda failure: instances[failure.instance].name,
+        "Seed": lambda failure: failure.seed,
+        "Status": lambda failure: failure.status,
         "Counted as": lambda failure: failure.reading,
-        "Reason": lambda failure: _brief(failure.outcome.reason),
+        "Reason": lambda failure: _brief(failure.reason),
     }
     if record.round_count == 1:
         del columns["Round"]

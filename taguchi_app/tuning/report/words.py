@@ -2,9 +2,9 @@
 
 from dataclasses import astuple
 
+from taguchi_app.core.trials import TrialStatus
 from taguchi_app.reporting import formats
 from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.running.trial import TIMEOUT
 
 
 def baseline_phrase(record: StudyRecord) -> str:
@@ -77,7 +77,7 @@ def failure_sentence(record: StudyRecord) -> str:
     total = sum(record.trial_counts.values())
     if not record.failures:
         return f"None of the {formats.count(total, 'trial')} failed."
-    timeouts = sum(failure.outcome.status == TIMEOUT for failure in record.failures)
+    timeouts = sum(failure.status == TrialStatus.TIMEOUT for failure in record.failures)
     late = f", {timeouts:,} of them by timing out" if timeouts else ""
     rule = f"A trial that failed or timed out counts as {record.study.failure_rule}."
     return f"{len(record.failures):,} of {total:,} trials failed{late}. {rule}"

@@ -1,4 +1,4 @@
-"""Calling a target once, and turning whatever happens into an Outcome."""
+"""Calling a target once, and turning whatever happens into its result."""
 
 import os
 import random
@@ -7,26 +7,15 @@ import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from taguchi_app.core.errors import WorkError
-from taguchi_app.tuning.running.trial import (
-    CURE,
-    FAILED,
-    FOLDER_VARIABLE,
-    LARGEST_RESPONSE,
-    OK,
-    ErrorKind,
-    Evaluate,
-    Measured,
-    Outcome,
-    SetupError,
-    Trial,
-    TrialError,
-)
+from taguchi_app.core.trials import LARGEST_RESPONSE, ErrorKind, Trial, TrialStatus
+from taguchi_app.tuning.running.trial import FOLDER_VARIABLE, Evaluate, SetupError, TrialError
 
 OUTPUT_KEPT = 2000
 _LONGEST_REASON = 300
@@ -38,35 +27,33 @@ _COLOUR_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
-def attempt(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None) -> Outcome:
+def attempt(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None) -> Trial:
+    """Run the trial in this process, and return it with its result or its failure."""
     # A target that takes no seed still repeats, if it draws from the global generators.
     seed_global_generators(trial.seed)
     started = time.perf_counter()
-    details = killed_by = None
+    hint = killed_by = None
     try:
         with variables_set({FOLDER_VARIABLE: str(folder)} if folder else {}):
-            result = evaluate(dict(trial.settings), instance, trial.seed)
+            ended = evaluate(trial, instance)
         seconds = time.perf_counter() - started
-        if isinstance(result, Measured):
-            return Outcome(OK, _number(result.value), seconds, details=result.details)
-        return Outcome(OK, _number(result), seconds)
+        values = {**ended.values, ended.metric: _number(ended.value)}
+        return replace(ended, values=values, seconds=seconds)
     except SetupError as error:
         raise WorkError(str(error)) from None
     except TrialError as error:
-        reason, output, details = str(error), "", error.cure and {CURE: list(error.cure)}
+        reason, output, hint = str(error), "", error.hint
         kind, killed_by = ErrorKind("no usable result"), error.killed_by
     except (Exception, SystemExit) as error:
         reason, output = f"raised {summary(error)}", users_traceback(error)
         kind = _kind_of(error)
-    seconds = time.perf_counter() - started
-    reason = readable(reason[:_LONGEST_REASON])
-    return Outcome(
-        FAILED,
-        None,
-        seconds,
-        reason,
-        readable(output),
-        details,
+    return replace(
+        trial,
+        status=TrialStatus.FAILED,
+        seconds=time.perf_counter() - started,
+        reason=readable(reason[:_LONGEST_REASON]),
+        output=readable(output),
+        hint=hint,
         error_kind=kind,
         killed_by=killed_by,
     )

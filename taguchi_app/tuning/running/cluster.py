@@ -21,11 +21,11 @@ from typing import Any
 from taguchi_app._version import __version__
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.front_end import same_call
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.attempt import summary
 from taguchi_app.tuning.running.executors import Executor, Finished
 from taguchi_app.tuning.running.isolated import PackedJob
 from taguchi_app.tuning.running.node import borrowed_worker
-from taguchi_app.tuning.running.trial import Outcome, Trial
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
@@ -98,7 +98,7 @@ class ClusterExecutor(Executor):
         while submitted and not late():
             with suppress(queue.Empty):
                 future = ended.get(timeout=_POLL_SECONDS)
-                finished(submitted[future], _outcome(future))
+                finished(_ended_trial(future))
                 del submitted[future]
                 submit(1)
             if time.monotonic() > self._counted_at + _COUNT_WORKERS_SECONDS:
@@ -126,9 +126,9 @@ class ClusterExecutor(Executor):
 def installation() -> str:
     """This package's version, with a digest of the code that the study and its workers share."""
     tuning, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for name in ("running", "targets"):
-        for path in sorted((tuning / name).glob("*.py")):
-            digest.update(path.read_text(encoding="utf-8").encode())
+    shared = [*sorted(tuning.glob("running/*.py")), *sorted(tuning.glob("targets/*.py"))]
+    for path in [*shared, tuning.parent / "core" / "trials.py"]:
+        digest.update(path.read_text(encoding="utf-8").encode())
     return f"{__version__} (build {digest.hexdigest()[:8]})"
 
 
@@ -154,7 +154,7 @@ def _task(expected: str) -> Callable[[str, str, bytes, bytes], Any]:
     return trial
 
 
-def _outcome(future: Any) -> Outcome:
+def _ended_trial(future: Any) -> Trial:
     try:
         result = future.result()
     except (InputError, WorkError) as error:
@@ -173,7 +173,7 @@ def _outcome(future: Any) -> Outcome:
     return result
 
 
-def run_trial(pool: str, study: str, job: bytes, trial: bytes) -> Outcome:
+def run_trial(pool: str, study: str, job: bytes, trial: bytes) -> Trial:
     """Runs on a thread of a Dask worker."""
     import distributed
 

@@ -7,12 +7,13 @@ from functools import cache, partial
 
 import joblib
 
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.attempt import attempt, global_generators_restored, variables_set
 from taguchi_app.tuning.running.isolated import Abandoned, IsolatedWorker, PackedJob
-from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Job, Outcome, Trial
+from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 
-Finished = Callable[[Trial, Outcome], None]
+Finished = Callable[[Trial], None]
 
 
 class Executor:
@@ -83,9 +84,9 @@ class LocalExecutor(Executor):
                 try:
                     while not stopping() and (trial := next(waiting, None)):
                         self._running[worker.number] = trial
-                        outcome = worker.run(trial, stopping)
+                        ended = worker.run(trial, stopping)
                         with turn:
-                            finished(trial, outcome)
+                            finished(ended)
                 except Abandoned:
                     ending.set()
                 finally:
@@ -109,7 +110,7 @@ class LocalExecutor(Executor):
         self._running[worker_number] = trial
         try:
             with suppress(Abandoned):
-                finished(trial, self._workers[worker_number].run(trial, late))
+                finished(self._workers[worker_number].run(trial, late))
         finally:
             self._running[worker_number] = None
 
@@ -143,4 +144,4 @@ class InProcessExecutor(Executor):
                 if late():
                     return
                 run = partial(attempt, evaluate, trial, self._instances[trial.instance])
-                finished(trial, self._files.around(trial, run))
+                finished(self._files.around(trial, run))

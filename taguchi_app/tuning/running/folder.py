@@ -54,7 +54,7 @@ def stored_changes(out: Path, identity: Identity, files: InputFiles | None = Non
         with closing(TrialStore(out / STORE_FILE)) as store:
             if not store.count():
                 return []
-            under_trials = [name for _, _, marks in marked_trials(store) for name in marks]
+            under_trials = [name for _, marks in marked_trials(store) for name in marks]
             return list(dict.fromkeys(_changes(store, identity, files) + under_trials))
     except InputError:  # opening the folder says what is wrong with it
         return ["the trial store"]

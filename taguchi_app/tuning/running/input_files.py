@@ -16,14 +16,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import OK, Outcome, Trial
 
 _log = logging.getLogger(__name__)
 _NOTE = "named files"
-# The mark, among a stored trial's details: each changed file, with the digest it should have had.
-_CHANGED_INPUTS = "changed_inputs"
 # A named file that changes more often than this is taken for an output that only some trials write.
 _MOST_EDITS = 2
 _SHARE_OF_TIME = 0.02
@@ -98,18 +96,16 @@ class InputWatch:
         known = [_warning(self._changed)] if self._changed else []
         return known + self._named.warnings
 
-    def marked(self, trial: Trial, outcome: Outcome) -> Outcome:
-        """The outcome to store for a trial that has just ended."""
+    def marked(self, trial: Trial) -> Trial:
+        """Return a trial that has just ended, with any inputs that changed under it."""
         files = self._files
         names = list(files.code)
         if files.instances and (instance := files.instances[trial.instance]):
             names.append(instance)
         self._check(names)
         marks = {name: files.digests[name] for name in names if name in self._changed}
-        marks |= self._named.trial_ended(trial, outcome)
-        if not marks:
-            return outcome
-        return replace(outcome, details={**(outcome.details or {}), _CHANGED_INPUTS: marks})
+        marks |= self._named.trial_ended(trial)
+        return replace(trial, changed_inputs=marks) if marks else trial
 
     def poll(self) -> None:
         """Catch a file that is changed and put back within one long trial."""
@@ -178,12 +174,12 @@ class _NamedFileWatch:
             if record["changes"] <= _MOST_EDITS or name not in self._files.likely_outputs
         ]
 
-    def trial_ended(self, trial: Trial, outcome: Outcome) -> _Marks:
+    def trial_ended(self, trial: Trial) -> _Marks:
         if not self._records:
             return {}
-        began = time.monotonic() - outcome.seconds
+        began = time.monotonic() - trial.seconds
         named = sorted(self._records.keys() & self._files.named_by(trial))
-        updated = {name: self._updated(name, outcome, began) for name in named}
+        updated = {name: self._updated(name, trial, began) for name in named}
         if any(record != self._records[name] for name, record in updated.items()):
             self._records = self._records | updated
             self._store.remember(_NOTE, self._records)
@@ -194,7 +190,7 @@ class _NamedFileWatch:
             if name in self._edited or self._changed_since(name, began)
         }
 
-    def _updated(self, name: str, outcome: Outcome, began: float) -> dict[str, Any]:
+    def _updated(self, name: str, trial: Trial, began: float) -> dict[str, Any]:
         record, path = self._records[name], self._folder / name
         if record["changes"] > _MOST_EDITS:
             return record
@@ -206,7 +202,7 @@ class _NamedFileWatch:
             if record.get("first"):
                 self._edited.add(name)
             return record | {"stamp": stamp, "digest": None, "changes": record["changes"] + 1}
-        is_input = stamp and outcome.status == OK and not self._changed_since(name, began)
+        is_input = stamp and trial.succeeded and not self._changed_since(name, began)
         if is_input and not record["digest"]:
             digest = _digest(path)
             return record | {"digest": digest, "first": record.get("first") or digest}
@@ -216,35 +212,35 @@ class _NamedFileWatch:
         return self._changed_at.get(name, float("-inf")) >= moment
 
 
-def marked_trials(store: TrialStore) -> list[tuple[Trial, Outcome, _Marks]]:
+def marked_trials(store: TrialStore) -> list[tuple[Trial, _Marks]]:
     """The stored trials that may have read a changed input, each with those inputs."""
     records = store.recall(_NOTE) or {}
     outputs = {name for name, record in records.items() if not _expected_digest(record)}
     found = []
-    for trial, outcome in store.trials(with_detail=_CHANGED_INPUTS):
-        marks = outcome.detail(_CHANGED_INPUTS) or {}
-        if marks := {name: digest for name, digest in marks.items() if name not in outputs}:
-            found.append((trial, outcome, marks))
+    for trial in store.trials(only_with_changed_inputs=True):
+        marks = {
+            name: digest for name, digest in trial.changed_inputs.items() if name not in outputs
+        }
+        if marks:
+            found.append((trial, marks))
     return found
 
 
 def _settle_marked_trials(folder: Path, store: TrialStore, reuse: bool) -> Collection[str]:
     """Discard marked trials, unless `reuse` accepts a lasting change. Returns the files."""
     marked = marked_trials(store)
-    expected = {pair for _, _, marks in marked for pair in marks.items()}
+    expected = {pair for _, marks in marked for pair in marks.items()}
     accepted = {
         (name, digest) for name, digest in expected if reuse and _digest(folder / name) != digest
     }
     discarded, causes = [], set[str]()
     with store.transaction():
-        for trial, outcome, marks in marked:
+        for trial, marks in marked:
             if unaccepted := [name for name, _ in marks.items() - accepted]:
                 discarded.append(trial)
                 causes.update(unaccepted)
             else:
-                details = dict(outcome.details or {})
-                del details[_CHANGED_INPUTS]
-                store.add(trial, replace(outcome, details=details))
+                store.add(replace(trial, changed_inputs={}))
         store.discard(discarded)
     if discarded:
         _log.warning(

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import Trial
 
 Group = Sequence[tuple[Runner, Trial]]
 _POLL_SECONDS = 0.5  # a cluster may gain workers while no trial ends
@@ -18,7 +18,7 @@ def run_groups(groups: Sequence[Group], advance: Advance) -> None:
     """Start the groups in order, and run the trials of each one after the other.
 
     As many groups run at once as one runner has workers, so that no more trials do. On this
-    machine, a group's trials all get the same worker number. Outcomes go to `runner.ended`.
+    machine, a group's trials all get the same worker number. The ended trials go to `runner.ended`.
     """
     runners = list(dict.fromkeys(runner for group in groups for runner, _ in group))
     if len(runners) == 1:

@@ -19,21 +19,12 @@ import cloudpickle
 import psutil
 
 from taguchi_app.core.errors import InputError, WorkError
+from taguchi_app.core.trials import ErrorKind, KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.attempt import OUTPUT_KEPT
 from taguchi_app.tuning.running.guardian import OVER_MEMORY_LIMIT, launch_command
 from taguchi_app.tuning.running.output_tail import OutputTail
-from taguchi_app.tuning.running.trial import (
-    FAILED,
-    OK,
-    TIMEOUT,
-    WORKER_VARIABLE,
-    ErrorKind,
-    Job,
-    KillCause,
-    Outcome,
-    Trial,
-)
+from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Job
 from taguchi_app.tuning.running.trial_files import TrialFiles, cannot_write
 
 _POLL_SECONDS = 0.1
@@ -61,7 +52,7 @@ _RETRIES_BEFORE_TRUST = 2
 
 
 class Abandoned(Exception):
-    """The study is stopping, so the trial in flight has no outcome."""
+    """The study is stopping, so the trial in flight has no result."""
 
 
 @dataclass(frozen=True)
@@ -181,31 +172,31 @@ class IsolatedWorker:
             process.output.take()
             return process
         if not isinstance(reply, str):
-            lost = self._lost(process, reply, limit or 0)
+            lost = self._lost(Trial({}), process, reply, limit or 0)
             reply = f"While loading, the target {lost.reason}.\n{lost.output}"
         self.close()
         raise InputError(reply.strip())
 
-    def run(self, trial: Trial, stopping: Callable[[], bool]) -> Outcome:
+    def run(self, trial: Trial, stopping: Callable[[], bool]) -> Trial:
         process = self.load(stopping)
         run = partial(self._run_in, trial, stopping)
         has_run_others = process.trials > 0 and not self._job.external
-        outcome = self._job.files.around(trial, run)
-        if has_run_others and process.ended and outcome.killed_by in _OUT_OF_MEMORY:
+        ended = self._job.files.around(trial, run)
+        if has_run_others and process.ended and ended.killed_by in _OUT_OF_MEMORY:
             # The memory may be what earlier trials left behind. Only a fresh worker can tell.
-            outcome = self._job.files.around(trial, run)
-            outcome = replace(outcome, run_warning=_LEAK if outcome.status == OK else "")
-        elif outcome.status == OK:
+            ended = self._job.files.around(trial, run)
+            ended = replace(ended, run_warning=_LEAK if ended.succeeded else "")
+        elif ended.succeeded:
             self._history.worked_after(process.errors)
         elif suspects := self._history.suspects(process.errors):
             self.close()
-            outcome = self._job.files.around(trial, run)
-            self._history.retried_after(suspects, worked=outcome.status == OK)
-            outcome = replace(outcome, run_warning=_AFTEREFFECT if outcome.status == OK else "")
+            ended = self._job.files.around(trial, run)
+            self._history.retried_after(suspects, worked=ended.succeeded)
+            ended = replace(ended, run_warning=_AFTEREFFECT if ended.succeeded else "")
         # A command is a fresh process each time, and the built-in solvers keep no state.
-        if outcome.error_kind and not (self._job.external or self._job.built_in):
-            self._after_error(outcome.error_kind)
-        return outcome
+        if ended.error_kind and not (self._job.external or self._job.built_in):
+            self._after_error(ended.error_kind)
+        return ended
 
     def close(self) -> None:
         if self._process is not None:
@@ -218,7 +209,7 @@ class IsolatedWorker:
         else:
             self.close()
 
-    def _run_in(self, trial: Trial, stopping: Callable[[], bool], folder: Path | None) -> Outcome:
+    def _run_in(self, trial: Trial, stopping: Callable[[], bool], folder: Path | None) -> Trial:
         process = self.load(stopping)
         process.trials += 1
         with self._output_copied(trial, process.output):
@@ -227,19 +218,19 @@ class IsolatedWorker:
             reply = process.reply(self._job.timeout, stopping)
             if isinstance(reply, WorkError):
                 raise reply
-            if isinstance(reply, Outcome):
-                outcome, printed = reply, process.output.take()
-                if outcome.status != OK:
-                    output = (printed + outcome.output)[-OUTPUT_KEPT:].strip()
-                    outcome = replace(outcome, output=output)
+            if isinstance(reply, Trial):
+                ended, printed = reply, process.output.take()
+                if ended.failed:
+                    output = (printed + ended.output)[-OUTPUT_KEPT:].strip()
+                    ended = replace(ended, output=output)
             else:
-                outcome = self._lost(process, reply, time.perf_counter() - started)
+                ended = self._lost(trial, process, reply, time.perf_counter() - started)
         # A scheduler that ends a job signals all its processes: that is not the trial's fault.
-        if outcome.killed_by in (KillCause.SIGTERM, KillCause.SIGKILL):
+        if ended.killed_by in (KillCause.SIGTERM, KillCause.SIGKILL):
             time.sleep(_SHUTDOWN_SECONDS)
             if stopping():
                 raise Abandoned
-        return outcome
+        return ended
 
     @contextlib.contextmanager
     def _output_copied(self, trial: Trial, output: OutputTail) -> Iterator[None]:
@@ -258,19 +249,24 @@ class IsolatedWorker:
         if output.fault:
             raise cannot_write(output.fault)
 
-    def _lost(self, process: "_Process", reply: object, seconds: float) -> Outcome:
+    def _lost(self, trial: Trial, process: "_Process", reply: object, seconds: float) -> Trial:
         code = process.end()
         killed_by = None
         if reply is _LATE:
-            status, reason = TIMEOUT, f"ran past the timeout of {self._job.timeout:g} s"
+            status, reason = TrialStatus.TIMEOUT, f"ran past the timeout of {self._job.timeout:g} s"
         elif code == OVER_MEMORY_LIMIT and self._job.memory_limit:
-            status, reason = FAILED, f"went over the memory limit of {self._job.memory_limit:g} MB"
+            status, reason = (
+                TrialStatus.FAILED,
+                f"went over the memory limit of {self._job.memory_limit:g} MB",
+            )
             killed_by = KillCause.MEMORY_LIMIT
         else:
-            status, reason = FAILED, platform.describe_exit(code)
+            status, reason = TrialStatus.FAILED, platform.describe_exit(code)
             killed_by = KillCause.of_signal(platform.signal_name(code))
         output = process.output.take().strip()
-        return Outcome(status, None, seconds, reason, output, killed_by=killed_by)
+        return replace(
+            trial, status=status, seconds=seconds, reason=reason, output=output, killed_by=killed_by
+        )
 
 
 def _echo(output: bytes) -> None:

@@ -13,6 +13,7 @@ import joblib
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
+from taguchi_app.core.trials import UNNAMED, Phase, Trial
 from taguchi_app.tuning.running import worker
 from taguchi_app.tuning.running.attempt import summary
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
@@ -25,11 +26,11 @@ from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_warnings
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import METRIC, OK, WARNING, Job, Outcome, Trial
+from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 
 _log = logging.getLogger(__name__)
-Watcher = Callable[[Trial, Outcome], None]
+Watcher = Callable[[Trial], None]
 _MOST_JOBS = 1024
 _POLL_INPUTS_SECONDS = 0.5
 
@@ -72,7 +73,7 @@ class Runner:
         options: RunOptions,
         inputs: InputWatch,
         observers: Sequence[Watcher] = (),
-        metric: str | None = None,
+        metric: str = UNNAMED,
     ) -> None:
         self._executor, self._store, self._observers = executor, store, observers
         self._inputs, self._metric = inputs, metric
@@ -83,9 +84,9 @@ class Runner:
         self._logged_warnings = {""}
         self._result_warning = ""  # only the first is kept: later ones differ just in numbers
         self.background = ExitStack()  # closing it stops all workers and threads
-        self.ended: dict[str, tuple[Trial, Outcome]] = {}  # the trials finished or reused, by key
-        self.on_end: Callable[[Trial, Outcome, bool], None] = lambda trial, outcome, is_new: None
-        self.is_late: Callable[[str], bool] = lambda phase: False
+        self.ended: dict[str, Trial] = {}  # the trials finished or reused, by key
+        self.on_end: Callable[[Trial, bool], None] = lambda trial, is_new: None
+        self.is_late: Callable[[Phase], bool] = lambda phase: False
 
     @property
     def worker_count(self) -> int:
@@ -106,52 +107,54 @@ class Runner:
         found = shared_write_warnings(self._store) + self._inputs.warnings
         return [*found, self._result_warning] if self._result_warning else found
 
-    def stored_trials(self) -> list[tuple[Trial, Outcome]]:
+    def stored_trials(self) -> list[Trial]:
         """The stored trials in order of completion, with the current metric as the response."""
-        stored = [(trial, one.by_metric(self._metric)) for trial, one in self._store.trials()]
-        return [(trial, outcome) for trial, outcome in stored if outcome]
+        judged = (trial.judged_by(self._metric) for trial in self._store.trials())
+        return [trial for trial in judged if trial]
 
     def run(
         self, trials: Sequence[Trial], advance: Advance, watch: Watcher | None = None
-    ) -> list[Outcome]:
-        """Run or reuse each trial, and return the outcomes in the order of `trials`.
+    ) -> list[Trial]:
+        """Run or reuse each trial, and return them in the same order, with their results.
 
         Args:
             trials: The trials, all of one phase.
             advance: Called after each trial, with whether it succeeded.
-            watch: Called with each trial and its outcome. It may raise to stop the run.
+            watch: Called with each trial as it ends. It may raise to stop the run.
 
         Raises:
             OutOfTime: If `is_late` became true before all trials had ended.
         """
-        outcomes: dict[int, Outcome] = {}
+        results: dict[tuple[str, int], Trial] = {}  # by key and run, since runs may share a key
 
-        def report(trial: Trial, outcome: Outcome, is_new: bool) -> None:
-            outcomes[id(trial)] = outcome
-            self._mark_ended(trial, outcome, advance, is_new)
+        def report(trial: Trial, is_new: bool) -> None:
+            results[trial.key, trial.run] = trial
+            self._mark_ended(trial, advance, is_new)
             if watch:
-                watch(trial, outcome)
+                watch(trial)
 
-        def finished(trial: Trial, outcome: Outcome) -> None:
-            report(trial, self._save(trial, outcome), is_new=True)
+        def finished(trial: Trial) -> None:
+            self._save(trial)
+            report(trial, is_new=True)
 
-        for trial, outcome in self._reusable(trials):
-            report(trial, outcome, is_new=False)
-        missing = [trial for trial in trials if id(trial) not in outcomes]
-        _log.debug("Running %d trials; %d more were stored.", len(missing), len(outcomes))
+        for trial in self._reusable(trials):
+            report(trial, is_new=False)
+        missing = [trial for trial in trials if (trial.key, trial.run) not in results]
+        _log.debug("Running %d trials; %d more were stored.", len(missing), len(results))
         if missing:
-            self._executor.run(missing, finished, lambda: self.is_late(missing[0].phase))
-        if any(id(trial) not in outcomes for trial in missing):
+            to_run = [self._with_metric(trial) for trial in missing]
+            self._executor.run(to_run, finished, lambda: self.is_late(missing[0].phase))
+        if any((trial.key, trial.run) not in results for trial in missing):
             raise OutOfTime
-        ordered = [outcomes[id(trial)] for trial in trials]
-        warnings = filter(None, (outcome.detail(WARNING) for outcome in ordered))
-        self._result_warning = self._result_warning or next(warnings, "")
+        ordered = [results[trial.key, trial.run] for trial in trials]
+        if not self._result_warning:
+            self._result_warning = next((trial.warning for trial in ordered if trial.warning), "")
         return ordered
 
     def load_stored(self, trials: Sequence[Trial], advance: Advance) -> list[Trial]:
-        """Put the stored outcomes of `trials` into `ended`, and return those still to be run."""
-        for trial, outcome in self._reusable(trials):
-            self._mark_ended(trial, outcome, advance, is_new=False)
+        """Put those of `trials` that are stored into `ended`, and return those still to be run."""
+        for trial in self._reusable(trials):
+            self._mark_ended(trial, advance, is_new=False)
         missing = [trial for trial in trials if trial.key not in self.ended]
         stored = len(trials) - len(missing)
         _log.debug("Running %d trials; %d more were stored.", len(missing), stored)
@@ -169,51 +172,50 @@ class Runner:
         saving: threading.Lock,
         stopping: Callable[[], bool],
     ) -> None:
-        """Run a trial unless it is stored, and put its outcome into `ended`.
+        """Run a trial unless it is stored, and put it into `ended`.
 
-        Threads may call this at once, each with its own `worker_number`. The outcome is stored
+        Threads may call this at once, each with its own `worker_number`. The trial is stored
         and reported while `saving` is held. The trial is abandoned once `stopping()` is true.
         """
 
-        def finished(trial: Trial, outcome: Outcome) -> None:
+        def finished(ended: Trial) -> None:
             with saving:
-                self._mark_ended(trial, self._save(trial, outcome), advance, is_new=True)
+                self._save(ended)
+                self._mark_ended(ended, advance, is_new=True)
 
         if self.load_stored([trial], advance):
-            self._executor.run_one(trial, worker_number, finished, stopping)
+            self._executor.run_one(self._with_metric(trial), worker_number, finished, stopping)
 
-    def _reusable(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, Outcome]]:
-        """The stored outcomes that need no new run, with the successful ones first."""
-        stored = [(trial, found) for trial in trials if (found := self._find(trial))]
-        for trial, outcome in sorted(stored, key=lambda pair: pair[1].status != OK):
-            if outcome.status == OK or not self._retry_failed or trial.key in self.ended:
-                yield trial, outcome
+    def _with_metric(self, trial: Trial) -> Trial:
+        return trial if trial.metric == self._metric else replace(trial, metric=self._metric)
 
-    def _find(self, trial: Trial) -> Outcome | None:
-        found = self._store.find(trial)
-        return found.by_metric(self._metric) if found else None
+    def _reusable(self, trials: Sequence[Trial]) -> Iterator[Trial]:
+        """Yield the stored trials that need no new run, with the successful ones first."""
+        stored = filter(None, map(self._find, trials))
+        for trial in sorted(stored, key=lambda trial: trial.failed):
+            if trial.succeeded or not self._retry_failed or trial.key in self.ended:
+                yield trial
 
-    def _save(self, trial: Trial, outcome: Outcome) -> Outcome:
-        """Store and log a new outcome. Returns it with the metric's name among its details."""
-        if self._metric:
-            details = {**(outcome.details or {}), METRIC: self._metric}
-            outcome = replace(outcome, details=details)
+    def _find(self, trial: Trial) -> Trial | None:
+        stored = self._store.find(trial)
+        return stored.judged_by(self._metric) if stored else None
+
+    def _save(self, trial: Trial) -> None:
+        """Store and log a trial that has just ended."""
         for observer in self._observers:
-            observer(trial, outcome)
-        self._store.add(trial, self._inputs.marked(trial, outcome))
-        result = outcome.reason or outcome.value
-        _log.debug("%s, seed %d: %s in %.3g s", trial.settings, trial.seed, result, outcome.seconds)
-        if outcome.run_warning not in self._logged_warnings:
-            self._logged_warnings.add(outcome.run_warning)
-            _log.warning("%s", outcome.run_warning)
-        return outcome
+            observer(trial)
+        self._store.add(self._inputs.marked(trial))
+        result = trial.reason or trial.value
+        _log.debug("%s, seed %d: %s in %.3g s", trial.settings, trial.seed, result, trial.seconds)
+        if trial.run_warning not in self._logged_warnings:
+            self._logged_warnings.add(trial.run_warning)
+            _log.warning("%s", trial.run_warning)
 
-    def _mark_ended(self, trial: Trial, outcome: Outcome, advance: Advance, is_new: bool) -> None:
-        key = trial.key
-        if key not in self.ended:
-            self.ended[key] = trial, outcome
-            self.on_end(trial, outcome, is_new)
-        advance(outcome.status == OK)
+    def _mark_ended(self, trial: Trial, advance: Advance, is_new: bool) -> None:
+        if trial.key not in self.ended:
+            self.ended[trial.key] = trial
+            self.on_end(trial, is_new)
+        advance(trial.succeeded)
 
 
 @contextmanager

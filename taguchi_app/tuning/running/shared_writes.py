@@ -18,9 +18,10 @@ from pathlib import Path
 import psutil
 
 from taguchi_app.core.front_end import option, study_key
+from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import some
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE, Outcome, Trial
+from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 
 _log = logging.getLogger(__name__)
 _NOTE = "shared writes"
@@ -51,7 +52,7 @@ class SharedWriteWatch:
         self._next_look = 0.0
         self._at_once = False
 
-    def trial_ended(self, trial: Trial, outcome: Outcome) -> None:
+    def trial_ended(self, trial: Trial) -> None:
         if (started := time.perf_counter()) < self._next_look:
             return
         known = len(self._shared)

@@ -8,14 +8,18 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from taguchi_app.core.errors import InputError, WorkError, refuse_newer_format
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.trials import UNNAMED, Hint, Phase, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.identity import Identity, read_identity
-from taguchi_app.tuning.running.trial import OK, Outcome, Trial, TrialStatus
+
+_Enum = TypeVar("_Enum", bound=StrEnum)
 
 _FORMAT = 2
 _SCHEMA = f"""
@@ -30,7 +34,9 @@ PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
 _SQLITE_START, _HEADER_BYTES = b"SQLite format 3\0", 100
-_OUTCOME = "status, value, seconds, reason, output, details"
+_PLACE_COLUMNS = "phase, round, run, settings, instance, replicate, seed"
+_RESULT_COLUMNS = "status, value, seconds, reason, output, details"
+_CHANGED_INPUTS = "changed_inputs"
 # How SQLite fails where a file cannot be mapped into memory, as on network file systems.
 _WITHOUT_SHARED_MEMORY = (
     *(sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN),
@@ -81,26 +87,37 @@ class TrialStore:
     def count(self, *, only_ok: bool = False) -> int:
         with self._explained():
             query = "SELECT count(*) FROM trials WHERE status = ? OR ?"
-            return self._db.execute(query, (OK, not only_ok)).fetchone()[0]
+            return self._db.execute(query, (TrialStatus.OK, not only_ok)).fetchone()[0]
 
-    def find(self, trial: Trial) -> Outcome | None:
+    def find(self, trial: Trial) -> Trial | None:
+        """Return `trial` with its stored result, or None if it has none."""
         with self._explained():
             row = self._db.execute(
-                f"SELECT {_OUTCOME} FROM trials WHERE key = ?", (trial.key,)
+                f"SELECT {_RESULT_COLUMNS} FROM trials WHERE key = ?", (trial.key,)
             ).fetchone()
-            return row and _outcome(*row)
+            return replace(trial, **_result_fields(*row)) if row else None
 
-    def trials(self, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
-        """All trials, or those with the detail `with_detail`, in order of completion."""
+    def trials(self, *, only_with_changed_inputs: bool = False) -> list[Trial]:
+        """Return the trials in order of completion."""
         with self._explained():
-            return _trials(self._db, with_detail)
+            return _trials(self._db, _CHANGED_INPUTS if only_with_changed_inputs else "")
 
-    def add(self, trial: Trial, outcome: Outcome) -> None:
+    def add(self, trial: Trial) -> None:
         row = (
-            *(trial.key, trial.phase, trial.round, trial.run, json.dumps(trial.settings)),
-            *(trial.instance, trial.replicate, trial.seed),
-            *(outcome.status, outcome.value, outcome.seconds, outcome.reason, outcome.output),
-            json.dumps(outcome.details) if outcome.details else None,
+            trial.key,
+            trial.phase,
+            trial.round,
+            trial.run,
+            json.dumps(trial.settings),
+            trial.instance,
+            trial.replicate,
+            trial.seed,
+            trial.status,
+            trial.value,
+            trial.seconds,
+            trial.reason,
+            trial.output,
+            _details_column(trial),
         )
         with self._explained():
             self._db.execute(f"REPLACE INTO trials VALUES ({', '.join('?' * len(row))})", row)
@@ -182,7 +199,7 @@ class TrialStore:
             ) from None
 
 
-def read_store(path: Path) -> tuple[dict[str, Any], list[tuple[Trial, Outcome]]] | None:
+def read_store(path: Path) -> tuple[dict[str, Any], list[Trial]] | None:
     """The identity and every trial, leaving the folder as it is. None if it cannot be read now."""
     check_length(path)
     try:
@@ -259,26 +276,74 @@ def _identity(db: sqlite3.Connection, path: Path | None) -> dict[str, Any] | Non
     return read_identity(row[0], path)
 
 
-def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[tuple[Trial, Outcome]]:
-    columns = f"phase, round, run, settings, instance, replicate, seed, {_OUTCOME}"
-    query = f"SELECT {columns} FROM trials WHERE ? OR instr(details, ?) ORDER BY rowid"
+def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[Trial]:
+    query = (
+        f"SELECT {_PLACE_COLUMNS}, {_RESULT_COLUMNS} FROM trials "
+        "WHERE ? OR instr(details, ?) ORDER BY rowid"
+    )
     rows = db.execute(query, (not with_detail, with_detail)).fetchall()
     return [
-        (Trial(phase, number, run, _parsed(settings), instance, replicate, seed), _outcome(*end))
-        for phase, number, run, settings, instance, replicate, seed, *end in rows
+        Trial(
+            _parsed(settings),
+            phase=_member(Phase, phase),
+            round=round_number,
+            run=run,
+            instance=instance,
+            replicate=replicate,
+            seed=seed,
+            **_result_fields(*result),
+        )
+        for phase, round_number, run, settings, instance, replicate, seed, *result in rows
     ]
 
 
-def _outcome(
-    status: str, value: float | None, seconds: float, reason: str, output: str, details: str | None
-) -> Outcome:
+def _details_column(trial: Trial) -> str | None:
+    """Return the fields that have no column of their own, as JSON without the empty ones."""
+    fields = {
+        "metric": trial.metric,
+        "metrics": trial.other_values,
+        "trace": trial.progress,
+        "warning": trial.warning,
+        "cure": trial.hint,
+        "trial_dir": trial.trial_dir,
+        "log": trial.log,
+        _CHANGED_INPUTS: trial.changed_inputs,
+    }
+    details = {**trial.details, **{key: value for key, value in fields.items() if value}}
+    return json.dumps(details) if details else None
+
+
+def _result_fields(
+    status: str, value: float | None, seconds: float, reason: str, output: str, column: str | None
+) -> dict[str, Any]:
+    """Return the fields of a trial that hold its result, from the columns of its row."""
+    details = _parsed(column) if column else {}
+    if not isinstance(details, dict) or status == TrialStatus.PENDING:
+        raise sqlite3.DatabaseError("a record is unreadable")
+    metric = details.pop("metric", UNNAMED)
+    hint = details.pop("cure", None)
+    return {
+        "status": _member(TrialStatus, status),
+        "values": {**details.pop("metrics", {}), metric: value},
+        "metric": metric,
+        "progress": details.pop("trace", ()),
+        "seconds": seconds,
+        "warning": details.pop("warning", ""),
+        "reason": reason,
+        "output": output,
+        "hint": Hint(*hint) if hint else None,
+        "trial_dir": details.pop("trial_dir", None),
+        "log": details.pop("log", None),
+        "changed_inputs": details.pop(_CHANGED_INPUTS, {}),
+        "details": details,
+    }
+
+
+def _member(enum: type[_Enum], stored: str) -> _Enum:
     try:
-        known_status = TrialStatus(status)
+        return enum(stored)
     except ValueError:
         raise sqlite3.DatabaseError("a record is unreadable") from None
-    return Outcome(
-        known_status, value, seconds, reason, output, _parsed(details) if details else None
-    )
 
 
 def _uri(path: Path) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from taguchi_app.core.errors import WorkError
-from taguchi_app.tuning.running.trial import LOG, OK, TRIAL_DIR, Outcome, Trial
+from taguchi_app.core.trials import Trial
 
 _NAME = re.compile(r"[a-z]+-[0-9a-f]{12}")
 
@@ -24,18 +24,21 @@ class TrialFiles:
     folders: bool = False
     logs: bool = False
 
-    def around(self, trial: Trial, run: Callable[[Path | None], Outcome]) -> Outcome:
+    def around(self, trial: Trial, run: Callable[[Path | None], Trial]) -> Trial:
         """Give `run` a fresh folder, and keep that only if the trial fails."""
-        folder, kept = self._new_folder(trial) if self.folders else None, {LOG: self.log(trial)}
+        folder = self._new_folder(trial) if self.folders else None
+        kept = None
         try:
-            outcome = run(folder)
-            if outcome.status != OK:
-                kept[TRIAL_DIR], folder = folder, None
+            ended = run(folder)
+            if ended.failed:
+                kept = folder
         finally:
-            if folder:
+            if folder and not kept:
                 _remove(folder)
-        names = {key: self._relative(path) for key, path in kept.items() if path}
-        return replace(outcome, details={**(outcome.details or {}), **names}) if names else outcome
+        log = self.log(trial)
+        if kept or log:
+            return replace(ended, trial_dir=self._relative(kept), log=self._relative(log))
+        return ended
 
     def log(self, trial: Trial) -> Path | None:
         return self.out / "logs" / f"{_name(trial)}.log" if self.logs and self.out else None
@@ -51,7 +54,9 @@ class TrialFiles:
             raise cannot_write(error) from None
         return folder
 
-    def _relative(self, path: Path) -> str:
+    def _relative(self, path: Path | None) -> str | None:
+        if path is None:
+            return None
         return path.relative_to(self.out).as_posix() if self.out else str(path)
 
 

@@ -1,8 +1,9 @@
 """The process in which trials run. It reads pickled requests, and writes pickled replies.
 
 The first request is the job, and the reply is None or why it cannot be loaded. Each further one
-is a Trial with its folder, and the reply its Outcome, or the error that stops the study. All that
-the target prints goes to standard error, where `END_OF_TRIAL` separates one trial's from the next.
+is a Trial with its folder, and the reply is that trial with its result, or the error that stops
+the study. All that the target prints goes to standard error, where `END_OF_TRIAL` separates one
+trial's from the next.
 """
 
 import contextlib

@@ -9,9 +9,9 @@ from pathlib import Path
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.tuning.checks import check_size
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.running.trial import DESIGN, OK, SUPERSEDED, VALIDATION, Outcome, Trial
 from taguchi_app.tuning.searches.adaptive_account import Rounds, edge_cautions, summarised
 from taguchi_app.tuning.searches.adaptive_budget import first_allotment, next_allotment
 from taguchi_app.tuning.searches.adaptive_journal import Journal, Pick, StoredRound
@@ -26,7 +26,6 @@ from taguchi_app.tuning.session import Cell, Session, crossed, grouped, make_tri
 from taguchi_app.tuning.study import Study
 
 _log = logging.getLogger(__name__)
-_Ended = list[tuple[Trial, Outcome]]
 
 
 class AdaptiveSearch(Search):
@@ -57,14 +56,14 @@ class AdaptiveSearch(Search):
             study.factors, self._allotment.rounds, study.seed, len(self._earlier)
         )
         runs = allowed_runs(study.region, self.design, study.seed)
-        self._first = crossed(study, DESIGN, runs, [(self._planner.instances[0], 1)])
+        self._first = crossed(study, Phase.DESIGN, runs, [(self._planner.instances[0], 1)])
 
     @staticmethod
     def suits(study: Study) -> bool:
         return bool(study.trials)
 
     def most_trials(self) -> dict[str, int]:
-        return {DESIGN: self._allotment.rounds}
+        return {Phase.DESIGN: self._allotment.rounds}
 
     def first_trials(self) -> list[Trial]:
         return self._first
@@ -102,16 +101,14 @@ class AdaptiveSearch(Search):
         self._planner.experience.add(self._earlier)
         with session.runner.progress.phase("Rounds", self._allotment.rounds) as advance:
             ended = self._run_rounds(session, journal, stored, advance)
-        by_round = grouped(
-            session.record([t for t, _ in ended], [end for _, end in ended]), "round"
-        )
+        by_round = grouped(session.record(ended), "round")
         params = self._pick(journal, ended)
         if old := _validations(stored, self._allotment.used_replicates):
-            session.record([replace(t, phase=SUPERSEDED) for t, _ in old], [end for _, end in old])
+            session.record([replace(trial, phase=Phase.SUPERSEDED) for trial in old])
         session.cautions += edge_cautions(self._planner.experience.space, params)
         first = by_round.get(1, [])
         is_array = self._is_array_whole and len(first) == len(self._first)
-        worked = any(entry.response is not None for entry in first)
+        worked = any(entry.succeeded for entry in first)
         analysis = session.analyze(self.design, first) if is_array and worked else None
         incumbents = [*(one.incumbent for one in journal.rounds[1:]), params]
         rounds = tuple(summarised(study, by_round[n], incumbents[n - 1]) for n in by_round)
@@ -139,14 +136,14 @@ class AdaptiveSearch(Search):
         return journal
 
     def _run_rounds(
-        self, session: Session, journal: Journal, stored: _Ended, advance: Advance
-    ) -> _Ended:
+        self, session: Session, journal: Journal, stored: list[Trial], advance: Advance
+    ) -> list[Trial]:
         """The rounds in the journal, and then new ones."""
-        known = {trial.key: outcome for trial, outcome in stored}
+        known = {trial.key: trial for trial in stored}
         budget = self._allotment.rounds
         # Later rounds count from the start: they may have used up what an earlier one passed over.
         room = budget - sum(t.key in known for one in journal.rounds for t in one.trials)
-        ended: _Ended = []
+        ended: list[Trial] = []
         number = 0
         while number < len(journal.rounds) or len(ended) < budget:
             if number == len(journal.rounds):
@@ -155,22 +152,20 @@ class AdaptiveSearch(Search):
             self._memory = planned.memory
             if planned.incumbent and self.allows(planned.incumbent):
                 self._incumbent = planned.incumbent
-            outcomes = {t.run: known[key] for t in planned.trials if (key := t.key) in known}
-            batch = self._to_ask_for(planned.trials, outcomes, room)
-            room -= sum(trial.run not in outcomes for trial in batch)
+            results = {t.run: known[key] for t in planned.trials if (key := t.key) in known}
+            batch = self._to_ask_for(planned.trials, results, room)
+            room -= sum(trial.run not in results for trial in batch)
             if batch and number == 1:
                 found = session.run_array(batch, self.design, advance)
             else:
                 found = session.runner.run(batch, advance)
-            outcomes |= {trial.run: end for trial, end in zip(batch, found, strict=True)}
-            done = [
-                (trial, outcomes[trial.run]) for trial in planned.trials if trial.run in outcomes
-            ]
+            results |= {trial.run: trial for trial in found}
+            done = [results[trial.run] for trial in planned.trials if trial.run in results]
             self._planner.experience.add(self._results(done))
             ended += done
         return ended
 
-    def _to_ask_for(self, trials: list[Trial], known: dict[int, Outcome], room: int) -> list[Trial]:
+    def _to_ask_for(self, trials: list[Trial], known: dict[int, Trial], room: int) -> list[Trial]:
         """The budget or the allowed settings may have shrunk since the trials were planned.
 
         The runner repeats failures on request, so it is asked for none that is no longer allowed.
@@ -178,7 +173,7 @@ class AdaptiveSearch(Search):
         asked = []
         for trial in trials:
             if trial.run in known:
-                if known[trial.run].status == OK or self.allows(trial.settings):
+                if known[trial.run].succeeded or self.allows(trial.settings):
                     asked.append(trial)
             elif room > 0 and self.allows(trial.settings):
                 asked.append(trial)
@@ -192,12 +187,14 @@ class AdaptiveSearch(Search):
             spent, self._allotment.rounds, journal.rounds[-1].memory, start
         )
         trials = [
-            make_trial(self.study, DESIGN, run, one.settings, (one.instance, one.replicate), number)
+            make_trial(
+                self.study, Phase.DESIGN, run, one.settings, (one.instance, one.replicate), number
+            )
             for run, one in enumerate(planned.proposals, 1)
         ]
         return StoredRound(trials, planned.incumbent, planned.memory)
 
-    def _pick(self, journal: Journal, ended: _Ended) -> Settings:
+    def _pick(self, journal: Journal, ended: list[Trial]) -> Settings:
         last, basis = journal.pick, [self._planner.experience.digest()]
         stands = last and (last.basis == basis or self._migrated_pick_stands(last, journal, ended))
         if last and stands and self.allows(last.params):
@@ -215,24 +212,26 @@ class AdaptiveSearch(Search):
             journal.choose(pick)
         return params
 
-    def _migrated_pick_stands(self, pick: Pick, journal: Journal, ended: _Ended) -> bool:
+    def _migrated_pick_stands(self, pick: Pick, journal: Journal, ended: list[Trial]) -> bool:
         """Version 1's pick cannot be made again, so it is kept for as long as its results are."""
         if journal.rounds[-1].memory.fit is not None:  # a later version planned the last round
             return False
         if not pick.basis:
             return pick.allotment.rounds == len(ended)
-        goal, worked = self.study.goal, sum(outcome.status == OK for _, outcome in ended)
+        goal, worked = self.study.goal, sum(trial.succeeded for trial in ended)
         return pick.basis == [len(ended), worked, len(self._earlier), goal.name, goal.target]
 
-    def _results(self, ended: _Ended) -> Iterable[KnownResult]:
+    def _results(self, ended: list[Trial]) -> Iterable[KnownResult]:
         # The planner ranks within each instance, so a relative response would change nothing.
-        for trial, outcome in ended:
-            loss = math.nan if outcome.value is None else self.study.goal.losses(outcome.value)
+        for trial in ended:
+            loss = math.nan if trial.value is None else self.study.goal.losses(trial.value)
             yield KnownResult(trial.settings, float(loss), trial.instance, trial.seed)
 
 
-def _validations(stored: _Ended, last_replicate: int) -> _Ended:
+def _validations(stored: list[Trial], last_replicate: int) -> list[Trial]:
     found = [
-        (t, end) for t, end in stored if t.phase == VALIDATION and t.replicate <= last_replicate
+        trial
+        for trial in stored
+        if trial.phase == Phase.VALIDATION and trial.replicate <= last_replicate
     ]
-    return sorted(found, key=lambda pair: (pair[0].replicate, pair[0].run, pair[0].instance))
+    return sorted(found, key=lambda trial: (trial.replicate, trial.run, trial.instance))

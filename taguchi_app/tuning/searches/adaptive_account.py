@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_tables import level_cell, level_column, level_list
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.tuning.record import Account, StudyRecord
 from taguchi_app.tuning.report.tables import design_blocks, instance_list, values_allowed
 from taguchi_app.tuning.report.words import array_phrase
-from taguchi_app.tuning.running.trial import SUPERSEDED
-from taguchi_app.tuning.scoring import Scored
 from taguchi_app.tuning.searches.rounds.space import CategoryAxis, Space, is_ordered
 from taguchi_app.tuning.study import Study
 
@@ -67,7 +66,7 @@ class Rounds(Account):
                 f"from the orthogonal array {record.design.array_name},"
             )
         sentences = [f"The budget was {formats.count(self.budget, 'trial')}{scope}."]
-        superseded = record.trial_counts.get(SUPERSEDED, 0)
+        superseded = record.trial_counts.get(Phase.SUPERSEDED, 0)
         if superseded:
             sentences.append(
                 f"The budget was raised after {formats.count(superseded, 'trial')} had validated "
@@ -113,11 +112,11 @@ class Rounds(Account):
         return {"rounds": self.rounds}
 
 
-def summarised(study: Study, scored: Sequence[Scored], incumbent: Settings | None) -> Round:
-    number = scored[0].trial.round
+def summarised(study: Study, scored: Sequence[Trial], incumbent: Settings | None) -> Round:
+    number = scored[0].round
     ranges, favoured = {}, {}
     for factor in study.factors:
-        tried = (entry.trial.settings for entry in scored)
+        tried = (entry.settings for entry in scored)
         values = [settings[factor.name] for settings in tried if factor.name in settings]
         if is_ordered(factor) and (numbers := sorted(filter(is_number, values))):
             tenth = round(len(numbers) / 10) if number > 1 else 0

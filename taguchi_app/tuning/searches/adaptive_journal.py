@@ -7,9 +7,9 @@ import numpy as np
 
 from taguchi_app.core.errors import refuse_newer_format
 from taguchi_app.core.factors import Factor, Settings
+from taguchi_app.core.trials import Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import DESIGN, Trial
 from taguchi_app.tuning.searches.adaptive_budget import Allotment
 from taguchi_app.tuning.searches.rounds.advice import KernelFit
 from taguchi_app.tuning.searches.rounds.planner import PlannerMemory
@@ -54,7 +54,17 @@ class Journal:
         while stored := runner.recall(_ROUND.format(number := len(self.rounds) + 1)):
             fit = stored["memory"]["fit"]
             memory = PlannerMemory(fit and KernelFit(**fit), stored["memory"]["instances"])
-            trials = [Trial(DESIGN, number, *row) for row in stored["trials"]]
+            trials = [
+                Trial(
+                    settings,
+                    round=number,
+                    run=run,
+                    instance=instance,
+                    replicate=replicate,
+                    seed=seed,
+                )
+                for run, settings, instance, replicate, seed in stored["trials"]
+            ]
             self.rounds.append(StoredRound(trials, stored["incumbent"], memory))
         if pick := runner.recall(_PICK):
             self.pick = Pick(pick["params"], Allotment(**pick["allotment"]), pick["basis"])

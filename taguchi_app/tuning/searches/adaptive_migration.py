@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from taguchi_app.core.factors import Factor, Range
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import DESIGN, VALIDATION, Trial
 from taguchi_app.tuning.searches.adaptive_budget import first_allotment
 from taguchi_app.tuning.searches.adaptive_journal import Journal, Pick, StoredRound
 from taguchi_app.tuning.searches.rounds.first_round import RICH_LEVEL_CAPS, first_array
@@ -18,7 +18,7 @@ from taguchi_app.tuning.study import Study
 
 def migrate(study: Study, runner: Runner, journal: Journal) -> None:
     """Keep every round as far as it was run, the array whole, and the pick if one was made."""
-    identity, ended = runner.stored_identity, [trial for trial, _ in runner.stored_trials()]
+    identity, ended = runner.stored_identity, runner.stored_trials()
     if not identity or identity.get("method") is None or not ended:
         return
     allotment = first_allotment(study, identity["trials"])
@@ -28,10 +28,13 @@ def migrate(study: Study, runner: Runner, journal: Journal) -> None:
     ]
     design = first_array(factors, allotment.rounds, seed=None, level_caps=RICH_LEVEL_CAPS)
     # A changed budget made version 1 plan anew. The latest trial in each place is of the last plan.
-    places = {(t.round, t.run): t for t in ended if t.phase == DESIGN}
+    places = {(t.round, t.run): t for t in ended if t.phase == Phase.DESIGN}
     cell = next(iter(places.values())).instance, 1
     rounds = [
-        [make_trial(study, DESIGN, n, run, cell) for n, run in enumerate(design.settings(), 1)]
+        [
+            make_trial(study, Phase.DESIGN, n, run, cell)
+            for n, run in enumerate(design.settings(), 1)
+        ]
     ]
     while later := [places[at] for at in sorted(places) if at[0] == len(rounds) + 1]:
         rounds.append(later)
@@ -61,5 +64,7 @@ def _results(out: Path | None) -> dict[str, Any]:
 
 
 def _validated(ended: list[Trial]) -> Any:
-    chosen = [trial.settings for trial in ended if trial.phase == VALIDATION and trial.run == 1]
+    chosen = [
+        trial.settings for trial in ended if trial.phase == Phase.VALIDATION and trial.run == 1
+    ]
     return chosen[-1] if chosen else None

@@ -9,12 +9,12 @@ from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.nested import design_for
 from taguchi_app.reporting.formats import count
 from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.running.runner import OutOfTime
-from taguchi_app.tuning.running.trial import CONFIRMATION, DESIGN, Trial
-from taguchi_app.tuning.scoring import Scored, fails_more
+from taguchi_app.tuning.scoring import fails_more
 from taguchi_app.tuning.searches.classic_account import (
     BASELINE,
     PREDICTED_BEST,
@@ -51,16 +51,16 @@ class ClassicSearch(Search):
     def most_trials(self) -> dict[str, int]:
         entrants = 1 + min(_RUNS_RACED, self.design.runs) + (self.study.baseline is not None)
         return {
-            DESIGN: self.design.runs * len(self._instances) * self.study.replicates,
-            CONFIRMATION: entrants * len(self._instances) * self.study.confirmation_seeds,
+            Phase.DESIGN: self.design.runs * len(self._instances) * self.study.replicates,
+            Phase.CONFIRMATION: entrants * len(self._instances) * self.study.confirmation_seeds,
         }
 
     def first_trials(self) -> list[Trial]:
         cells = grid(self._instances, self.study.replicates)
-        return crossed(self.study, DESIGN, self.design.settings(), cells)
+        return crossed(self.study, Phase.DESIGN, self.design.settings(), cells)
 
     def plan(self) -> str:
-        study, trials = self.study, self.most_trials()[DESIGN]
+        study, trials = self.study, self.most_trials()[Phase.DESIGN]
         instances = f" x {count(len(study.instances), 'instance')}" if study.instances else ""
         seeds = count(study.replicates, "seed")
         return f"The design has {self.design.runs} runs{instances} x {seeds} = {trials:,} trials."
@@ -68,7 +68,7 @@ class ClassicSearch(Search):
     def search(self, session: Session) -> SearchResult:
         trials = self.first_trials()
         with session.runner.progress.phase("Design", len(trials)) as advance:
-            scored = session.record(trials, session.run_array(trials, self.design, advance))
+            scored = session.record(session.run_array(trials, self.design, advance))
         analysis = session.analyze(self.design, scored)
         # A built-in solver's study chooses its own scale.
         unscaled = self.study.relative_to is None and self.study.target_kind != "solver"
@@ -93,7 +93,7 @@ class ClassicSearch(Search):
         return super().wrap_up(session)
 
     def _entrants(
-        self, analysis: Analysis, by_run: Sequence[Sequence[Scored]]
+        self, analysis: Analysis, by_run: Sequence[Sequence[Trial]]
     ) -> list[tuple[Settings, list[str]]]:
         """Different settings, the predicted best first, each with the roles that it plays."""
         runs, _ = self._ranked(by_run, [(run_role(run.run),) for run in analysis.runs])
@@ -110,15 +110,15 @@ class ClassicSearch(Search):
         return list(entrants.values())
 
     def _race(
-        self, session: Session, analysis: Analysis, by_run: Sequence[Sequence[Scored]]
+        self, session: Session, analysis: Analysis, by_run: Sequence[Sequence[Trial]]
     ) -> Race:
         study, entrants = self.study, self._entrants(analysis, by_run)
         cells = grid(self._instances, study.confirmation_seeds)
-        trials = crossed(study, CONFIRMATION, [settings for settings, _ in entrants], cells)
+        trials = crossed(study, Phase.CONFIRMATION, [settings for settings, _ in entrants], cells)
         scored = session.run_phase(trials)
-        if all(entry.response is None for entry in scored):
+        if all(entry.failed for entry in scored):
             raise nothing_worked(
-                [(entry.trial, entry.outcome) for entry in scored],
+                scored,
                 "These were the confirmation's; the design's are kept. Mend that, and run "
                 f"{same_call()} with {option('retry_failed', True)}.",
             )
@@ -142,7 +142,7 @@ class ClassicSearch(Search):
         )
 
     def _ranked(
-        self, groups: Sequence[Sequence[Scored]], roles: Sequence[tuple[str, ...]]
+        self, groups: Sequence[Sequence[Trial]], roles: Sequence[tuple[str, ...]]
     ) -> tuple[list[Candidate], str]:
         """By S/N if all have one, but those that fail more than the rest come last.
 
@@ -166,7 +166,7 @@ class ClassicSearch(Search):
         return ranked, "sn" if by_sn else "mean"
 
 
-def _unlike_scales(log: Sequence[Scored]) -> Iterator[str]:
+def _unlike_scales(log: Sequence[Trial]) -> Iterator[str]:
     sized = grouped((entry for entry in log if entry.response), "instance").values()
     means = [statistics.fmean(abs(entry.reading) for entry in group) for group in sized]
     if means and max(means) > _UNLIKE_SCALES * min(means):
@@ -177,13 +177,13 @@ def _unlike_scales(log: Sequence[Scored]) -> Iterator[str]:
         )
 
 
-def _candidate(study: Study, group: Sequence[Scored], roles: tuple[str, ...]) -> Candidate:
+def _candidate(study: Study, group: Sequence[Trial], roles: tuple[str, ...]) -> Candidate:
     readings = [entry.reading for entry in group]
     return Candidate(
         roles=roles,
-        settings=group[0].trial.settings,
+        settings=group[0].settings,
         trials=len(group),
-        failed=sum(entry.response is None for entry in group),
+        failed=sum(entry.failed for entry in group),
         mean=statistics.fmean(readings),
         sn=study.goal.signal_to_noise(readings).value,
     )

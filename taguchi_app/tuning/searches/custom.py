@@ -12,6 +12,7 @@ import numpy as np
 from taguchi_app.core.errors import InputError, WorkError, suggestion
 from taguchi_app.core.factors import Factor, Settings, active_settings, is_active, parse_level
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.core.wording import count, listing
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.analysis_tables import level_cell, level_column
@@ -22,8 +23,7 @@ from taguchi_app.tuning.report.tables import instance_list, values_allowed
 from taguchi_app.tuning.report.words import conditions_phrase
 from taguchi_app.tuning.run_order import interleaved
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.running.trial import DESIGN, Outcome, Trial
-from taguchi_app.tuning.scoring import Scored, Scorer
+from taguchi_app.tuning.scoring import Scorer
 from taguchi_app.tuning.searches.cut_short import no_answer
 from taguchi_app.tuning.searches.search import Search, SearchResult
 from taguchi_app.tuning.session import Session, grid, make_trial
@@ -88,7 +88,7 @@ class CustomSearch(Search):
         return study.search is not None
 
     def most_trials(self) -> dict[str, int]:
-        return {DESIGN: self._most_settings * self._trials_each}
+        return {Phase.DESIGN: self._most_settings * self._trials_each}
 
     def first_trials(self) -> list[Trial]:
         return []
@@ -100,8 +100,10 @@ class CustomSearch(Search):
         return self._leader.settings if self._leader else None
 
     def search(self, session: Session) -> SearchResult:
-        stored = {trial.key for trial, _ in session.runner.stored_trials() if trial.phase == DESIGN}
-        with session.runner.progress.phase("Search", self.most_trials()[DESIGN]) as advance:
+        stored = {
+            trial.key for trial in session.runner.stored_trials() if trial.phase == Phase.DESIGN
+        }
+        with session.runner.progress.phase("Search", self.most_trials()[Phase.DESIGN]) as advance:
             self._ask_and_tell(session, advance)
         if not self._asked:
             raise InputError(
@@ -116,7 +118,7 @@ class CustomSearch(Search):
                 "without loss, it must take all its random numbers from `seed`.",
                 *(count(len(stored - asked), "stored trial"), session.runner.out),
             )
-        session.record(trials, [session.runner.ended[trial.key][1] for trial in trials])
+        session.record([session.runner.ended[trial.key] for trial in trials])
         result = self._choose(session)
         if result is None:
             raise WorkError(
@@ -136,7 +138,7 @@ class CustomSearch(Search):
         search = _start(self.study)
         # The session scores once at the end, when the best value on each instance is known.
         scorer = Scorer(self.study)
-        failures: list[tuple[Trial, Outcome]] = []
+        failures: list[Trial] = []
         has_worked, forbidden_in_a_row, round_number = False, 0, 0
         while len(self._asked) < self._most_settings:
             proposals = _as_list(search.ask())
@@ -144,8 +146,8 @@ class CustomSearch(Search):
                 return
             planned = self._plan_round(proposals, round_number + 1)
             trials = interleaved([trial for group in planned for trial in group])
-            outcomes = session.runner.run(trials, advance)
-            scored = {entry.trial.key: entry for entry in scorer.score(trials, outcomes)}
+            ended = session.runner.run(trials, advance)
+            scored = {entry.key: entry for entry in scorer.score(ended)}
             for proposal, group in zip(proposals, planned, strict=False):
                 loss = self._judge([scored[trial.key] for trial in group]) if group else None
                 search.tell(proposal, loss)
@@ -160,9 +162,9 @@ class CustomSearch(Search):
                     "broke a constraint."
                 )
                 return
-            has_worked = has_worked or any(outcome.value is not None for outcome in outcomes)
+            has_worked = has_worked or any(trial.succeeded for trial in ended)
             if not has_worked and not session.keep_going:
-                failures += zip(trials, outcomes, strict=True)
+                failures += ended
                 self._check_failures(failures, session)
 
     def _plan_round(self, proposals: Sequence[Any], round_number: int) -> list[list[Trial]]:
@@ -177,14 +179,16 @@ class CustomSearch(Search):
             trials: list[Trial] = []
             if study.region.allows(settings):
                 run = next(runs)
-                trials = [make_trial(study, DESIGN, run, settings, c, round_number) for c in cells]
+                trials = [
+                    make_trial(study, Phase.DESIGN, run, settings, c, round_number) for c in cells
+                ]
                 self._asked.append(trials)
             else:
                 self._forbidden += 1
             planned.append(trials)
         return planned
 
-    def _check_failures(self, failures: list[tuple[Trial, Outcome]], session: Session) -> None:
+    def _check_failures(self, failures: list[Trial], session: Session) -> None:
         if len(self._asked) >= _FAILURES_BEFORE_GIVING_UP:
             raise nothing_worked(
                 failures,
@@ -193,7 +197,7 @@ class CustomSearch(Search):
                 session.runner.out,
             )
 
-    def _judge(self, scored: Sequence[Scored]) -> float | None:
+    def _judge(self, scored: Sequence[Trial]) -> float | None:
         """The loss of one setting's trials, which may make it the best so far."""
         tried = _summarised(self.study, scored)
         contenders = [self._leader, tried] if self._leader else [tried]
@@ -202,9 +206,9 @@ class CustomSearch(Search):
 
     def _choose(self, session: Session) -> SearchResult | None:
         """Among the settings whose trials have all ended. Repeats of a setting count together."""
-        logged = {entry.trial.key: entry for entry in session.log}
+        logged = {entry.key: entry for entry in session.log}
         complete = [group for group in self._asked if all(one.key in logged for one in group)]
-        by_settings: dict[str, list[Scored]] = {}
+        by_settings: dict[str, list[Trial]] = {}
         for group in complete:
             entries = by_settings.setdefault(repr(group[0].settings), [])
             entries += [logged[trial.key] for trial in group]
@@ -216,9 +220,9 @@ class CustomSearch(Search):
         return SearchResult(dict(best[0].settings), None, account)
 
 
-def _summarised(study: Study, scored: Sequence[Scored]) -> Tried:
+def _summarised(study: Study, scored: Sequence[Trial]) -> Tried:
     goal, readings = study.goal, [entry.reading for entry in scored]
-    failed = sum(entry.response is None for entry in scored)
+    failed = sum(entry.failed for entry in scored)
     if failed == len(scored):
         loss = None
     elif goal.needs_whole_runs:
@@ -226,7 +230,7 @@ def _summarised(study: Study, scored: Sequence[Scored]) -> Tried:
         loss = None if ratio is None else -ratio
     else:
         loss = statistics.fmean(goal.losses(readings))
-    return Tried(scored[0].trial.settings, len(scored), failed, statistics.fmean(readings), loss)
+    return Tried(scored[0].settings, len(scored), failed, statistics.fmean(readings), loss)
 
 
 def _ranked(tried: Iterable[Tried]) -> list[Tried]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from taguchi_app.core.errors import WorkError
 from taguchi_app.core.front_end import option
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.core.wording import count, duration
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.document import Section
@@ -13,7 +14,6 @@ from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.record import Account, StudyRecord
 from taguchi_app.tuning.report.words import array_phrase
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.running.trial import VALIDATION, Trial
 from taguchi_app.tuning.session import Session
 
 
@@ -31,7 +31,7 @@ class BestSoFar(Account):
 
     def findings(self, record: StudyRecord) -> list[str]:
         tried = count(
-            sum(n for phase, n in record.trial_counts.items() if phase != VALIDATION), "trial"
+            sum(n for phase, n in record.trial_counts.items() if phase != Phase.VALIDATION), "trial"
         )
         how = "the search rated best" if self.is_leader else "did best of those tried"
         sentences = [f"When time ran out, after {tried}, these settings {how}."]
@@ -84,7 +84,7 @@ def no_answer(session: Session) -> WorkError:
     limit = f"The time limit of {duration(session.study.time_limit or 0)}"
     cure = f"Raise {option('time_limit')}; with an output folder, the finished trials are kept."
     ended = list(session.runner.ended.values())
-    if ended and all(outcome.value is None for _, outcome in ended):
+    if ended and all(trial.failed for trial in ended):
         return nothing_worked(ended, f"{limit} then passed. {cure}", session.runner.out)
     return WorkError(
         f"{limit} passed with {count(len(ended), 'trial')} ended, too few to choose from. {cure}"

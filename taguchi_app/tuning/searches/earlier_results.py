@@ -7,10 +7,10 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.trials import Phase, TrialStatus
 from taguchi_app.core.wording import count, quoted
 from taguchi_app.tables.reader import read_table, table_from_frame
 from taguchi_app.tables.table import Sheet
-from taguchi_app.tuning.running.trial import FAILED, SUPERSEDED, TIMEOUT, VALIDATION
 from taguchi_app.tuning.searches.rounds.experience import KnownResult
 from taguchi_app.tuning.searches.rounds.space import Space, is_ordered
 from taguchi_app.tuning.study import Study
@@ -64,8 +64,8 @@ def _results(study: Study, sheet: Sheet, number: int) -> list[KnownResult]:
     labels = map(texts, ("phase", "status", "instance", "seed"))
     found = []
     for row, (phase, status, instance, seed) in enumerate(zip(*labels, strict=True)):
-        has_failed = status.casefold() in (FAILED, TIMEOUT)
-        validates = phase.casefold() in (VALIDATION, SUPERSEDED) or instance in held_out
+        has_failed = status.casefold() in (TrialStatus.FAILED, TrialStatus.TIMEOUT)
+        validates = phase.casefold() in (Phase.VALIDATION, Phase.SUPERSEDED) or instance in held_out
         if not validates and (has_failed or not math.isnan(losses[row])):
             settings: Settings = {
                 name: one for name, cells in columns.items() for one in cells[row]

@@ -19,7 +19,8 @@ from taguchi_app.analysis.result import Analysis, decisive_check, evidence_of, s
 from taguchi_app.analysis.runs import summarize_run
 from taguchi_app.analysis.seeds import own_error, shared_seeds
 from taguchi_app.analysis.verdict import judge
-from taguchi_app.tuning.scoring import Scored, fails_more
+from taguchi_app.core.trials import Trial
+from taguchi_app.tuning.scoring import fails_more
 from taguchi_app.tuning.searches.classic_account import PredictionCheck
 from taguchi_app.tuning.session import readings_of_trials
 from taguchi_app.tuning.study import Study
@@ -28,9 +29,9 @@ from taguchi_app.tuning.study import Study
 def check_prediction(
     study: Study,
     analysis: Analysis,
-    design: Sequence[Scored],
-    fresh: Sequence[Scored],
-    controls: Mapping[int, Sequence[Scored]],
+    design: Sequence[Trial],
+    fresh: Sequence[Trial],
+    controls: Mapping[int, Sequence[Trial]],
 ) -> PredictionCheck | None:
     """`fresh` are the trials of the predicted best, and `controls` those of the array's runs."""
     quantity, check = decisive_check(analysis, analysis.confirm([e.reading for e in fresh]))
@@ -55,8 +56,8 @@ def _allowing_for_time(
     analysis: Analysis,
     quantity: str,
     check: Confirmation,
-    fresh: Sequence[Scored],
-    controls: Mapping[int, Sequence[Scored]],
+    fresh: Sequence[Trial],
+    controls: Mapping[int, Sequence[Trial]],
 ) -> Confirmation:
     """Judge the result again, less what the controls have moved by since the design."""
     if check.selected is None or check.observed is None:
@@ -69,7 +70,7 @@ def _allowing_for_time(
     }
     evidence = evidence_of(analysis, quantity)
     # The predicted best may be one of the controls.
-    groups = {trials[0].trial.run: trials for trials in (fresh, *controls.values())}
+    groups = {trials[0].run: trials for trials in (fresh, *controls.values())}
     error = _run_error(study, evidence, quantity, [e for own in groups.values() for e in own])
     if not moves or error is None:
         return check
@@ -101,13 +102,13 @@ def _allowing_for_time(
     return replace(check, verdict="inconclusive", note=f"That may be a shift over time: {moved}")
 
 
-def _figure(study: Study, trials: Sequence[Scored], quantity: str) -> float | None:
+def _figure(study: Study, trials: Sequence[Trial], quantity: str) -> float | None:
     readings = np.array([entry.reading for entry in trials])
     return getattr(summarize_run(Run("", {}), readings, None, study.goal)[0], quantity)
 
 
 def _run_error(
-    study: Study, evidence: Evidence, quantity: str, repeated: Sequence[Scored]
+    study: Study, evidence: Evidence, quantity: str, repeated: Sequence[Trial]
 ) -> ResidualError | None:
     """Of one run of the design, in its fit's unit.
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Settings
+from taguchi_app.core.trials import Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.record import Account
-from taguchi_app.tuning.running.trial import Trial
 from taguchi_app.tuning.searches.cut_short import (
     BestSoFar,
     complete_replicates,
@@ -68,7 +68,7 @@ class Search(Protocol):
         """Choose from the trials that have ended, once `search` has raised `OutOfTime`."""
         session.record_rest()
         leader = self.leader()
-        allowed = [pair for pair in session.runner.ended.values() if self.allows(pair[0].settings)]
+        allowed = [trial for trial in session.runner.ended.values() if self.allows(trial.settings)]
         params = leader or best_tried(self.study.goal, allowed)
         if params is None:
             raise no_answer(session)
@@ -76,8 +76,8 @@ class Search(Protocol):
         is_array = is_whole_array(first, self.design)
         replicates = complete_replicates(first, session.runner) if is_array else 0
         keys = {trial.key for trial in first if trial.replicate <= replicates}
-        array = [entry for entry in session.log if entry.trial.key in keys]
-        can_analyze = any(entry.response is not None for entry in array)
+        array = [entry for entry in session.log if entry.key in keys]
+        can_analyze = any(entry.succeeded for entry in array)
         analysis = session.analyze(self.design, array) if can_analyze else None
         return SearchResult(dict(params), analysis, BestSoFar(replicates, leader is not None))
 

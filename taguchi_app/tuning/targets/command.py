@@ -7,19 +7,14 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import chdir, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 from taguchi_app.core.factors import Settings
+from taguchi_app.core.trials import Hint, KillCause, Trial
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.trial import (
-    WORKER_VARIABLE,
-    Evaluate,
-    KillCause,
-    Measured,
-    TrialError,
-)
+from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Evaluate, TrialError
 from taguchi_app.tuning.targets.placeholders import (
     Argument,
     Placeholders,
@@ -71,10 +66,10 @@ class CommandTarget:
         platform.adopt_orphans()
         return self._run
 
-    def _run(self, settings: Settings, instance: Any, seed: int) -> float | Measured:
-        values = self.values(settings, instance, seed)
+    def _run(self, trial: Trial, instance: Any) -> Trial:
+        values = self.values(trial.settings, instance, trial.seed)
         folder = self.staging.lay_out(values) if self.staging else Path.cwd()
-        command = self.command(settings, instance, seed)
+        command = self.command(trial.settings, instance, trial.seed)
         readers = {name: ResultReader(self.rule, _STREAMS[name]) for name in _STREAMS if self.rule}
         file = None
         if self.rule and isinstance(self.source, Template):
@@ -82,7 +77,9 @@ class CommandTarget:
         with file.watched() if file else nullcontext():
             code, seconds = _execute(command, self._environment(values), folder, readers)
             try:
-                result = self._result(readers, file) if self.rule else seconds
+                result = (
+                    self._result(trial, readers, file) if self.rule else trial.with_result(seconds)
+                )
             except TrialError:
                 self._check_exit(code, has_result=False)
                 raise
@@ -98,42 +95,46 @@ class CommandTarget:
             env["PWD"] = None
         return {variable: text for variable, text in env.items() if text is not None}
 
-    def _result(self, streams: Mapping[str, ResultReader], file: ResultFile | None) -> Measured:
+    def _result(
+        self, trial: Trial, streams: Mapping[str, ResultReader], file: ResultFile | None
+    ) -> Trial:
         if file:
-            return self._result_in(file)
+            return self._result_in(file, trial)
         (other,) = streams.keys() - {self.source}
         try:
-            return streams[str(self.source)].result()
+            return streams[str(self.source)].result(trial)
         except TrialError as error:
             if line := streams[other].line_with_result():
                 there = f"But {line!r} is on {_STREAMS[other]}. To read that, set"
-                error.cure = there, "result_stream", other
-            elif not error.cure and (hint := streams[other].key_hint()):
+                error.hint = Hint(there, "result_stream", other)
+            elif not error.hint and (hint := streams[other].key_hint()):
                 there = (
                     f'{hint.purpose} on {_STREAMS[other]}, set `result_stream` to "{other}", and'
                 )
-                error.cure = there, hint.key, hint.value
+                error.hint = Hint(there, hint.key, hint.value)
             raise
 
-    def _result_in(self, file: ResultFile) -> Measured:
-        result = file.result()
+    def _result_in(self, file: ResultFile, trial: Trial) -> Trial:
+        result = file.result(trial)
         is_parallel = os.environ.get(WORKER_VARIABLE, "0") != "0"
         is_private = isinstance(self.source, Template) and "worker" in self.source.names
         if file.was_appended and is_parallel and not is_private:
-            return result.with_warning(
+            warning = (
                 f"Trials ran at once, and more than one appended to {file.name}. One may have "
                 "read another's result. Put {worker} into the file's name, or run one at a time."
             )
+            return replace(result, warning=warning)
         return result
 
     def _check_exit(self, code: int, has_result: bool) -> None:
         if code in self.ok_exit:
             return
         signal = platform.signal_name(code)
-        cure = None
+        hint = None
         if signal is None and (has_result or code not in _PLAIN_ERRORS):
-            cure = f"If status {code} means success, set", "ok_exit", sorted({*self.ok_exit, code})
-        raise TrialError(platform.describe_exit(code), cure, KillCause.of_signal(signal)) from None
+            ok_exit = sorted({*self.ok_exit, code})
+            hint = Hint(f"If status {code} means success, set", "ok_exit", ok_exit)
+        raise TrialError(platform.describe_exit(code), hint, KillCause.of_signal(signal)) from None
 
 
 def _execute(

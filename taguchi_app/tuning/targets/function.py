@@ -12,13 +12,13 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.factors import Settings
+from taguchi_app.core.trials import Hint, Trial
 from taguchi_app.core.wording import quoted
 from taguchi_app.tuning.running import worker
 from taguchi_app.tuning.running.trial import Evaluate, TrialError
 from taguchi_app.tuning.targets import fingerprint, script_names
 from taguchi_app.tuning.targets.placeholders import Placeholders
-from taguchi_app.tuning.targets.results import numbers_in, with_metrics
+from taguchi_app.tuning.targets.results import numbers_in
 from taguchi_app.tuning.targets.staging import Staging
 
 
@@ -77,9 +77,10 @@ class FunctionTarget:
         function = given.resolve() if isinstance(given, NamedFunction) else given
         extras = self._extras_taken(function)
 
-        def evaluate(settings: Settings, instance: Any, seed: int) -> Any:
-            offered = {"seed": seed, "instance": instance}
-            return self._response(function(**settings, **{name: offered[name] for name in extras}))
+        def evaluate(trial: Trial, instance: Any) -> Trial:
+            offered = {"seed": trial.seed, "instance": instance}
+            result = function(**trial.settings, **{name: offered[name] for name in extras})
+            return self._with_result(trial, result)
 
         return functools.partial(self._staged, evaluate, self.staging) if self.staging else evaluate
 
@@ -88,28 +89,27 @@ class FunctionTarget:
         module = script_names.unimportable_module(self.function)
         return _unpickled, (script_names.dumps(vars(self), [module] if module else []),)
 
-    def _staged(
-        self, evaluate: Evaluate, staging: Staging, settings: Settings, instance: Any, seed: int
-    ) -> Any:
+    def _staged(self, evaluate: Evaluate, staging: Staging, trial: Trial, instance: Any) -> Trial:
         instance = staging.located(instance)
         placeholders = Placeholders(self.factor_names, staging.folder, self.has_instances)
-        with contextlib.chdir(staging.lay_out(placeholders.values(settings, instance, seed))):
-            return evaluate(settings, instance, seed)
+        values = placeholders.values(trial.settings, instance, trial.seed)
+        with contextlib.chdir(staging.lay_out(values)):
+            return evaluate(trial, instance)
 
-    def _response(self, result: Any) -> Any:
+    def _with_result(self, trial: Trial, result: Any) -> Trial:
         if not isinstance(result, Mapping):
             if self.metric is not None:
                 raise TrialError(f"returned {result!r:.60}, not a dict with {self.metric!r}")
-            return result
+            return trial.with_result(result)
         if self.metric is None or self.metric not in result:
             numbers = list(numbers_in(result))
-            cure = ("To tune the first, set", "metric", numbers[0]) if numbers else None
+            hint = Hint("To tune the first, set", "metric", numbers[0]) if numbers else None
             lacking = f"no {self.metric!r} but " if self.metric else ""
             raise TrialError(
-                f"returned a dict with {lacking}{quoted(numbers) or 'no number'}", cure
+                f"returned a dict with {lacking}{quoted(numbers) or 'no number'}", hint
             )
         others = {key: value for key, value in result.items() if key != self.metric}
-        return with_metrics(result[self.metric], others)
+        return trial.with_result(result[self.metric], numbers_in(others))
 
     def _extras_taken(self, function: Callable[..., Any]) -> list[str]:
         """Which of `seed` and `instance` the function takes. Refuses one that cannot be called."""

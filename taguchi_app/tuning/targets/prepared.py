@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, condition_phrase
+from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.instances import find_instances
 from taguchi_app.tuning.running.identity import FUNCTION
 from taguchi_app.tuning.running.input_files import NamedFiles
@@ -28,10 +29,9 @@ from taguchi_app.tuning.targets.tuned_command import command_record
 
 if TYPE_CHECKING:
     from taguchi_app.reporting.document import Block
-    from taguchi_app.tuning.scoring import Scored
 
 
-def _no_findings(trials: Sequence["Scored"], baseline: str) -> Sequence["Block"]:
+def _no_findings(trials: Sequence[Trial], baseline: str) -> Sequence["Block"]:
     return ()
 
 
@@ -52,7 +52,7 @@ class PreparedTarget:
     # The least and the greatest value of each factor, where the target is known to have them.
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # Blocks for the report's opening, from the validation's trials and a phrase for the baseline.
-    findings: Callable[[Sequence["Scored"], str], Sequence["Block"]] = _no_findings
+    findings: Callable[[Sequence[Trial], str], Sequence["Block"]] = _no_findings
 
 
 def prepare_target(study: Study) -> PreparedTarget:

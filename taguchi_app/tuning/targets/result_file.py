@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from taguchi_app.tuning.running.trial import Measured, TrialError
+from taguchi_app.core.trials import Trial
+from taguchi_app.tuning.running.trial import TrialError
 from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 
 _CHUNK = 2**16
@@ -43,13 +44,13 @@ class ResultFile:
                 if before and self._path.stat().st_mtime_ns == _LONG_AGO:
                     os.utime(self._path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
-    def result(self) -> Measured:
+    def result(self, trial: Trial) -> Trial:
         try:
             if not self._path.is_file() or self._path.stat().st_mtime_ns == self._old_time:
                 raise TrialError(f"did not write {self.name}")
             has_grown = 0 < self._old_size < self._path.stat().st_size
             self.was_appended = has_grown and self._digest_of_start() == self._old_digest
-            return self._read().result()
+            return self._read().result(trial)
         except OSError as error:
             raise TrialError(f"left {self.name} unreadable: {error.strerror}") from None
 

@@ -7,13 +7,14 @@ import re
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_number
+from taguchi_app.core.trials import LARGEST_RESPONSE, Hint, Trial
 from taguchi_app.tuning.running.attempt import readable
-from taguchi_app.tuning.running.trial import LARGEST_RESPONSE, METRICS, Measured, TrialError
+from taguchi_app.tuning.running.trial import TrialError
 from taguchi_app.tuning.targets.numbers import (
     NUMBER,
     as_json_numbers,
@@ -96,8 +97,8 @@ class KeyHint(NamedTuple):
     key: str
     value: str
 
-    def as_cure(self) -> tuple[str, str, str]:
-        return f"{self.purpose}, set", self.key, self.value
+    def as_hint(self) -> Hint:
+        return Hint(f"{self.purpose}, set", self.key, self.value)
 
 
 class ResultReader:
@@ -126,17 +127,19 @@ class ResultReader:
         found = self._find(self._window)
         return found.line.strip()[:_LONGEST_QUOTE] if found and found.number is not None else None
 
-    def result(self) -> Measured:
+    def result(self, trial: Trial) -> Trial:
+        """Return `trial` with the result in the output, or raise TrialError."""
         found = self._find(self._window)
         if found and found.number is not None:
-            measured = with_metrics(found.number, found.beside)
+            ended = trial.with_result(found.number, numbers_in(found.beside))
             if not found.maybe_cut_from:
-                return measured
-            return measured.with_warning(
+                return ended
+            warning = (
                 f"`regex` read {found.text} from {found.maybe_cut_from}. If that is one number, "
                 "the results are wrong: print it without commas. If it is two, put the comma "
                 "into the pattern."
             )
+            return replace(ended, warning=warning)
         if found and found.cut_from:
             raise self._cut_number_error(found)
         if found:
@@ -145,7 +148,7 @@ class ResultReader:
         else:
             fault = f"{self._rule.absence} {self._place}"
         hint = self.key_hint()
-        raise TrialError(f"{self._verb} {fault}", hint.as_cure() if hint else None)
+        raise TrialError(f"{self._verb} {fault}", hint.as_hint() if hint else None)
 
     def key_hint(self) -> KeyHint | None:
         """A line near the end that has a number, and the key that would read it."""
@@ -173,7 +176,7 @@ class ResultReader:
         return TrialError(
             f"{self._verb} {found.cut_from:.{_LONGEST_QUOTE}} {self._place}, and `regex` matches "
             f"only the part {found.text!r:.{_LONGEST_QUOTE}} of that number",
-            next((hint.as_cure() for number, hint in hints if number == found.cut_from), None),
+            next((hint.as_hint() for number, hint in hints if number == found.cut_from), None),
         )
 
     def _find(self, output: bytearray) -> _Found | None:
@@ -201,11 +204,6 @@ def numbers_in(mapping: Mapping[Any, Any]) -> dict[str, float | None]:
         if is_number(value) and len(found) < _MOST_METRICS:
             found[readable(str(key))] = value if abs(value) <= LARGEST_RESPONSE else None
     return found
-
-
-def with_metrics(response: Any, beside: Mapping[Any, Any]) -> Measured:
-    metrics = numbers_in(beside)
-    return Measured(response, {METRICS: metrics} if metrics else {})
 
 
 def _decoded(output: bytearray) -> str:
