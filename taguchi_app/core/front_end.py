@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from taguchi_app.core.spelling import command_line
+from taguchi_app.core.shell import command_line
 
 
 class FrontEnd:

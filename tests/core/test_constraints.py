@@ -3,10 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from taguchi_app.core.constraints import parse_constraints
+from taguchi_app.core.constraints import Region, parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import parse_factors
-from taguchi_app.core.region import Region
 
 UNIT = {"low": 0.0, "high": 1.0}
 SPEC = {

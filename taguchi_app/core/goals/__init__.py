@@ -1,6 +1,5 @@
-"""The goals of an experiment. Each is a module here, and a line of `_CLASSES`."""
+"""The goals of an experiment: the list of built-in goals, and parsing a user's choice of one."""
 
-import pkgutil
 from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
@@ -8,6 +7,15 @@ from taguchi_app.core.factors import is_finite_number
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals.custom import AdaptedGoal, CustomGoal
 from taguchi_app.core.goals.goal import AVERAGE, INTERCEPT, Goal, Reference, SignalToNoise
+from taguchi_app.core.goals.standard import (
+    Dynamic,
+    Larger,
+    Nominal,
+    NominalAdjusted,
+    NominalVariance,
+    OnTarget,
+    Smaller,
+)
 
 __all__ = [
     "GOALS",
@@ -20,18 +28,8 @@ __all__ = [
     "parse_goal",
 ]
 
-_CLASSES = (
-    "smaller:Smaller",
-    "larger:Larger",
-    "nominal:Nominal",
-    "nominal:NominalAdjusted",
-    "nominal:NominalVariance",
-    "target:OnTarget",
-    "dynamic:Dynamic",
-)
-GOALS: dict[str, type[Goal]] = {
-    goal.name: goal for goal in (pkgutil.resolve_name(f"{__name__}.{place}") for place in _CLASSES)
-}
+_CLASSES = (Smaller, Larger, Nominal, NominalAdjusted, NominalVariance, OnTarget, Dynamic)
+GOALS: dict[str, type[Goal]] = {goal.name: goal for goal in _CLASSES}
 
 
 def goal_class(name: object) -> type[Goal]:
