@@ -1,1 +1,1 @@
-"""Internal: what every feature builds on: goals, factors, errors, files and words."""
+"""Internal building blocks of every feature: goals, factors, constraints, errors and files."""

@@ -13,26 +13,40 @@ from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.expressions import Expression
 from taguchi_app.core.factors import Factor, Level, Settings, active_settings, is_number
 
-_MOST_CONSTRAINTS = 200
+_MAX_CONSTRAINTS = 200
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """`shortfall` of some settings is 0 if they meet it, and else grows with the distance."""
+    """A condition that settings must satisfy.
+
+    Attributes:
+        text: The constraint as messages show it.
+        names: The factors that it involves.
+        violation: Returns 0 for settings that satisfy it, and otherwise a positive number that
+            grows with their distance from doing so.
+    """
 
     text: str
     names: frozenset[str]
-    shortfall: Callable[[Mapping[str, Level]], float]
+    violation: Callable[[Mapping[str, Level]], float]
+
+    @property
+    def shortfall(self) -> Callable[[Mapping[str, Level]], float]:  # TEMPORARY
+        return self.violation
 
 
 def parse_constraints(spec: Any, factors: Sequence[Factor]) -> tuple[Constraint, ...]:
-    listed = [] if spec is None else [spec] if isinstance(spec, str) or callable(spec) else spec
-    if not isinstance(listed, list | tuple) or len(listed) > _MOST_CONSTRAINTS:
+    """Parse a study's `constraints`: expressions or functions, alone or in a list."""
+    if spec is None:
+        return ()
+    listed = [spec] if isinstance(spec, str) or callable(spec) else spec
+    if not isinstance(listed, list | tuple) or len(listed) > _MAX_CONSTRAINTS:
         raise InputError(
-            f"`constraints` is {spec!r:.60}. Give a list of up to {_MOST_CONSTRAINTS}, as in "
+            f"`constraints` is {spec!r:.60}. Give a list of up to {_MAX_CONSTRAINTS}, as in "
             '["elite < pop"].'
         )
-    return tuple(_parse_constraint(one, factors) for one in listed)
+    return tuple(_parse_constraint(item, factors) for item in listed)
 
 
 def _parse_constraint(spec: Any, factors: Sequence[Factor]) -> Constraint:
@@ -41,20 +55,24 @@ def _parse_constraint(spec: Any, factors: Sequence[Factor]) -> Constraint:
     if not isinstance(spec, str):
         raise InputError(f'A constraint is {spec!r:.60}. Write it as text, as in "elite < pop".')
     expression = Expression(spec, factors)
-    return Constraint(spec, frozenset(expression.names), expression.shortfall)
+    return Constraint(spec, frozenset(expression.names), expression.violation)
 
 
 def _from_function(function: Callable[..., Any], names: list[str]) -> Constraint:
-    """It gets the factors that it names, and is not asked while one that it needs is inactive."""
+    """Wrap a user's function, which receives the factors that its arguments name.
+
+    The constraint is satisfied, without a call, while a required argument's factor is inactive.
+    """
     label = getattr(function, "__name__", type(function).__name__)
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:
         parameters = []
-    named = [one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
-    needed = {one.name for one in named if one.default is one.empty}
-    takes_all = any(one.kind is one.VAR_KEYWORD for one in parameters)
-    taken = [name for name in names if takes_all or name in {one.name for one in named}]
+    by_keyword = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    named = {p.name: p for p in parameters if p.kind in by_keyword}
+    needed = {name for name, p in named.items() if p.default is p.empty}
+    takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    taken = [name for name in names if takes_all or name in named]
     text = f"{label}({', '.join(taken)})"
     unknown = min(needed - set(names), default="")
     if unknown or not taken:
@@ -64,181 +82,219 @@ def _from_function(function: Callable[..., Any], names: list[str]) -> Constraint
             f"needs. {suggestion(unknown, names)}"
         )
 
-    def shortfall(settings: Mapping[str, Level]) -> float:
+    def violation(settings: Mapping[str, Level]) -> float:
         if not needed <= settings.keys():
             return 0.0
         given = {name: settings[name] for name in taken if name in settings}
         try:
-            verdict = function(**given)
+            allowed = function(**given)
         except Exception as error:  # the user's code may raise anything
             raise InputError(
                 f"The constraint {text} raised {error!r} at {given}. Have it return True or False."
             ) from error
         # A number is refused: some libraries mean "allowed" by 0 or less, and Python the opposite.
-        if type(verdict).__name__ not in ("bool", "bool_"):
+        if type(allowed).__name__ not in ("bool", "bool_"):
             raise InputError(
-                f"The constraint {text} returned {verdict!r:.60} at {given}. Have it return True "
+                f"The constraint {text} returned {allowed!r:.60} at {given}. Have it return True "
                 "where the settings are allowed, and False where they are not."
             )
-        return float(not verdict)
+        return 0.0 if allowed else 1.0
 
-    return Constraint(text, frozenset(taken), shortfall)
+    return Constraint(text, frozenset(taken), violation)
 
 
-_MOST_LISTED = 50_000
-_BLIND_DRAWS = 50_000
+_MAX_ENUMERATED = 50_000
+_RANDOM_DRAWS = 50_000
 _DESCENTS = 20
 _DESCENT_STEPS = 1500
-_DRAWS_FOR_A_SAMPLE = 30
-_WALK_STEPS = 8  # for each factor that is tied to others
+_DRAWS_PER_SAMPLE = 30
+_WALK_STEPS = 8  # per constrained factor
 
-_Shares = dict[str, float]  # how far along its range or list each factor is
+_Point = dict[str, float]  # each factor's position in its range or list, from 0 to 1
 
 
 class Region:
-    """Factors with their constraints. Nothing here depends on the order of the factors."""
+    """The feasible region: the settings that the factors' conditions and constraints allow.
+
+    It finds feasible settings even where they are rare. A factor counts as constrained if a
+    constraint
+    names it, or if a constrained factor is conditional on it. No result depends on the factors'
+    order.
+    """
 
     def __init__(self, factors: Sequence[Factor], constraints: Sequence[Constraint] = ()) -> None:
-        self.factors, self.constraints = tuple(factors), tuple(constraints)
+        self.factors = tuple(factors)
+        self.constraints = tuple(constraints)
         by_name = {factor.name: factor for factor in factors}
-        tied = {name for constraint in constraints for name in constraint.names}
-        while more := {other for name in tied for other, _ in by_name[name].when} - tied:
-            tied |= more
-        self._tied = {name: by_name[name] for name in sorted(tied)}
-        self._free = [by_name[name] for name in sorted(by_name.keys() - tied)]
-        self._conditional = any(factor.when for factor in self._tied.values())
+        constrained: set[str] = set()
+        pending = [name for constraint in constraints for name in constraint.names]
+        while pending:
+            name = pending.pop()
+            if name not in constrained:
+                constrained.add(name)
+                pending += [parent for parent, _ in by_name[name].when]
+        self._constrained = {name: by_name[name] for name in sorted(constrained)}
+        self._free = [by_name[name] for name in sorted(by_name.keys() - constrained)]
+        self._conditional = any(factor.when for factor in self._constrained.values())
 
     def broken(self, settings: Mapping[str, Level]) -> list[Constraint]:
-        """`settings` must hold no inactive factor."""
-        return [constraint for constraint in self.constraints if constraint.shortfall(settings)]
+        """Return the constraints that `settings` violate. They must hold no inactive factor."""
+        return [constraint for constraint in self.constraints if constraint.violation(settings)]
 
     def allows(self, settings: Mapping[str, Level]) -> bool:
-        return not any(constraint.shortfall(settings) for constraint in self.constraints)
+        """Return whether `settings` satisfy every constraint."""
+        return not any(constraint.violation(settings) for constraint in self.constraints)
 
     def check(self) -> None:
-        """Refuse constraints that no settings meet, or that make no sense at some level."""
+        """Raise an InputError if no settings are feasible, or a constraint fails at a level."""
         rng = Random(0)
-        for name, factor in self._tied.items():
+        for name, factor in self._constrained.items():
             for level in factor.levels:
-                self.broken(self._active(self._values(self._anywhere(rng)) | {name: level}))
-        if self._foothold is not None:
+                self.broken(self._active(self._values(self._random_point(rng)) | {name: level}))
+        if self._feasible_point is not None:
             return
-        alone = list(self.constraints)
-        if alone[1:]:
-            alone = [one for one in alone if Region(self.factors, [one])._foothold is None]
-        texts = " and ".join(repr(one.text) for one in alone[:1] or self.constraints)
-        which = "constraint" if alone else "constraints"
-        claim = "No settings meet" if self._listed else "A long search found no settings that meet"
-        raise InputError(
-            f"{claim} the {which} {texts}{'' if alone else ' together'}. Loosen "
-            f"{'it' if alone else 'them'}, or change the factors' ranges."
-        )
+        infeasible = list(self.constraints)
+        if len(infeasible) > 1:
+            infeasible = [
+                c for c in infeasible if Region(self.factors, [c])._feasible_point is None
+            ]
+        claim = "No settings meet" if self._grid else "A long search found no settings that meet"
+        if infeasible:
+            fault = f"{claim} the constraint {infeasible[0].text!r}. Loosen it"
+        else:
+            texts = " and ".join(repr(constraint.text) for constraint in self.constraints)
+            fault = f"{claim} the constraints {texts} together. Loosen them"
+        raise InputError(f"{fault}, or change the factors' ranges.")
 
     def sample(self, count: int, seed: int) -> list[Settings]:
-        """Allowed settings from all over the region. They may repeat."""
+        """Draw `count` feasible settings from all over the region. They may repeat.
+
+        Rejection sampling comes first. If it finds too few, each further point comes from a
+        descent into the region and a random walk inside it.
+        """
         rng = Random(seed)
-        draws = (self._anywhere(rng) for _ in range(_DRAWS_FOR_A_SAMPLE * count))
-        found = list(itertools.islice((one for one in draws if not self._shortfall(one)), count))
-        while len(found) < count:
-            # A function gives no hint of the way, so a descent may fail where a walk does not.
-            start = self._descend(self._anywhere(rng), rng, _DESCENT_STEPS // 3)
-            if start is None and not found and self._foothold is None:
+        draws = (self._random_point(rng) for _ in range(_DRAWS_PER_SAMPLE * count))
+        feasible = (point for point in draws if not self._violation(point))
+        points = list(itertools.islice(feasible, count))
+        while len(points) < count:
+            start = self._descend(self._random_point(rng), rng, _DESCENT_STEPS // 3)
+            if start is None and not points and self._feasible_point is None:
                 self.check()
-            found.append(self._walk(start or rng.choice(found or [self._foothold or {}]), rng))
+            if not start:
+                # A function's violation has no slope to follow, so start from a known point.
+                start = rng.choice(points or [self._feasible_point or {}])
+            points.append(self._walk(start, rng))
         return [
-            active_settings(
-                self.factors, self._values(one) | {f.name: f.at(rng.random()) for f in self._free}
-            )
-            for one in found
+            active_settings(self.factors, self._values(point) | self._draw_free(rng))
+            for point in points
         ]
 
     def near(self, settings: Settings, count: int, seed: int) -> list[Settings]:
-        """The stops of a walk from allowed `settings`, in the factors that are constrained."""
-        rng, found = Random(seed), []
-        start = {name: _share(f, settings, rng) for name, f in self._tied.items()}
+        """Return up to `count` neighbours of feasible `settings`, by random walks.
+
+        Only the constrained factors move. If no walk ends in the region, `settings` is returned.
+        """
+        rng = Random(seed)
+        start = {name: _position(f, settings, rng) for name, f in self._constrained.items()}
+        neighbours = []
         for _ in range(count):
-            values = {f.name: f.at(rng.random()) for f in self._free} | settings
+            values = self._draw_free(rng) | settings
             values |= self._values(self._walk(start, rng))
-            found.append(active_settings(self.factors, values))
-        return list(filter(self.allows, found)) or [settings]
+            neighbours.append(active_settings(self.factors, values))
+        return list(filter(self.allows, neighbours)) or [settings]
+
+    def _draw_free(self, rng: Random) -> Settings:
+        return {factor.name: factor.at(rng.random()) for factor in self._free}
 
     @cached_property
-    def _listed(self) -> list[list[float]] | None:
-        """The shares of every value of each tied factor, if their combinations are few."""
-        shares = [_every_share(factor) for factor in self._tied.values()]
-        return shares if 0 < math.prod(map(len, shares)) <= _MOST_LISTED else None
+    def _grid(self) -> list[list[float]] | None:
+        """The positions of every value of each constrained factor, if few enough to enumerate."""
+        positions = [_all_positions(factor) for factor in self._constrained.values()]
+        return positions if 0 < math.prod(map(len, positions)) <= _MAX_ENUMERATED else None
 
     @cached_property
-    def _foothold(self) -> _Shares | None:
-        return next((one for one in self._search() if not self._shortfall(one)), None)
+    def _feasible_point(self) -> _Point | None:
+        return next((point for point in self._candidates() if not self._violation(point)), None)
 
-    def _search(self) -> Iterator[_Shares]:
+    def _candidates(self) -> Iterator[_Point]:
+        """Yield points that may be feasible: the whole grid, or else the results of a search."""
         rng = Random(0)
-        if self._listed is not None:
-            for shares in itertools.product(*self._listed):
-                yield dict(zip(self._tied, shares, strict=True))
+        if self._grid is not None:
+            for positions in itertools.product(*self._grid):
+                yield dict(zip(self._constrained, positions, strict=True))
             return
         for share in (0.5, 0.0, 1.0):
-            yield dict.fromkeys(self._tied, share)
+            yield dict.fromkeys(self._constrained, share)
         for _ in range(_DESCENTS):
-            if found := self._descend(self._anywhere(rng), rng, _DESCENT_STEPS):
-                yield found
-        for _ in range(_BLIND_DRAWS):
+            if point := self._descend(self._random_point(rng), rng, _DESCENT_STEPS):
+                yield point
+        for _ in range(_RANDOM_DRAWS):
             # Small regions tend to lie in corners.
-            yield {name: _within(1.4 * rng.random() - 0.2) for name in self._tied}
+            yield {name: _clip(1.4 * rng.random() - 0.2) for name in self._constrained}
 
-    def _descend(self, shares: _Shares, rng: Random, steps: int) -> _Shares | None:
-        """Move a factor or two at a time, by steps that follow what has been working."""
-        least, reach = self._shortfall(shares), dict.fromkeys(shares, 0.5)
+    def _descend(self, point: _Point, rng: Random, steps: int) -> _Point | None:
+        """Search for a feasible point by moving one or two factors at a time.
+
+        A factor's step size doubles after a move that is no worse, and halves after one that is.
+        """
+        smallest = self._violation(point)
+        step_size = dict.fromkeys(point, 0.5)
         for _ in range(steps):
-            if not least:
-                return shares
-            names = rng.choices(list(shares), k=rng.choice((1, 1, 2)))
-            moved = shares | {n: _moved(shares[n], rng.gauss(0, reach[n]), rng) for n in names}
-            shortfall = self._shortfall(moved)
+            if not smallest:
+                return point
+            names = rng.choices(list(point), k=rng.choice((1, 1, 2)))
+            moved = point | {n: _moved(point[n], rng.gauss(0, step_size[n]), rng) for n in names}
+            violation = self._violation(moved)
             for name in names:
-                reach[name] = min(reach[name] * (2.0 if shortfall <= least else 0.5), 0.5)
-            if shortfall <= least:
-                shares, least = moved, shortfall
+                step_size[name] = min(
+                    step_size[name] * (2.0 if violation <= smallest else 0.5), 0.5
+                )
+            if violation <= smallest:
+                point = moved
+                smallest = violation
         return None
 
-    def _walk(self, shares: _Shares, rng: Random) -> _Shares:
-        """Wander within the region, away from the edge at which a descent ends."""
-        for _ in range(_WALK_STEPS * len(shares)):
+    def _walk(self, point: _Point, rng: Random) -> _Point:
+        """Take a random walk inside the region, to leave the boundary where a descent ends."""
+        for _ in range(_WALK_STEPS * len(point)):
             step = rng.gauss(0, 10 ** -rng.uniform(0, 2))
             # Two factors that move against each other, or together, can follow an equality.
-            first, second = rng.choices(list(shares), k=2)
-            moved = shares | {second: shares[second] + rng.choice((-1, 0, 0, 1)) * step}
+            first, second = rng.choices(list(point), k=2)
+            moved = point | {second: point[second] + rng.choice((-1, 0, 0, 1)) * step}
             moved[first] += step
             if all(0 <= moved[name] <= 1 for name in (first, second)):
-                shares = shares if self._shortfall(moved) else moved
-        return shares
+                point = point if self._violation(moved) else moved
+        return point
 
-    def _anywhere(self, rng: Random) -> _Shares:
-        return {name: rng.random() for name in self._tied}
+    def _random_point(self, rng: Random) -> _Point:
+        return {name: rng.random() for name in self._constrained}
 
-    def _values(self, shares: _Shares) -> Settings:
-        return {name: factor.at(shares[name]) for name, factor in self._tied.items()}
+    def _values(self, point: _Point) -> Settings:
+        return {name: factor.at(point[name]) for name, factor in self._constrained.items()}
 
     def _active(self, values: Settings) -> Settings:
-        return active_settings(list(self._tied.values()), values) if self._conditional else values
+        return (
+            active_settings(list(self._constrained.values()), values)
+            if self._conditional
+            else values
+        )
 
-    def _shortfall(self, shares: _Shares) -> float:
-        settings = self._active(self._values(shares))
-        return sum(constraint.shortfall(settings) for constraint in self.constraints)
+    def _violation(self, point: _Point) -> float:
+        settings = self._active(self._values(point))
+        return sum(constraint.violation(settings) for constraint in self.constraints)
 
 
 def _moved(share: float, step: float, rng: Random) -> float:
-    """A step past an end stops short of it, or samples would pile up there."""
-    end = _within(share + step)
+    """Add a step. One that would pass an end stops short, or samples would pile up there."""
+    end = _clip(share + step)
     return end if end == share + step else rng.uniform(share, end)
 
 
-def _within(share: float) -> float:
+def _clip(share: float) -> float:
     return min(max(share, 0.0), 1.0)
 
 
-def _share(factor: Factor, settings: Settings, rng: Random) -> float:
+def _position(factor: Factor, settings: Settings, rng: Random) -> float:
     if factor.name not in settings:
         return rng.random()
     value = settings[factor.name]
@@ -247,11 +303,14 @@ def _share(factor: Factor, settings: Settings, rng: Random) -> float:
     return (factor.levels.index(value) + 0.5) / len(factor.levels)
 
 
-def _every_share(factor: Factor) -> list[float]:
-    """Nothing, if the values are too many to list."""
+def _all_positions(factor: Factor) -> list[float]:
+    """Return the position of each of a factor's values, or nothing if there are too many."""
     span = factor.range
     if span is None:
-        return [(at + 0.5) / len(factor.levels) for at in range(len(factor.levels))]
-    if not span.stride or (steps := round((span.high - span.low) / span.stride)) > _MOST_LISTED:
+        return [(index + 0.5) / len(factor.levels) for index in range(len(factor.levels))]
+    if not span.stride:
         return []
-    return [span.share(span.low + at * span.stride) for at in range(steps + 1)]
+    steps = round((span.high - span.low) / span.stride)
+    if steps > _MAX_ENUMERATED:
+        return []
+    return [span.share(span.low + index * span.stride) for index in range(steps + 1)]

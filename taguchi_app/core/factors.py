@@ -1,4 +1,4 @@
-"""Factors: their levels, from a list of values or a range, and when they are active."""
+"""Factors: their levels, their ranges, and the conditions under which they are active."""
 
 import math
 from collections import Counter
@@ -18,16 +18,20 @@ Settings = dict[str, Level]
 
 _KEYS = ("low", "high", "log", "step", "levels", "when")
 _DEFAULT_LEVEL_COUNT = 5
-_MOST_LEVELS = 1000
+_MAX_LEVELS = 1000
 _LARGEST_END = 1e150
-_MOST_STEPS = 1e12
+_MAX_STEPS = 1e12
 
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a factor may take between its levels. Whole-numbered if its numbers are.
+    """The interval of values that a numeric factor may take.
 
-    With a `step`, the values are `low`, `low + step` and so on, and `high` is the last of them.
+    Attributes:
+        low: The smallest value.
+        high: The largest value. With a `step`, it lies on the grid.
+        log: Whether levels are spaced on a logarithmic scale.
+        step: If given, the values are `low`, `low + step` and so on.
     """
 
     low: float
@@ -37,14 +41,18 @@ class Range:
 
     @property
     def whole(self) -> bool:
+        """Whether the values are integers, as they are if `low`, `high` and `step` all are."""
         return type(self.low) is type(self.high) is type(self.step or 1) is int
 
     @property
     def stride(self) -> float:
-        """How far apart neighbouring values are: 0 for real numbers."""
-        return self.step or int(self.whole)
+        """The distance between neighbouring values, or 0 if the range is continuous."""
+        if self.step:
+            return self.step
+        return 1 if self.whole else 0
 
     def nearest(self, value: float) -> float:
+        """Return the value in the range that is closest to `value`."""
         value = min(max(value, self.low), self.high)
         if not self.step:
             # Without arithmetic, which would round a whole number beyond 2**53.
@@ -55,7 +63,7 @@ class Range:
         return float(as_written(self.low) + steps * as_written(self.stride))
 
     def at(self, share: float) -> float:
-        """The value `share` of the way from `low` to `high`, on the range's own scale."""
+        """Return the value at the fraction `share` from `low` to `high`, on the range's scale."""
         if self.log:
             value = self.low * (self.high / self.low) ** share
         else:
@@ -66,71 +74,88 @@ class Range:
             return int(min(max(round(value), self.low), self.high))
         if not 0 < share < 1:
             return float(self.low if share <= 0 else self.high)
-        # Levels are read by people: keep six digits of the scale, not floating-point dust.
+        # People read these levels, so keep six significant digits of the scale.
         scale = min(value, self.high - self.low) if self.log else self.high - self.low
         value = round(value, 5 - math.floor(math.log10(scale))) + 0.0
         return float(min(max(value, self.low), self.high))
 
     def share(self, value: float) -> float:
-        """The inverse of `at`. It is outside 0 to 1 for a value outside the range."""
+        """Invert `at`. The result is outside 0 to 1 for a value outside the range."""
         if self.log:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
     def spaced(self, count: int) -> tuple[float, ...]:
-        """`count` evenly spaced values, or fewer where whole numbers coincide."""
+        """Return `count` evenly spaced values, or fewer if some round to the same value."""
         return tuple(dict.fromkeys(self.at(step / (count - 1)) for step in range(count)))
 
 
 @dataclass(frozen=True)
 class Factor:
-    """`when` pairs other factors with the values at which this one is active. All must hold."""
+    """A quantity or choice that an experiment varies.
+
+    Attributes:
+        name: The factor's name.
+        levels: The values that an array assigns to it.
+        range: The interval that a search may explore, if the factor was given as one.
+        when: Pairs of another factor's name and its values. This factor is active only if every one
+            of those factors has one of its listed values.
+    """
 
     name: str
     levels: tuple[Level, ...]
     range: Range | None = None
     when: tuple[tuple[str, tuple[Level, ...]], ...] = ()
 
-    def own(self, value: Level) -> tuple[Level, ...]:
-        """`value` as this factor spells it (100 for 100.0), or nothing if it cannot take it."""
+    def matching(self, value: Level) -> tuple[Level, ...]:
+        """Return this factor's values that equal `value`, such as (100,) for 100.0.
+
+        The tuple is empty if the factor cannot take the value. True does not match 1.
+        """
         if self.range is None:
             return tuple(x for x in self.levels if x == value and is_number(x) == is_number(value))
-        nearest = [self.range.nearest(value)] if is_number(value) else []
-        return tuple(x for x in nearest if x == value)
+        if not is_number(value):
+            return ()
+        nearest = self.range.nearest(value)
+        return (nearest,) if nearest == value else ()
+
+    own = matching  # TEMPORARY
 
     def at(self, share: float) -> Level:
-        """The value `share` of the way along its range or its list."""
+        """Return the value at the fraction `share` along the factor's range or list of levels."""
         if self.range:
             return self.range.at(share)
         return self.levels[min(max(int(share * len(self.levels)), 0), len(self.levels) - 1)]
 
 
 def active_settings(factors: Sequence[Factor], values: Mapping[str, Level]) -> Settings:
-    """Those of `values` whose factors are active, in the order of `factors`.
+    """Return the entries of `values` whose factors are active, in the order of `factors`.
 
     A factor whose condition names an inactive factor is inactive too.
     """
     active = {factor.name: values[factor.name] for factor in factors if factor.name in values}
-    while idle := [f.name for f in factors if f.name in active and not is_active(f, active)]:
-        for name in idle:
+    while True:
+        inactive = [f.name for f in factors if f.name in active and not is_active(f, active)]
+        if not inactive:
+            return active
+        for name in inactive:
             del active[name]
-    return active
 
 
 def is_active(factor: Factor, settings: Mapping[str, Level]) -> bool:
-    """`settings` must hold no inactive factor."""
+    """Return whether a factor's conditions hold. `settings` must hold no inactive factor."""
     return all(name in settings and settings[name] in values for name, values in factor.when)
 
 
 def condition_phrase(factor: Factor) -> str:
-    """As in "kernel = rbf or poly, and cache = True"."""
+    """Format a factor's conditions, as "kernel = rbf or poly, and cache = True"."""
     return ", and ".join(
         f"{name} = {' or '.join(map(wording.level, values))}" for name, values in factor.when
     )
 
 
 def written_levels(factors: Iterable[Factor]) -> dict[str, Any]:
-    """The factors' levels and conditions, as `parse_factors` reads them."""
+    """Return the factors' levels and conditions in the form that `parse_factors` reads."""
     return {
         factor.name: {"levels": factor.levels, "when": dict(factor.when)}
         if factor.when
@@ -140,20 +165,22 @@ def written_levels(factors: Iterable[Factor]) -> dict[str, Any]:
 
 
 def as_written(number: float) -> Decimal:
-    """The number that its shortest digits stand for, so that 0.1 + 0.2 is 0.3."""
+    """Convert a float by its shortest decimal form, so that 0.1 + 0.2 equals 0.3."""
     return Decimal(str(number))
 
 
 def is_finite_number(value: object) -> bool:
+    """Return whether `value` is a finite real number, NumPy's included, and not a bool."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def is_number(value: object) -> TypeGuard[float]:
+    """Return whether `value` is an int or a float, and not a bool."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def parse_factors(spec: Mapping[str, Any]) -> tuple[Factor, ...]:
-    """Read `{name: [levels] | {low, high, log, step, levels, when}}`, a study's `[factors]`."""
+    """Parse a study's `[factors]`: `{name: [levels] | {low, high, log, step, levels, when}}`."""
     if not isinstance(spec, Mapping) or not spec:
         raise InputError("Give at least one factor with its levels, as in pop = [25, 50, 75].")
     factors = {name: _parse_factor(name, levels) for name, levels in spec.items()}
@@ -161,7 +188,7 @@ def parse_factors(spec: Mapping[str, Any]) -> tuple[Factor, ...]:
         if isinstance(keys, Mapping) and "when" in keys:
             factors[name] = replace(factors[name], when=_parse_when(name, keys["when"], factors))
     try:
-        TopologicalSorter({name: dict(one.when) for name, one in factors.items()}).prepare()
+        TopologicalSorter({name: dict(factor.when) for name, factor in factors.items()}).prepare()
     except CycleError as error:
         circle = " needs ".join(map(repr, reversed(error.args[1])))
         raise InputError(
@@ -173,7 +200,7 @@ def parse_factors(spec: Mapping[str, Any]) -> tuple[Factor, ...]:
 
 
 def parse_level(name: str, value: Any) -> Level:
-    """`value` as a plain Python level of the factor `name`."""
+    """Validate a level of the factor `name`, and convert it to a plain Python value."""
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -204,11 +231,11 @@ def _parse_factor(name: str, spec: Any) -> Factor:
             f"Factor {name!r} is {spec!r}. Give a list of levels, as in [1, 2, 3], or a range, "
             "as in {low = 1, high = 9}."
         )
-    levels = tuple(parse_level(name, value) for value in islice(spec, _MOST_LEVELS + 1))
-    if not 2 <= len(levels) <= _MOST_LEVELS:
-        count = len(levels) if len(levels) < 2 else f"over {_MOST_LEVELS}"
+    levels = tuple(parse_level(name, value) for value in islice(spec, _MAX_LEVELS + 1))
+    if not 2 <= len(levels) <= _MAX_LEVELS:
+        count = len(levels) if len(levels) < 2 else f"over {_MAX_LEVELS}"
         raise InputError(
-            f"Factor {name!r} has {count} level(s). Give it 2 to {_MOST_LEVELS}; a value "
+            f"Factor {name!r} has {count} level(s). Give it 2 to {_MAX_LEVELS}; a value "
             "that never changes is not a factor."
         )
     if repeated := [level for level, count in Counter(levels).items() if count > 1]:
@@ -238,25 +265,28 @@ def _parse_range(name: str, spec: Mapping[str, Any]) -> Factor:
         least = "above 0" if low <= 0 else f"at least {1 / _LARGEST_END:g}"
         raise InputError(f"Factor {name!r} is logarithmic, so `low` must be {least}, not {low}.")
     count = spec.get("levels", _DEFAULT_LEVEL_COUNT)
-    if type(count) is not int or not 2 <= count <= _MOST_LEVELS:
+    if type(count) is not int or not 2 <= count <= _MAX_LEVELS:
         raise InputError(
-            f"Factor {name!r} has levels = {count!r}. Use a whole number from 2 to {_MOST_LEVELS}."
+            f"Factor {name!r} has levels = {count!r}. Use a whole number from 2 to {_MAX_LEVELS}."
         )
     span = Range(low, high, log)
     if "step" in spec:
         span = _stepped(name, span, parse_level(name, spec["step"]))
     levels = span.spaced(count)
     is_short = len(levels) < count and "levels" in spec
-    # Where floats lie farther apart than the range's values, it is they that merge levels.
+    # Levels also merge where the spacing of floats is coarser than the range's values.
     if len(levels) < 2 or (is_short and span.stride < math.ulp(low)):
         raise _too_close(name)
     if is_short:
-        kind, cure = "is whole-numbered", f"write low = {float(low)} for real numbers"
         if span.step:
-            kind, cure = f"has step = {span.step}", "use a smaller step"
+            kind = f"has step = {span.step}"
+            hint = "use a smaller step"
+        else:
+            kind = "is whole-numbered"
+            hint = f"write low = {float(low)} for real numbers"
         raise InputError(
             f"Factor {name!r} {kind}, and its range gives only {len(levels)} different "
-            f"levels, not {count}. Ask for fewer, or {cure}."
+            f"levels, not {count}. Ask for fewer, or {hint}."
         )
     return Factor(name, levels, span)
 
@@ -269,13 +299,14 @@ def _too_close(name: str) -> InputError:
 
 
 def _stepped(name: str, span: Range, step: Level) -> Range:
+    """Add a step to a range, and lower `high` to the last value on the grid."""
     width = as_written(span.high) - as_written(span.low)
     if not is_number(step) or not 0 < as_written(step) <= width:
         raise InputError(
             f"Factor {name!r} has step = {step!r}. Use a number above 0 and at most {width}, the "
             "width of its range."
         )
-    if max(abs(span.low), abs(span.high)) / step > _MOST_STEPS:
+    if max(abs(span.low), abs(span.high)) / step > _MAX_STEPS:
         raise InputError(f"The step of {name!r} is too fine for its range. Leave `step` out.")
     stepped = replace(span, step=step)
     if stepped.whole:
@@ -307,15 +338,16 @@ def _parse_when(
             )
         listed = wanted if _is_list(wanted) or isinstance(wanted, Set) else [wanted]
         values: list[Level] = []
-        for value in islice(listed, _MOST_LEVELS):
-            if not (own := parent.own(parse_level(other, value))):
+        for value in islice(listed, _MAX_LEVELS):
+            matches = parent.matching(parse_level(other, value))
+            if not matches:
                 texts = [level for level in parent.levels if isinstance(level, str)]
-                cure = suggestion(str(value), texts) or "Use one of its values."
+                hint = suggestion(str(value), texts) or "Use one of its values."
                 raise InputError(
                     f"The `when` of {name!r} asks for {other} = {value!r}, which {other!r} never "
-                    f"is. {cure}"
+                    f"is. {hint}"
                 )
-            values += own
+            values += matches
         conditions.append((other, tuple(sorted(set(values), key=repr))))
     return tuple(sorted(conditions))
 
@@ -331,5 +363,5 @@ def _check_can_be_active(name: str, factors: Mapping[str, Factor]) -> None:
             if not needed[other]:
                 raise InputError(
                     f"Factor {name!r} can never be active: no value of {other!r} meets all the "
-                    "conditions that it depends on. Mend its `when`."
+                    "conditions that it depends on. Fix its `when`."
                 )

@@ -1,4 +1,4 @@
-"""Writing files atomically, strict JSON, and finding the data that ships with the package."""
+"""Atomic file writes, strict JSON, and the paths of the data that ships with the package."""
 
 import dataclasses
 import json
@@ -14,13 +14,13 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def shipped(*parts: str) -> Path:
-    """A path under `experiments/`, which a wheel keeps inside the package."""
+    """Return a path under `experiments/`, which a wheel keeps inside the package."""
     packaged = _PACKAGE / "_experiments"
     return (packaged if packaged.is_dir() else _PACKAGE.parent / "experiments").joinpath(*parts)
 
 
 def shipped_studies() -> tuple[str, ...]:
-    """The names of the built-in studies."""
+    """Return the names of the built-in studies."""
     return tuple(sorted(path.stem for path in shipped().glob("*.toml")))
 
 
@@ -39,17 +39,18 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file atomically, without translating line endings."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def to_json(document: Any) -> str:
-    """Strict JSON, with `null` for NaN and the infinities."""
+    """Serialise a document as strict JSON, with `null` for NaN and the infinities."""
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses, arrays and tuples as JSON's dicts and lists, and NaN and infinity as None."""
+    """Convert dataclasses, arrays and tuples to dicts and lists, and NaN and infinity to None."""
     if dataclasses.is_dataclass(value):
         value = vars(value)
     elif hasattr(value, "tolist"):

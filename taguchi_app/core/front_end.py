@@ -1,6 +1,6 @@
-"""Naming an option as the caller would write it: `fresh=True` in Python, `--fresh` in a shell.
+"""Formatting options for messages: `fresh=True` in Python, and `--fresh` in a shell.
 
-The library builds its messages with `option` and `same_call`, and never spells a flag itself.
+The library builds its messages with `option` and `same_call`, and never writes a flag itself.
 """
 
 import json
@@ -15,7 +15,7 @@ from taguchi_app.core.shell import command_line
 
 
 class FrontEnd:
-    """Python's wording, which other front ends override."""
+    """Formats options as Python arguments. Other front ends override its methods."""
 
     same_call = "the same call"
 
@@ -26,10 +26,12 @@ class FrontEnd:
 
 
 class Shell(FrontEnd):
+    """Formats options as command-line flags, and study keys as lines of TOML."""
+
     same_call = "the same command"
 
     def option(self, name: str, value: Any) -> str:
-        return command_line(_words(name, value))
+        return command_line(_option_words(name, value))
 
     def study_key(self, name: str, value: Any) -> str:
         if isinstance(value, Mapping):
@@ -38,29 +40,36 @@ class Shell(FrontEnd):
         return f"{name} = '{value}'" if is_literal else f"{name} = {json.dumps(value)}"
 
 
-# Not a context variable, which the threads that run trials would not inherit.
+# A global, because the threads that run trials would not inherit a context variable.
 _current = FrontEnd()
 
 
 def option(name: str, value: Any = None) -> str:
-    """An option by its Python name, alone or with a value. True stands for a flag."""
+    """Format an option, given by its Python name, for the current front end.
+
+    Args:
+        name: The name of the Python argument.
+        value: The value to show. None shows the name alone, and True stands for a flag.
+    """
     return _current.option(name, value)
 
 
 def study_key(name: str, value: Any) -> str:
-    """A key with its value, as an argument in Python or as a line of a study file."""
+    """Format a study's key and value: as an argument in Python, or a line of a study file."""
     return _current.study_key(name, value)
 
 
 def same_call() -> str:
-    """As in "the same command resumes"."""
+    """Return "the same call" or "the same command", to suit the current front end."""
     return _current.same_call
 
 
 @contextmanager
 def called_from(front_end: FrontEnd) -> Iterator[None]:
+    """Make `front_end` the current front end for the duration of the block."""
     global _current
-    before, _current = _current, front_end
+    before = _current
+    _current = front_end
     try:
         yield
     finally:
@@ -68,15 +77,23 @@ def called_from(front_end: FrontEnd) -> Iterator[None]:
 
 
 def own_command(words: list[str], options: Mapping[str, Any]) -> str:
-    """A taguchi-app command to copy. An option that is None is left out, and True is a flag."""
-    given = (_words(name, value) for name, value in options.items() if value is not None)
-    return command_line(["taguchi-app", *words, *(word for part in given for word in part)])
+    """Return a taguchi-app command line that the user can copy.
+
+    Args:
+        words: The subcommand and its positional arguments.
+        options: Options by their Python names. None leaves one out, and True makes it a flag.
+    """
+    command = ["taguchi-app", *words]
+    for name, value in options.items():
+        if value is not None:
+            command += _option_words(name, value)
+    return command_line(command)
 
 
 def as_started(words: list[str]) -> str:
-    """A command to run next, which starts the program as this process was started.
+    """Return a command line that starts the program the way this process was started.
 
-    In an environment that is not activated, `taguchi-app` alone would not be found.
+    In a virtual environment that is not activated, a bare `taguchi-app` would not be found.
     """
     if shutil.which("taguchi-app"):
         return own_command(words, {})
@@ -85,7 +102,7 @@ def as_started(words: list[str]) -> str:
     return command_line([*program, *words])
 
 
-def _words(name: str, value: Any) -> list[str]:
+def _option_words(name: str, value: Any) -> list[str]:
     flag = f"--{name.replace('_', '-')}"
     if value is None or value is True:
         return [flag]

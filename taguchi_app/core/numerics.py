@@ -1,4 +1,4 @@
-"""Sums of squares that survive extreme units, and telling rounding error from variation."""
+"""Numerically safe summary statistics, and a test for rounding error."""
 
 import math
 
@@ -12,15 +12,20 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 def is_rounding(amount: float, values: Floats) -> bool:
+    """Return whether `amount` is small enough to be rounding error in `values`."""
     return abs(amount) <= ROUNDING * float(np.abs(values).max())
 
 
 def decibels(amplitude: float) -> float:
+    """Return 20·log₁₀(amplitude)."""
     return 20 * math.log10(amplitude)
 
 
 def root_mean_square(values: Floats, df: int | None = None) -> float:
-    """√(Σv²/df), scaled first so that no square overflows or underflows. df defaults to n."""
+    """Return √(Σv²/df), where df defaults to the number of values.
+
+    The values are scaled first, so that no square overflows or underflows.
+    """
     scale = float(np.abs(values).max())
     if scale == 0:
         return 0.0
@@ -29,7 +34,10 @@ def root_mean_square(values: Floats, df: int | None = None) -> float:
 
 
 def mean_and_std(values: Floats) -> tuple[float, float | None]:
-    """The mean and the sample standard deviation, exact for equal readings at any offset."""
+    """Return the mean and the sample standard deviation, which is None for one value.
+
+    Equal values give a standard deviation of exactly zero, however large they are.
+    """
     shifted = values - values[0]
     shift = float(shifted.sum()) / values.size
     std = root_mean_square(shifted - shift, values.size - 1) if values.size > 1 else None

@@ -27,46 +27,72 @@ _EXAMPLE = '{"format": 1, "params": {"npop": 100}}'
 
 
 def load_params(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The calibrated parameters that a study chose, by name.
+    """Load the parameters that a study chose, as a dict by name.
 
-    Parameters that lost to the baseline in their study's validation come with a RuntimeWarning.
+    If they lost to the baseline in the study's validation, a RuntimeWarning is issued.
 
     Args:
         path: A params.json, or the folder that holds one.
     """
-    params, lost = _read(path)
-    if lost:
-        warnings.warn(lost, RuntimeWarning, stacklevel=2)
+    params, warning = _read(path)
+    if warning:
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
     return params
 
 
-def params_for_use(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """`load_params` for the commands, which show what is logged."""
-    params, lost = _read(path)
-    if lost:
-        _log.warning("%s", lost)
+def load_params_and_log(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Load parameters like `load_params`, but log the warning, so that a command shows it."""
+    params, warning = _read(path)
+    if warning:
+        _log.warning("%s", warning)
     return params
 
 
-def lost_validation(validation: Any) -> str:
-    """The warning for a validation, as a parameter file holds it, that the settings lost."""
+def load_provenance(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Load a parameter file's record of how its parameters were found. It may be empty."""
+    provenance = _read_json(path)[1].get("provenance")
+    return provenance if isinstance(provenance, dict) else {}
+
+
+def write_params(
+    path: Path, study: str, params: Mapping[str, Any], provenance: Mapping[str, Any]
+) -> None:
+    """Write a parameter file, with the study's name and a record of how it was run."""
+    document = {"format": _FORMAT, "study": study, "params": params, "provenance": provenance}
+    write_text(path, to_json(document))
+
+
+def validation_warning(validation: Any) -> str:
+    """Return a warning if the chosen settings lost to the baseline, and otherwise "".
+
+    Args:
+        validation: The validation as a parameter file stores it, or None.
+    """
     if not isinstance(validation, dict):
         return ""
-    # Files from before `fails_more` have the counts alone.
-    ours, theirs = validation.get("chosen_failed"), validation.get("baseline_failed")
-    more = isinstance(ours, int) and isinstance(theirs, int) and ours > theirs
     if validation.get("verdict") == "worse":
         fault = "did worse than the baseline in their validation"
-    elif validation.get("fails_more", more and validation.get("gain") is not None):
+    elif _fails_more(validation):
         fault = "failed more often than the baseline"
     else:
         return ""
     return f"The chosen settings {fault}. Keep the baseline, or tune again with more trials."
 
 
+def _fails_more(validation: dict[str, Any]) -> bool:
+    if "fails_more" in validation:
+        return bool(validation["fails_more"])
+    # Older files have only the counts.
+    chosen = validation.get("chosen_failed")
+    baseline = validation.get("baseline_failed")
+    if not isinstance(chosen, int) or not isinstance(baseline, int):
+        return False
+    return chosen > baseline and validation.get("gain") is not None
+
+
 def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:
-    """The parameters, and the warning that goes with them, if any."""
-    file, document = _document(path)
+    """Return a file's parameters, and the warning about their validation or ""."""
+    file, document = _read_json(path)
     params = _params_of(document, file)
     for name, value in params.items():
         if isinstance(value, list | dict) or (
@@ -77,24 +103,14 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:
                 f"A parameter file reads like {_EXAMPLE}."
             )
     provenance = document.get("provenance")
-    lost = lost_validation(provenance.get("validation")) if isinstance(provenance, dict) else ""
-    return params, lost and f"{file}: {lost}"
+    if isinstance(provenance, dict):
+        warning = validation_warning(provenance.get("validation"))
+        if warning:
+            return params, f"{file}: {warning}"
+    return params, ""
 
 
-def load_provenance(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """How the parameters in a file that `load_params` accepts were found. It may be empty."""
-    provenance = _document(path)[1].get("provenance")
-    return provenance if isinstance(provenance, dict) else {}
-
-
-def write_params(
-    path: Path, study: str, params: Mapping[str, Any], provenance: Mapping[str, Any]
-) -> None:
-    document = {"format": _FORMAT, "study": study, "params": params, "provenance": provenance}
-    write_text(path, to_json(document))
-
-
-def _document(path: str | os.PathLike[str]) -> tuple[Path, Any]:
+def _read_json(path: str | os.PathLike[str]) -> tuple[Path, Any]:
     file = Path(path)
     if file.is_dir():
         file /= PARAMS_FILE
@@ -108,13 +124,13 @@ def _document(path: str | os.PathLike[str]) -> tuple[Path, Any]:
 def _params_of(document: Any, file: Path) -> dict[str, Any]:
     if not isinstance(document, dict) or not document:
         raise InputError(f"{file} holds no parameters. It should read like {_EXAMPLE}.")
-    enveloped = isinstance(document.get("params"), dict)
+    has_envelope = isinstance(document.get("params"), dict)
     version = document.get("format", _FORMAT)
     # A bare object, as `params --format json` prints, may have a factor named "format".
-    if not enveloped and "params" not in document and type(document.get("format")) is not int:
+    if not has_envelope and "params" not in document and type(document.get("format")) is not int:
         return document
     refuse_newer_format(file, version, _FORMAT)
-    if version != _FORMAT or not enveloped:
+    if version != _FORMAT or not has_envelope:
         raise InputError(f"{file} is not a parameter file. It should read like {_EXAMPLE}.")
     return document["params"]
 
@@ -124,6 +140,13 @@ _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
 
 
 def render_params(params: Mapping[str, Any], form: str, prefix: str = "") -> str:
+    """Render parameters as text for another program.
+
+    Args:
+        params: The parameters by name.
+        form: "json", "toml", "yaml", "env" for shell variables, or "args" for a command line.
+        prefix: Goes before each variable's name, in the form "env" only.
+    """
     if prefix and (form != "env" or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", prefix)):
         raise InputError(
             f"{option('prefix')} goes with {option('format', 'env')}, and holds letters, digits "
@@ -132,7 +155,10 @@ def render_params(params: Mapping[str, Any], form: str, prefix: str = "") -> str
     if form == "json":
         return to_json(params)
     if form == "args":
-        return command_line(word for pair in params.items() for word in _argument(*pair)) + "\n"
+        words = []
+        for name, value in params.items():
+            words += _argument(name, value)
+        return command_line(words) + "\n"
     if form == "env":
         variables = variable_names(params, prefix)
         lines = [f"{variables[name]}={shlex.quote(as_text(params[name]))}" for name in params]
@@ -150,7 +176,7 @@ def _argument(name: str, value: Any) -> list[str]:
     if value is None:
         return []
     text = as_text(value)
-    # Apart, a value that starts with a dash would be read as another option.
+    # As a separate word, a value that starts with a dash would be read as another option.
     return [f"--{name}={text}"] if text.startswith("-") else [f"--{name}", text]
 
 
@@ -160,7 +186,7 @@ def _key(name: str) -> str:
 
 
 def _scalar(value: Any) -> str:
-    """A spelling that TOML, YAML 1.1 and YAML 1.2 all read alike."""
+    """Format a value so that TOML, YAML 1.1 and YAML 1.2 all read it alike."""
     if isinstance(value, str):
         return _quoted(value)
     if isinstance(value, float) and "." not in repr(value):
@@ -175,3 +201,7 @@ def _quoted(text: str) -> str:
         return character if character.isprintable() else f"\\U{ord(character):08X}"
 
     return f'"{"".join(map(escaped, text))}"'
+
+
+params_for_use = load_params_and_log  # FORWARD
+lost_validation = validation_warning  # FORWARD

@@ -1,4 +1,4 @@
-"""Checking a mapping against a dataclass whose fields are its keys, each with its type or rule."""
+"""Validating a mapping, such as a study file, against a dataclass that lists its keys."""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
@@ -11,18 +11,24 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from taguchi_app.core.errors import InputError, suggestion
 
 _Record = TypeVar("_Record")
-_CURES = {"int_type": "Use a whole number", "greater_than_equal": "Use {ge} or more"}
+_HINTS = {"int_type": "Use a whole number", "greater_than_equal": "Use {ge} or more"}
 
 
 class StrictKeys(BaseModel):
+    """A pydantic model that rejects unknown keys, type coercion, NaN and infinity."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Annotates a key that needs more than a type.
+    """An annotation for a key that needs more validation than a type.
 
-    `read` gets the value as written, and an object with the keys that are listed before it.
+    Attributes:
+        read: Validates and converts the value. It receives the value as written, and an object
+            whose attributes are the keys declared earlier.
+        default: The value that `read` receives if the key is absent.
+        written_as: The type that the value must have before `read` is called.
     """
 
     read: Callable[[Any, Any], Any]
@@ -31,11 +37,12 @@ class Rule:
 
 
 def explain(error: Mapping[str, Any], known: Iterable[str]) -> str:
+    """Turn one pydantic error into a message for the user. `known` are the valid keys."""
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "extra_forbidden":
         return f"Unknown key `{key}`. {suggestion(str(error['loc'][-1]), known)}"
-    cure = _CURES.get(error["type"], "").format_map(error.get("ctx", {}))
-    return f"`{key}` is {error['input']!r}. {cure or error['msg'].replace('Input', 'It', 1)}."
+    hint = _HINTS.get(error["type"], "").format_map(error.get("ctx", {}))
+    return f"`{key}` is {error['input']!r}. {hint or error['msg'].replace('Input', 'It', 1)}."
 
 
 def read_keys(
@@ -44,7 +51,16 @@ def read_keys(
     explain: Callable[[Mapping[str, Any], Iterable[str]], str] = explain,
     **context: Any,
 ) -> _Record:
-    """Check the types, then apply the rules in order. `context` fills fields that are no keys."""
+    """Validate a mapping and return it as a dataclass.
+
+    The types are checked first, and then each `Rule` is applied in the order of the fields.
+
+    Args:
+        schema: The dataclass. Each of its fields is a key.
+        document: The keys and values as the user wrote them.
+        explain: Turns a pydantic error into a message.
+        **context: Values for the fields that the user does not write.
+    """
     model, rules = _model(schema, tuple(context))  # type: ignore[arg-type]  # a class is hashable
     # A NumPy scalar stands for its number.
     plain = {key: v.item() if getattr(v, "ndim", None) == 0 else v for key, v in document.items()}
@@ -60,11 +76,14 @@ def read_keys(
 
 @functools.cache
 def _model(schema: Any, context: tuple[str, ...]) -> tuple[type[StrictKeys], dict[str, Rule]]:
+    """Build the pydantic model of a dataclass, and collect its rules."""
     keys: dict[str, Any] = {}
     rules = {}
     for key in fields(schema):
-        if isinstance(rule := getattr(key.type, "__metadata__", [None])[-1], Rule):
-            keys[key.name], rules[key.name] = (rule.written_as, rule.default), rule
+        rule = getattr(key.type, "__metadata__", [None])[-1]
+        if isinstance(rule, Rule):
+            keys[key.name] = (rule.written_as, rule.default)
+            rules[key.name] = rule
         elif key.name not in context:
             keys[key.name] = (key.type, ... if key.default is MISSING else key.default)
     return create_model(schema.__name__, __base__=StrictKeys, **keys), rules

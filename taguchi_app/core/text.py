@@ -21,7 +21,12 @@ _ASCII_STARTS = ((rb"[\s!-~]\0", "utf-16-le"), (rb"\0[\s!-~]", "utf-16-be"))
 
 
 def read_text(path: Path, kind: str) -> str:
-    """A JSON or TOML file's text, which must be Unicode. `kind` names the file in messages."""
+    """Read a JSON or TOML file, which must be in a Unicode encoding.
+
+    Args:
+        path: The file.
+        kind: What messages call the file, such as "parameter file".
+    """
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise InputError(f"{path} is over 256 MB, too large for a {kind}. Check the path.")
@@ -30,7 +35,7 @@ def read_text(path: Path, kind: str) -> str:
         raise InputError(
             f"Cannot read the {kind} {path}: {error.strerror}. Check the path."
         ) from None
-    encoding = _marked_encoding(content) or "utf-8"
+    encoding = _unicode_encoding(content) or "utf-8"
     try:
         return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
@@ -41,8 +46,18 @@ def read_text(path: Path, kind: str) -> str:
 
 
 def decode_any(source: str, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """The text of a file that may be in a code page, and a note if that had to be guessed."""
-    if encoding := _marked_encoding(content) or encoding:
+    """Decode a file that may be in a legacy code page.
+
+    Args:
+        source: What messages call the file.
+        content: The file's bytes.
+        encoding: The encoding that the user named, if any. A byte order mark overrides it.
+
+    Returns:
+        The text, and a list with a note for the user if the encoding had to be guessed.
+    """
+    encoding = _unicode_encoding(content) or encoding
+    if encoding:
         try:
             return content.decode(encoding), []
         except LookupError:
@@ -57,14 +72,14 @@ def decode_any(source: str, content: bytes, encoding: str | None) -> tuple[str, 
         return content.decode("utf-8"), []
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-    if pages := likely_code_pages(content):
+    if pages := _likely_code_pages(content):
         best, *others = pages
         text = content.decode(best.name)
         word = re.findall(r"[^\0-\x7f]+", text[:100_000] + "…")[0][:20]
-        cure = option("encoding", others[0].name if others else None)
+        hint = option("encoding", others[0].name if others else None)
         return text, [
             f"{source} is not UTF-8 (row {line}), so it was read as {best.script} text "
-            f"({best.name}). If names such as {word!r} look wrong, give its code page with {cure}."
+            f"({best.name}). If names such as {word!r} look wrong, give its code page with {hint}."
         ]
     try:
         text = content.decode("cp1252")
@@ -77,7 +92,8 @@ def decode_any(source: str, content: bytes, encoding: str | None) -> tuple[str, 
     ]
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def _unicode_encoding(content: bytes) -> str | None:
+    """Detect a Unicode encoding from a byte order mark or from zero bytes, if possible."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -91,63 +107,79 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 _SAMPLE_BYTES = 100_000
-# Western words have an accent here and there, and other scripts nothing else.
-_DENSE = re.compile(rb"[\x80-\xff]{3}|(?:[\x80-\xff][@-~]?){4}|[\x81-\x9f][@-\xff][\x81-\x9f]")
+# Western text has isolated accents, while other scripts have runs of non-ASCII bytes.
+_NON_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|(?:[\x80-\xff][@-~]?){4}|[\x81-\x9f][@-\xff][\x81-\x9f]"
+)
 _CYRILLIC_WORD = re.compile(r"[А-ЯЁІЇЄҐ]?[а-яёіїєґ]+|[А-ЯЁІЇЄҐ]{1,3}")
 _VOWEL = re.compile("[аеёиоуыэюяіїє]")
-_LEAST_SHARE = 0.75
+_MIN_COMMON_SHARE = 0.75
 
 
-class CodePage(NamedTuple):
+class _CodePage(NamedTuple):
+    """A legacy encoding. `common_ranges` are the two-byte codes of its common characters."""
+
     name: str
     script: str
-    everyday: tuple[tuple[int, int], ...] = ()  # ranges of two-byte codes
+    common_ranges: tuple[tuple[int, int], ...] = ()
 
 
-# Where two fit equally, the earlier has the narrower range, so its fit says more.
+# The order breaks ties: an earlier code page has narrower ranges, so its fit is stronger evidence.
 _CODE_PAGES = (
-    CodePage("cp1251", "Cyrillic"),
-    CodePage("cp949", "Korean", ((0xA1A1, 0xA3FE), (0xA7A1, 0xA7EF), (0xB0A1, 0xC8FE))),
-    CodePage(
+    _CodePage("cp1251", "Cyrillic"),
+    _CodePage("cp949", "Korean", ((0xA1A1, 0xA3FE), (0xA7A1, 0xA7EF), (0xB0A1, 0xC8FE))),
+    _CodePage(
         "gb18030", "simplified Chinese", ((0xA1A1, 0xA3FE), (0xA6A1, 0xA6D8), (0xB0A1, 0xD7F9))
     ),
-    CodePage("cp950", "traditional Chinese", ((0xA140, 0xC67E),)),
-    CodePage("cp932", "Japanese", ((0x8140, 0x83D6), (0x889F, 0x9872))),
-    CodePage("koi8_r", "Cyrillic"),
-    CodePage("cp866", "Cyrillic"),
-    CodePage("euc_jp", "Japanese", ((0xA1A1, 0xA6D8), (0xB0A1, 0xCFD3))),
+    _CodePage("cp950", "traditional Chinese", ((0xA140, 0xC67E),)),
+    _CodePage("cp932", "Japanese", ((0x8140, 0x83D6), (0x889F, 0x9872))),
+    _CodePage("koi8_r", "Cyrillic"),
+    _CodePage("cp866", "Cyrillic"),
+    _CodePage("euc_jp", "Japanese", ((0xA1A1, 0xA6D8), (0xB0A1, 0xCFD3))),
 )
 
 
-def likely_code_pages(content: bytes) -> list[CodePage]:
-    """Those in which `content` reads as everyday text, the best first. None for Western text."""
-    if not _DENSE.search(content):
+def _likely_code_pages(content: bytes) -> list[_CodePage]:
+    """Return the East Asian and Cyrillic code pages that fit `content`, the best first.
+
+    A table has too few words for letter statistics. But a wrong code page decodes to rare
+    characters,
+    and each national standard keeps its common characters in known ranges. The list is empty for
+    Western text.
+    """
+    if not _NON_WESTERN.search(content):
         return []
-    shares = {page: _everyday_share(content, page) for page in _CODE_PAGES}
+    shares = {page: _common_share(content, page) for page in _CODE_PAGES}
     return sorted(
-        (page for page in shares if shares[page] >= _LEAST_SHARE), key=lambda page: -shares[page]
+        (page for page in shares if shares[page] >= _MIN_COMMON_SHARE),
+        key=lambda page: -shares[page],
     )
 
 
-def _everyday_share(content: bytes, page: CodePage) -> float:
+def _common_share(content: bytes, page: _CodePage) -> float:
+    """Return the share of the non-ASCII text that looks ordinary in this code page."""
     try:
         text = content.decode(page.name)
     except UnicodeDecodeError:
         return 0
     foreign = " ".join(re.findall(r"[A-Za-z]*+[^\0-\x7f][^\0-@\[-`{-\x7f]*", text[:_SAMPLE_BYTES]))
-    if not page.everyday:
+    if not page.common_ranges:
         words = re.findall(r"[^\s°№«»µ·–—]+", foreign)
-        good = [
-            w
-            for w in words
-            if _CYRILLIC_WORD.fullmatch(w) and (len(w) < 4 or _VOWEL.search(w.lower()))
-        ]
-        return sum(map(len, good)) / max(sum(map(len, words)), 1)
+        plausible = [word for word in words if _looks_cyrillic(word)]
+        return sum(map(len, plausible)) / max(sum(map(len, words)), 1)
     codes = [int.from_bytes(c.encode(page.name, "replace")) for c in foreign if not c.isascii()]
-    # Only in Big5 and Shift JIS can the second byte of an everyday character be ASCII.
-    least_last = 0xA1 if page.everyday[0][0] & 0x80 else 0
-    everyday = sum(
-        code & 0xFF >= least_last and any(low <= code <= high for low, high in page.everyday)
+    # Only in Big5 and Shift JIS can the second byte of a common character be ASCII.
+    min_second_byte = 0xA1 if page.common_ranges[0][0] & 0x80 else 0
+    common = [
+        code
         for code in codes
-    )
-    return everyday / max(len(codes), 1)
+        if code & 0xFF >= min_second_byte
+        and any(low <= code <= high for low, high in page.common_ranges)
+    ]
+    return len(common) / max(len(codes), 1)
+
+
+def _looks_cyrillic(word: str) -> bool:
+    if not _CYRILLIC_WORD.fullmatch(word):
+        return False
+    return len(word) < 4 or _VOWEL.search(word.lower()) is not None

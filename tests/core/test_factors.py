@@ -50,9 +50,9 @@ def test_a_step_gives_exactly_its_values(spec, values):
 def test_a_huge_whole_range_takes_its_own_values_exactly(spec):
     [factor] = parse_factors({"x": spec})
     for value in (factor.at(share / 20) for share in range(21)):
-        assert spec["low"] <= value <= spec["high"] and factor.own(value) == (value,)
-    assert bool(factor.own(2**53 + 2)) == ("step" not in spec)
-    assert not factor.own(spec["high"] + 2)
+        assert spec["low"] <= value <= spec["high"] and factor.matching(value) == (value,)
+    assert bool(factor.matching(2**53 + 2)) == ("step" not in spec)
+    assert not factor.matching(spec["high"] + 2)
 
 
 def when(**conditions):

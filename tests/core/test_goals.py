@@ -113,7 +113,7 @@ def test_an_undefined_ratio_gives_its_reason_and_a_cure(values, goal, options, r
     ratio = signal_to_noise(values, goal, **options)
     assert ratio.value is None
     assert reason in ratio.reason
-    assert ratio.cure
+    assert ratio.hint
 
 
 @pytest.mark.parametrize(

@@ -24,8 +24,8 @@ __all__ = [
     "Reference",
     "SignalToNoise",
     "goal_class",
-    "one_target",
     "parse_goal",
+    "resolve_target",
 ]
 
 _CLASSES = (Smaller, Larger, Nominal, NominalAdjusted, NominalVariance, OnTarget, Dynamic)
@@ -33,11 +33,11 @@ GOALS: dict[str, type[Goal]] = {goal.name: goal for goal in _CLASSES}
 
 
 def goal_class(name: object) -> type[Goal]:
-    """The goal of this name, in any letter case; or the one that adapts a `CustomGoal`."""
+    """Return the class of a goal, given its name in any letter case or a `CustomGoal`."""
     if isinstance(name, CustomGoal):
         return AdaptedGoal
-    if found := GOALS.get(str(name).strip().casefold()):
-        return found
+    if goal := GOALS.get(str(name).strip().casefold()):
+        return goal
     if callable(name):
         raise InputError(
             'The goal is a function. Give it as CustomGoal(function, better="smaller"), or with '
@@ -52,14 +52,21 @@ def goal_class(name: object) -> type[Goal]:
 
 
 def parse_goal(name: object, target: Any = None, reference: Any = None) -> Goal:
-    """Refuses a target or a reference point that does not go with the goal."""
+    """Build a goal, and reject a target or a reference point that does not apply to it.
+
+    Args:
+        name: The name of a built-in goal, or a `CustomGoal`.
+        target: The value to aim at.
+        reference: What the line of a dynamic response passes through. See `Reference`.
+    """
     goal = goal_class(name)
-    target, reference = _target(goal, target), _reference(goal, reference)
+    target = _parse_target(goal, target)
+    reference = _parse_reference(goal, reference)
     return AdaptedGoal(given=name) if isinstance(name, CustomGoal) else goal(target, reference)
 
 
-def one_target(target: Any, target_value: Any) -> Any:
-    """The value to aim at, which callers may give under either name."""
+def resolve_target(target: Any, target_value: Any) -> Any:
+    """Return the value to aim at, which callers may give as `target` or `target_value`."""
     if target is not None and target_value is not None and target != target_value:
         raise InputError(
             f"{option('target', target)} and {option('target_value', target_value)} differ, and "
@@ -68,7 +75,7 @@ def one_target(target: Any, target_value: Any) -> Any:
     return target_value if target is None else target
 
 
-def _target(goal: type[Goal], target: Any) -> float | None:
+def _parse_target(goal: type[Goal], target: Any) -> float | None:
     if target is None:
         if goal.needs_target:
             raise InputError(
@@ -87,7 +94,7 @@ def _target(goal: type[Goal], target: Any) -> float | None:
     return float(target)
 
 
-def _reference(goal: type[Goal], reference: Any) -> Reference | None:
+def _parse_reference(goal: type[Goal], reference: Any) -> Reference | None:
     if reference is None:
         return None
     if not goal.needs_signal:
@@ -105,3 +112,6 @@ def _reference(goal: type[Goal], reference: Any) -> Reference | None:
         f"response that the line passes through there, which may also be {AVERAGE!r}. For a line "
         f"with no fixed point, give {INTERCEPT!r}."
     )
+
+
+one_target = resolve_target  # FORWARD

@@ -1,4 +1,4 @@
-"""A goal of the user's own: the public record, and the `Goal` that is made from it."""
+"""User-defined goals: the public `CustomGoal`, and its adapter to `Goal`."""
 
 import math
 from collections.abc import Callable
@@ -20,11 +20,11 @@ class CustomGoal:
     """A signal-to-noise (S/N) ratio of your own, to give to `tune` or `analyze` as the `goal`.
 
     Args:
-        signal_to_noise: A function of one run's readings, which it gets as a NumPy array. It
-            returns their S/N in decibels, of which more is always better. None, NaN or infinity
-            says that they have none.
-        better: Whether "smaller" or "larger" readings are better. That decides what a failed trial
-            counts as, and which way the validation and the analysis of the means point.
+        signal_to_noise: A function that receives one run's readings as a NumPy array, and returns
+            their S/N in decibels. Larger is always better. None, NaN or infinity means that the S/N
+            is undefined.
+        better: Whether "smaller" or "larger" readings are better. This decides the penalty for a
+            failed trial, and the direction of the validation and of the analysis of means.
         formula: The S/N as the report should print it. By default, the function's name.
     """
 
@@ -45,14 +45,14 @@ class CustomGoal:
             raise InputError(f'`formula` is {self.formula!r:.60}. Give text, like "-log(max y)".')
 
     def __repr__(self) -> str:
-        """Without the function's address, since a report prints the call that made it."""
+        """Leave out the function's address, because a report prints the call that made it."""
         name = getattr(self.signal_to_noise, "__name__", "...")
         return f"CustomGoal({name}, better={self.better!r}, formula={self.formula!r})"
 
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptedGoal(Goal):
-    """Its words and its direction come from `given`, where other goals have them from the class."""
+    """Adapts the `CustomGoal` in `given`, which supplies its title, formula and direction."""
 
     given: CustomGoal
 

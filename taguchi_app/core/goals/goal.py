@@ -1,4 +1,4 @@
-"""What every goal must say: its signal-to-noise ratio (S/N), its direction and its words."""
+"""The base class of goals, which define a signal-to-noise (S/N) ratio and a direction."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,28 +11,55 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.numerics import Floats, mean_and_std
 from taguchi_app.core.wording import level
 
-MEASURE_FINER = "measure more finely, or under more varied conditions"
-REPEAT = "take at least two readings in every run"
-
 AVERAGE: Final = "average"
 INTERCEPT: Final = "intercept"
-# What a dynamic line passes through: a point, a run's average reading at one signal value, or
-# nothing, so that it has an intercept of its own.
+# What the line of a dynamic response passes through: a (signal, response) point, or a run's average
+# reading at one signal value. "intercept" means no fixed point.
 Reference = tuple[float, float | Literal["average"]] | Literal["intercept"]
 
 
 @dataclass(frozen=True)
 class SignalToNoise:
-    """An S/N in decibels; or else None, with a `reason` and a `cure` that fit into a sentence."""
+    """The S/N of one run, or why it is undefined.
+
+    Attributes:
+        value: The S/N in decibels, or None if it is undefined.
+        reason: Why it is undefined, as a clause that fits into a sentence.
+        hint: What the user can do about that, likewise as a clause.
+    """
 
     value: float | None
     reason: str = ""
-    cure: str = ""
+    hint: str = ""
+
+    @property
+    def cure(self) -> str:  # TEMPORARY
+        return self.hint
 
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    """`target` is the value to aim at, and `reference` what a dynamic line passes through."""
+    """What makes a response good, and the S/N ratio that measures it.
+
+    A subclass sets the class attributes and implements `_ratio`.
+
+    Attributes:
+        target: The value to aim at.
+        reference: What the line of a dynamic response passes through.
+        name: What users call the goal in a study or an option.
+        title: The goal in words, such as "smaller is better".
+        formula: The S/N ratio as reports print it.
+        direction: -1 if lower readings are better, 1 if higher ones are, and otherwise 0.
+        judges_variation: Whether only a run's variation counts, so that no single reading is good
+            or bad.
+        takes_target: Whether a target may be given.
+        needs_target: Whether a target must be given.
+        needs_signal: Whether every reading needs a signal value.
+        has_readings: False if the values are already S/N ratios, so that their means add nothing.
+        measure: The name of what `measured` returns, or None if that is the readings themselves.
+        fallback: The name of the mean of `losses`, which ranks settings that have no S/N.
+        ratio_owner: The words that go before "S/N ratio" in a report.
+    """
 
     target: float | None = None
     reference: Reference | None = None
@@ -41,48 +68,47 @@ class Goal(ABC):
     title: ClassVar[str]
     formula: ClassVar[str]
     direction: ClassVar[int]
-    """-1 where lower readings are better, 1 where higher ones are, and otherwise 0."""
-    of_variation: ClassVar[bool] = False
-    """Whether only a run's scatter counts, so that no reading is good or bad by itself."""
+    judges_variation: ClassVar[bool] = False
     takes_target: ClassVar[bool] = False
     needs_target: ClassVar[bool] = False
     needs_signal: ClassVar[bool] = False
     has_readings: ClassVar[bool] = True
-    """False where the values are S/N ratios already, so that their means say nothing more."""
     measure: ClassVar[str | None] = None
-    """What `measured` returns, unless that is the readings themselves."""
     fallback: ClassVar[str] = "mean"
-    """What the mean of `losses` is called. It ranks settings that have no S/N."""
     ratio_owner: ClassVar[str] = "Taguchi's"
-    """Words to put before "S/N ratio"."""
+
+    @property
+    def of_variation(self) -> bool:  # TEMPORARY
+        return self.judges_variation
 
     @property
     def phrase(self) -> str:
+        """The title, followed by the target if there is one."""
         target = "" if self.target is None else f", with a target of {level(self.target)}"
         return self.title + target
 
     @property
     def symbols(self) -> str:
-        """A clause to follow `formula`, where that does not explain itself."""
+        """A clause that follows `formula` and explains its symbols, if they need it."""
         return ""
 
     @property
     def has_two_steps(self) -> bool:
         """Whether the variation is reduced first, and the mean then moved to a target."""
-        return self.of_variation and self.takes_target
+        return self.judges_variation and self.takes_target
 
     @property
     def needs_whole_runs(self) -> bool:
         """Whether settings must be ranked by their S/N, and not by the mean of their `losses`."""
-        return self.of_variation
+        return self.judges_variation
 
     @property
     def name_for_trials(self) -> str:
-        """The built-in goal that judges single trials as this one does, for the trial store."""
+        """The built-in goal that ranks single trials the same way, for the trial store."""
         return self.name
 
     def signal_to_noise(self, values: ArrayLike, signal: ArrayLike | None = None) -> SignalToNoise:
-        """The S/N of one run's readings, by `formula`. A NaN is a missing reading."""
+        """Compute the S/N of one run's readings. NaN marks a missing reading."""
         readings = np.asarray(values, dtype=float).ravel()
         present = ~np.isnan(readings)
         if not present.any():
@@ -96,26 +122,26 @@ class Goal(ABC):
 
     @abstractmethod
     def _ratio(self, values: Floats, signal: Floats) -> SignalToNoise:
-        """The S/N of finite readings. `signal` means something only if the goal needs one."""
+        """Compute the S/N of finite readings. `signal` is only valid if `needs_signal`."""
 
     def slope_and_scatter(
         self, values: Floats, signal: Floats | None
     ) -> tuple[float | None, float | None]:
-        """A run's slope, if the goal fits a line, and its standard deviation."""
+        """Return a run's slope, if the goal fits a line, and its standard deviation."""
         return None, mean_and_std(values)[1]
 
     def measured(self, values: Floats) -> Floats:
-        """A figure for each of one setting's readings, whose mean says how good the setting is."""
+        """Transform one setting's readings into values whose mean measures its quality."""
         return values
 
     def losses(self, values: ArrayLike) -> Floats:
-        """A figure for each reading, like `measured`, on a scale where smaller is better."""
+        """Transform readings like `measured`, onto a scale where smaller is better."""
         measured = self.measured(np.asarray(values, dtype=float))
         return -measured if self.direction > 0 else measured
 
     @property
     def failure_rule(self) -> str:
-        """`failure_reading`, in words that follow "counts as"."""
+        """A description of `failure_reading`, to follow the words "counts as"."""
         if self.direction < 0:
             return "the largest response seen on its instance, plus the range of those responses"
         if self.direction > 0:
@@ -125,10 +151,17 @@ class Goal(ABC):
             )
         return "a reading outside those seen on its instance, by their range, on alternate sides"
 
-    def failure_reading(self, least: float, most: float, count: int) -> float:
-        """What a run's `count`th failure counts as, beside responses from `least` to `most`."""
-        spread = (most - least) or abs(most) or 1.0
+    def failure_reading(self, lowest: float, highest: float, count: int) -> float:
+        """Return the penalty reading that stands in for a failed trial.
+
+        Args:
+            lowest: The smallest response seen on the trial's instance.
+            highest: The largest response seen on it.
+            count: The index of this failure within its run. If the goal has no direction, the
+                penalties alternate between the two sides.
+        """
+        spread = (highest - lowest) or abs(highest) or 1.0
         if self.direction < 0 or (self.direction == 0 and count % 2 == 0):
-            return most + spread
+            return highest + spread
         # A reading of zero or less would leave the larger-is-better S/N undefined.
-        return max(least - spread, least / 2) if least > 0 else least - spread
+        return max(lowest - spread, lowest / 2) if lowest > 0 else lowest - spread

@@ -1,7 +1,6 @@
 # FORWARD
 # ruff: noqa
 # fmt: off
-from taguchi_app.core.goals.standard import _CANCELLED as _CANCELLED
 from taguchi_app.core.goals.standard import NominalVariance as NominalVariance
 from taguchi_app.core.goals.standard import Nominal as Nominal
 from taguchi_app.core.goals.standard import NominalAdjusted as NominalAdjusted
