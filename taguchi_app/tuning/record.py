@@ -57,7 +57,7 @@ class Validation:
         return self.verdict == "better" and self.held_out and beyond
 
 
-class Account(Protocol):
+class SearchReport(Protocol):
     """What is particular to the search that ran, and its share of every summary and file."""
 
     @property
@@ -105,7 +105,7 @@ class StudyRecord:
     params: Settings
     baseline_name: str  # "baseline", or "paper"
     method: str  # the name of the search
-    account: Account
+    account: SearchReport
     validation: Validation | None  # None without a baseline or held-out instances
     trials: pd.DataFrame  # as in trials.csv
     round_count: int
@@ -119,3 +119,6 @@ class StudyRecord:
     command_line: Mapping[str, Any] | None = None  # what `params --format command` fills in
     cut_short: bool = False  # by the time limit
     next_study: Study | None = None  # the follow-up, where a factor is best at an edge
+
+
+Account = SearchReport  # FORWARD
