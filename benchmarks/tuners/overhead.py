@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.tuners.contenders import rounds, tpe
 from benchmarks.tuners.tasks import Task
-from taguchi_app.tuning.searches.rounds.model import Kernel, Observations
+from taguchi_app.optimizer.gaussian_process import Kernel, Observations
 
 
 def measurements() -> Iterator[str]:

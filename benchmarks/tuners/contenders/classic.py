@@ -2,7 +2,7 @@
 
 from benchmarks.tuners.sampling import tuning_seed
 from taguchi_app import tune
-from taguchi_app.tuning.searches.rounds.first_round import RICH_LEVEL_CAPS, first_array
+from taguchi_app.optimizer.first_round import RICH_LEVEL_CAPS, first_array
 
 _MOST_RACED = 4
 _LEAST = 125  # Fewer trials leave no room for the array and the race.

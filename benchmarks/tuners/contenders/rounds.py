@@ -1,10 +1,10 @@
 """Adaptive rounds, through their planner: `tune` would spend longer on storing and reporting."""
 
 from benchmarks.tuners.sampling import tuning_seed
-from taguchi_app.core.region import Region
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
-from taguchi_app.tuning.searches.rounds.first_round import allowed_runs, first_array
-from taguchi_app.tuning.searches.rounds.planner import PlannerMemory, Proposal, RoundPlanner
+from taguchi_app.core.constraints import Region
+from taguchi_app.optimizer.first_round import allowed_runs, first_array
+from taguchi_app.optimizer.history import KnownResult
+from taguchi_app.optimizer.optimizer import PlannerMemory, Proposal, RoundPlanner
 
 
 def picks(task, budgets, repetition):

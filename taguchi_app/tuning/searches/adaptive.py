@@ -10,18 +10,16 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import Phase, Trial
+from taguchi_app.optimizer.first_round import allowed_runs, first_array
+from taguchi_app.optimizer.history import KnownResult
+from taguchi_app.optimizer.optimizer import PlannerMemory, RoundPlanner
 from taguchi_app.tuning.checks import check_size
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.searches.adaptive_account import Rounds, edge_cautions, summarised
-from taguchi_app.tuning.searches.adaptive_budget import first_allotment, next_allotment
-from taguchi_app.tuning.searches.adaptive_journal import Journal, Pick, StoredRound
-from taguchi_app.tuning.searches.adaptive_migration import migrate
-from taguchi_app.tuning.searches.cut_short import is_whole_array
+from taguchi_app.tuning.searches.adaptive_report import Rounds, edge_cautions, summarised
+from taguchi_app.tuning.searches.base import Search, SearchResult, is_whole_array
+from taguchi_app.tuning.searches.budget import first_allotment, next_allotment
 from taguchi_app.tuning.searches.earlier_results import earlier_results
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
-from taguchi_app.tuning.searches.rounds.first_round import allowed_runs, first_array
-from taguchi_app.tuning.searches.rounds.planner import PlannerMemory, RoundPlanner
-from taguchi_app.tuning.searches.search import Search, SearchResult
+from taguchi_app.tuning.searches.journal import Journal, Pick, StoredRound, migrate
 from taguchi_app.tuning.session import Cell, Session, crossed, grouped, make_trial
 from taguchi_app.tuning.study import Study
 

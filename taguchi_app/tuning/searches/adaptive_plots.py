@@ -14,7 +14,7 @@ from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
 from taguchi_app.tuning.record import StudyRecord
-from taguchi_app.tuning.searches.adaptive_account import Round
+from taguchi_app.tuning.searches.adaptive_report import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

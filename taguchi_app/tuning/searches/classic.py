@@ -15,16 +15,15 @@ from taguchi_app.reporting.formats import count
 from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.running.runner import OutOfTime
 from taguchi_app.tuning.scoring import fails_more
-from taguchi_app.tuning.searches.classic_account import (
+from taguchi_app.tuning.searches.base import Search, SearchResult, complete_replicates
+from taguchi_app.tuning.searches.classic_report import (
     BASELINE,
     PREDICTED_BEST,
     Candidate,
     Race,
     run_role,
 )
-from taguchi_app.tuning.searches.cut_short import complete_replicates
 from taguchi_app.tuning.searches.prediction_check import check_prediction
-from taguchi_app.tuning.searches.search import Search, SearchResult
 from taguchi_app.tuning.session import Session, crossed, grid, grouped
 from taguchi_app.tuning.study import Study
 

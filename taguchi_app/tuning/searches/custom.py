@@ -18,14 +18,13 @@ from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.analysis_tables import level_cell, level_column
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.tuning.early_stop import nothing_worked
-from taguchi_app.tuning.record import Account, StudyRecord
+from taguchi_app.tuning.record import SearchReport, StudyRecord
 from taguchi_app.tuning.report.tables import instance_list, values_allowed
 from taguchi_app.tuning.report.words import conditions_phrase
 from taguchi_app.tuning.run_order import interleaved
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.scoring import Scorer
-from taguchi_app.tuning.searches.cut_short import no_answer
-from taguchi_app.tuning.searches.search import Search, SearchResult
+from taguchi_app.tuning.searches.base import Search, SearchResult, no_answer
 from taguchi_app.tuning.session import Session, grid, make_trial
 from taguchi_app.tuning.study import Study
 
@@ -312,7 +311,7 @@ def _allowed(factor: Factor) -> str:
 
 
 @dataclass(frozen=True)
-class CustomAccount(Account):
+class CustomAccount(SearchReport):
     search_name: str
     settings_tried: int
     forbidden: int  # settings that broke a constraint, and were not run

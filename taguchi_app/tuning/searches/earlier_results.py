@@ -9,10 +9,10 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
 from taguchi_app.core.trials import Phase, TrialStatus
 from taguchi_app.core.wording import count, quoted
+from taguchi_app.optimizer.history import KnownResult
+from taguchi_app.optimizer.space import Space, is_ordered
 from taguchi_app.tables.reader import read_table, table_from_frame
 from taguchi_app.tables.table import Sheet
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
-from taguchi_app.tuning.searches.rounds.space import Space, is_ordered
 from taguchi_app.tuning.study import Study
 
 _log = logging.getLogger(__name__)

@@ -11,17 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from taguchi_app.analysis.error_estimate import ResidualError
+from taguchi_app.analysis.confirmation import judge
+from taguchi_app.analysis.error_estimates import ResidualError
 from taguchi_app.analysis.evidence import Evidence
-from taguchi_app.analysis.parts import Confirmation, Interval
-from taguchi_app.analysis.readings import Run
+from taguchi_app.analysis.readings import Run, summarize_run
+from taguchi_app.analysis.records import Confirmation, Interval
 from taguchi_app.analysis.result import Analysis, decisive_check, evidence_of, seed_margin_of
-from taguchi_app.analysis.runs import summarize_run
 from taguchi_app.analysis.seeds import own_error, shared_seeds
-from taguchi_app.analysis.verdict import judge
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.scoring import fails_more
-from taguchi_app.tuning.searches.classic_account import PredictionCheck
+from taguchi_app.tuning.searches.classic_report import PredictionCheck
 from taguchi_app.tuning.session import readings_of_trials
 from taguchi_app.tuning.study import Study
 

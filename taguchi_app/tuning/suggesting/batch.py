@@ -9,8 +9,8 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.tuning.searches.rounds.advice import propose
-from taguchi_app.tuning.searches.rounds.space import Space
+from taguchi_app.optimizer.space import Space
+from taguchi_app.optimizer.surrogate import propose
 from taguchi_app.tuning.suggesting.history import History
 
 _DRAWS_FOR_THE_REST = 2000

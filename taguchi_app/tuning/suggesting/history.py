@@ -14,8 +14,8 @@ from taguchi_app.core.goals import Goal
 from taguchi_app.core.wording import count
 from taguchi_app.lab.results import ResultRow, ResultSheet, by_settings
 from taguchi_app.lab.worksheet import SIGNAL_PREFIX
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
-from taguchi_app.tuning.searches.rounds.scores import scores_by_instance
+from taguchi_app.optimizer.history import KnownResult
+from taguchi_app.optimizer.ranking import scores_by_instance
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from taguchi_app.core import wording
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.wording import count, quoted, some
 from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.tuning.searches.rounds.space import Space
+from taguchi_app.optimizer.space import Space
 from taguchi_app.tuning.suggesting.batch import Batch
 from taguchi_app.tuning.suggesting.history import History
 

@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, WorkError, load_params, tune
+from taguchi_app.optimizer.optimizer import RoundPlanner
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.running.store import TrialStore, read_store
 from taguchi_app.tuning.searches.earlier_results import earlier_results
-from taguchi_app.tuning.searches.rounds.planner import RoundPlanner
 from tests.conftest import ROOT
 from tests.tuning.rounds.logged_bowl import any_settings, objective, truth
 

@@ -3,7 +3,7 @@
 import pytest
 
 from taguchi_app import suggest, tune
-from taguchi_app.tuning.searches.adaptive_journal import Journal
+from taguchi_app.tuning.searches.journal import Journal
 
 HUGE_LOG = {"low": 1, "high": 10**15, "log": True}
 NEIGHBOURS = {"low": 10**15, "high": 10**15 + 1, "log": True}

@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from taguchi_app.tuning.searches.rounds.model import Kernel, Observations, Posterior
+from taguchi_app.optimizer.gaussian_process import Kernel, Observations, Posterior
 
 
 def readings(count=40, instances=1):

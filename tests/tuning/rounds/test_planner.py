@@ -6,16 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
-from taguchi_app.core.constraints import parse_constraints
+from taguchi_app.core.constraints import Region, parse_constraints
 from taguchi_app.core.factors import parse_factors
-from taguchi_app.core.region import Region
-from taguchi_app.tuning.searches.adaptive_account import edge_cautions
-from taguchi_app.tuning.searches.rounds import advice
-from taguchi_app.tuning.searches.rounds.advice import propose
-from taguchi_app.tuning.searches.rounds.experience import KnownResult
-from taguchi_app.tuning.searches.rounds.first_round import allowed_runs, first_array, least_trials
-from taguchi_app.tuning.searches.rounds.planner import PlannerMemory, Proposal, RoundPlanner
-from taguchi_app.tuning.searches.rounds.space import Space
+from taguchi_app.optimizer import surrogate as advice
+from taguchi_app.optimizer.first_round import allowed_runs, first_array, least_trials
+from taguchi_app.optimizer.history import KnownResult
+from taguchi_app.optimizer.optimizer import PlannerMemory, Proposal, RoundPlanner
+from taguchi_app.optimizer.space import Space
+from taguchi_app.optimizer.surrogate import propose
+from taguchi_app.tuning.searches.adaptive_report import edge_cautions
 
 UNIT = {"low": 0.0, "high": 1.0}
 MIXED = {

@@ -1,6 +1,6 @@
 import numpy as np
 
-from taguchi_app.tuning.searches.rounds.scores import scores_by_instance
+from taguchi_app.optimizer.ranking import scores_by_instance
 
 
 def scored(losses):

@@ -1,16 +1,15 @@
-"""Spends a budget round by round. A round depends only on the seed and on what came before."""
+"""The optimizer."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from taguchi_app.core.constraints import Region
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.region import Region
-from taguchi_app.tuning.searches.rounds.advice import Advice, KernelFit
-from taguchi_app.tuning.searches.rounds.experience import Experience
-from taguchi_app.tuning.searches.rounds.failures import unlike_the_failures
-from taguchi_app.tuning.searches.rounds.space import Space
+from taguchi_app.optimizer.history import Experience
+from taguchi_app.optimizer.space import Space
+from taguchi_app.optimizer.surrogate import Advice, KernelFit, unlike_the_failures
 
 _LEAST_ROUND = 4
 _TRIALS_PER_INSTANCE = 8

@@ -1,10 +1,10 @@
-"""How `trials` is shared between the rounds and the validation, also when it is raised."""
+"""The budget."""
 
 import math
 from dataclasses import dataclass, replace
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.tuning.searches.rounds.first_round import least_trials
+from taguchi_app.optimizer.first_round import least_trials
 from taguchi_app.tuning.session import Cell
 from taguchi_app.tuning.study import Study
 

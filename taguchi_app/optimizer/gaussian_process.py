@@ -1,4 +1,4 @@
-"""A Gaussian process of the scores, which tells the settings' effect from instance and noise."""
+"""The Gaussian process."""
 
 import math
 from dataclasses import dataclass

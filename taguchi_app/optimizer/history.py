@@ -1,4 +1,4 @@
-"""Any set of results, as the arrays that the model learns from."""
+"""The history."""
 
 import hashlib
 import math
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taguchi_app.core.factors import Settings
-from taguchi_app.tuning.searches.rounds.space import Space, point_keys
+from taguchi_app.optimizer.space import Space, point_keys
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,15 @@
-"""Round 1: an orthogonal array, with three levels a number if the budget allows."""
+"""The first round."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
 
+from taguchi_app.core.constraints import Region
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, active_settings, is_number
-from taguchi_app.core.region import Region
 from taguchi_app.designs.layout import Design, build_design
-from taguchi_app.tuning.searches.rounds.space import is_ordered
+from taguchi_app.optimizer.space import is_ordered
 
 # The most levels for (numbers, categories), from the richest array to the leanest. Categories
 # keep theirs longest: the model can interpolate a number that was left out, but not a category.

@@ -1,6 +1,4 @@
-"""Settings as points: a number is placed in [0, 1], a category is its position in the list, and
-an inactive factor is NaN. The axes are in order of name, so the factors' order changes nothing.
-"""
+"""The space."""
 
 import math
 from bisect import bisect_left
@@ -10,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from taguchi_app.core.constraints import Region
 from taguchi_app.core.factors import (
     Factor,
     Level,
@@ -19,7 +18,6 @@ from taguchi_app.core.factors import (
     is_active,
     is_number,
 )
-from taguchi_app.core.region import Region
 
 _FARTHEST = 10.0
 _EXTENT_SAMPLE = 30

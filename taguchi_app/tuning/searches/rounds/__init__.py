@@ -1,1 +1,0 @@
-"""Internal: adaptive rounds, which spend a budget of trials where a model expects the best."""
