@@ -1,11 +1,14 @@
-"""What a cell can hold, and the limits on a table's size."""
+"""Cells and rows as a file holds them: their text, their numbers, and limits on their count."""
 
 import datetime
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from taguchi_app.core.errors import InputError
+from taguchi_app.core.factors import is_number
 
 MOST_BYTES = 100_000_000
 MOST_UNPACKED_BYTES = 250_000_000
@@ -86,3 +89,151 @@ def check_size(source: str, count: int, limit: int, unit: str) -> None:
             f"{source} has more than {limit:,} {unit}, which is the limit. Save only the "
             "experiment's own rows and columns in a new file."
         )
+
+
+MISSING = frozenset(
+    {
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "<na>",
+        "null",
+        "none",
+        "missing",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "*",
+        ".",
+    }
+)
+
+_PLAIN_FORMS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '") | FULL_WIDTH_FORMS
+
+
+def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
+
+
+_WITH_POINT = _pattern(".", ",")
+_WITH_COMMA = _pattern(",", ".")
+_WITH_UNIT = re.compile(
+    r"(?P<before>[$€£¥₹]?)\s?(?P<number>[+−-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s?"
+    r"(?P<after>(?:(?:[^\W\d_]|[%％‰°℃$€£¥₹])[^\s\d]*(?:[23]|-1)?(?:/\w+)?)?)"
+)
+
+
+class WrittenNumber(NamedTuple):
+    """A text's value where the decimal mark is a point, and where it is a comma."""
+
+    with_point: float | None
+    with_comma: float | None
+
+    @property
+    def ambiguous(self) -> bool:
+        return None not in self and self.with_point != self.with_comma
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that the text proves, if it proves one."""
+        if None not in self:
+            return None
+        return "." if self.with_comma is None else ","
+
+    def value(self, mark: str) -> float:
+        """The value under `mark`, or the only value that the text can have."""
+        preferred, other = self if mark == "." else self[::-1]
+        value = other if preferred is None else preferred
+        assert value is not None
+        return value
+
+
+def parse_number(text: str) -> WrittenNumber | None:
+    """What `text` can mean as a number, or None if it is not one."""
+    if len(text) > 100:
+        return None
+    if not text.isascii():
+        text = text.translate(_PLAIN_FORMS)
+    number = WrittenNumber(_read(text, _WITH_POINT), _read(text, _WITH_COMMA))
+    return None if number == (None, None) else number
+
+
+def split_unit(text: str) -> tuple[str, str] | None:
+    """The number and the unit of "4.1 mm", "85%" or "$12"."""
+    match = _WITH_UNIT.fullmatch(text) if len(text) <= 100 else None
+    if not match or parse_number(text) or not parse_number(match["number"]):
+        return None
+    unit = match["before"] + match["after"]
+    return (match["number"], unit) if unit else None
+
+
+def looks_numeric(cell: Cell) -> bool:
+    if isinstance(cell, str):
+        return parse_number(cell) is not None
+    return is_number(cell)
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether `cell`, in a column of numbers, says that there is no value."""
+    return cell is None or (isinstance(cell, str) and cell.casefold() in MISSING)
+
+
+def _read(text: str, pattern: re.Pattern[str]) -> float | None:
+    match = pattern.fullmatch(text)
+    if not match:
+        return None
+    if match["gap"]:
+        if "e" in text.lower():
+            return None
+        text = text.replace(match["gap"], "")
+    return int(text) if text.lstrip("+-").isdigit() else float(text.replace(",", "."))
+
+
+class Row(NamedTuple):
+    number: int
+    cells: Sequence[Cell]
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell is not None]
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(looks_numeric, self.cells))
+
+    def at(self, position: int) -> Cell:
+        return self.cells[position] if position < len(self.cells) else None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """No row is empty. `merged` has each (row number, position) that continues the cell above."""
+
+    source: str
+    rows: list[Row]
+    delimiter: str | None = None
+    notes: Sequence[str] = ()
+    merged: set[tuple[int, int]] = field(default_factory=set)
+
+
+def is_name(cell: Cell) -> bool:
+    """Text, but not the label of a title line such as "Operator:"."""
+    return isinstance(cell, str) and not (
+        is_missing(cell) or looks_numeric(cell) or cell[-1] == ":"
+    )
+
+
+def recurs(row: Row, others: Sequence[Row]) -> bool:
+    """Whether a word of `row` is also in that column of a row of data, as a level would be."""
+    words = [(position, cell) for position, cell in enumerate(row.cells) if is_name(cell)]
+    return any(
+        other.at(position) == cell and other is not row and other.has_number
+        for other in others
+        for position, cell in words
+    )

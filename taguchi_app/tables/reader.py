@@ -1,12 +1,8 @@
 """The one way in for tables: text files, workbooks, and DataFrames."""
 
-import io
-import zipfile
-from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,19 +13,17 @@ from taguchi_app.tables.cells import (
     MOST_BYTES,
     MOST_CELLS,
     MOST_COLUMNS,
-    MOST_UNPACKED_BYTES,
     Cell,
+    Grid,
     check_size,
     tidy,
 )
 from taguchi_app.tables.delimited import read_delimited
-from taguchi_app.tables.grid import Grid
 from taguchi_app.tables.layout import find_table
 from taguchi_app.tables.table import Sheet, SheetColumn
+from taguchi_app.tables.workbook import is_workbook, read_workbook, sheet_names
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
@@ -44,10 +38,10 @@ def read_table(
 
 
 def read_grid(path: Path | str, sheet: str | None, encoding: str | None) -> Grid:
-    source, content = str(path), _content(Path(path))
-    if reader := _workbook_reader(source, content):
-        grid: Grid = reader.read_workbook(source, content, sheet)
-        return grid
+    source = str(path)
+    content = _content(Path(path))
+    if is_workbook(content):
+        return read_workbook(source, content, sheet)
     if sheet is not None:
         raise InputError(
             f"{source} is not a workbook, so it has no sheets. Leave out {option('sheet')}."
@@ -58,29 +52,7 @@ def read_grid(path: Path | str, sheet: str | None, encoding: str | None) -> Grid
 def read_sheet_names(path: Path) -> list[str]:
     """The sheets of a workbook. A CSV file has none."""
     content = _content(path)
-    reader = _workbook_reader(str(path), content)
-    return reader.sheet_names(str(path), content) if reader else []
-
-
-def _workbook_reader(source: str, content: bytes) -> ModuleType | None:
-    if not content.startswith((_ZIP_SIGNATURE, _OLD_OFFICE_SIGNATURE)):
-        return None
-    is_xlsx = content.startswith(_ZIP_SIGNATURE)
-    # The reader says so if the archive is damaged.
-    with (
-        suppress(zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError),
-        zipfile.ZipFile(io.BytesIO(content)) as archive,
-    ):
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_size(source, unpacked, MOST_UNPACKED_BYTES, "bytes when unpacked")
-        is_xlsx = is_xlsx and "content.xml" not in archive.namelist()
-    if is_xlsx:
-        from taguchi_app.tables import workbook
-
-        return workbook
-    from taguchi_app.tables import other_workbooks
-
-    return other_workbooks
+    return sheet_names(str(path), content) if is_workbook(content) else []
 
 
 def table_from_frame(frame: Any, *, decimal: str | None = None) -> Sheet:

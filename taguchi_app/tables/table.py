@@ -1,8 +1,8 @@
-"""A table of cells that remembers where each one came from."""
+"""A table of named columns that knows where in the file each cell came from."""
 
 import math
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
@@ -13,15 +13,17 @@ from taguchi_app.core.errors import Choice, InputError, Question, suggestion
 from taguchi_app.core.factors import Level, is_number
 from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import some
-from taguchi_app.tables.cells import Cell, Unusable, column_letter, folded
-from taguchi_app.tables.numbers import (
+from taguchi_app.tables.cells import (
+    Cell,
+    Unusable,
     WrittenNumber,
+    column_letter,
+    folded,
     is_missing,
     looks_numeric,
     parse_number,
     split_unit,
 )
-from taguchi_app.tables.spelling import usual_spellings
 
 BY_REQUEST = "as you asked"
 
@@ -314,3 +316,29 @@ def rows_named(rows: Sequence[object]) -> str:
     ):
         return f"rows {first} to {rows[-1]}"
     return f"{'row' if len(rows) == 1 else 'rows'} {some(rows)}"
+
+
+def usual_spellings(counts: Counter[str]) -> dict[str, str]:
+    """Map each text of a column to the commonest spelling of its level."""
+    groups = defaultdict(list)
+    for text in counts:
+        groups[folded(text)].append(text)
+    if _case_matters(counts, list(groups.values())):
+        return {text: text for text in counts}
+    styles = Counter(_style(text) for text in counts.elements())
+    usual = {
+        key: max(texts, key=lambda text: (counts[text], styles[_style(text)]))
+        for key, texts in groups.items()
+    }
+    return {text: usual[folded(text)] for text in counts}
+
+
+def _case_matters(counts: Counter[str], groups: list[list[str]]) -> bool:
+    """True for levels such as mW, MW and kW: balanced as they stand, and not once merged."""
+    sizes = {len(group) for group in groups}
+    balanced = len(set(counts.values())) == 1 and min(counts.values()) > 1
+    return balanced and (len(groups) == 1 or len(sizes) > 1)
+
+
+def _style(text: str) -> tuple[bool, bool]:
+    return text.islower(), text.isupper()

@@ -1,29 +1,37 @@
-"""Reading xlsx workbooks."""
+"""Reading workbooks: xlsx with openpyxl, and OpenDocument (.ods) and Excel 97 (.xls) with calamine.
+
+Each library is imported only when a file needs it.
+"""
 
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import openpyxl
-from openpyxl.reader.excel import ExcelReader
-
-from taguchi_app.core.errors import InputError
+from taguchi_app.core.errors import Choice, InputError, Question, suggestion
+from taguchi_app.core.front_end import option
 from taguchi_app.tables.cells import (
     MOST_CELLS,
     MOST_COLUMNS,
     MOST_ROWS,
+    MOST_UNPACKED_BYTES,
     Cell,
+    Grid,
+    Row,
     Unusable,
     check_size,
+    folded,
+    looks_numeric,
     stored_cell,
 )
-from taguchi_app.tables.grid import Grid, Row
-from taguchi_app.tables.sheet_choice import SAMPLE_ROWS, choose_sheet
 
+SAMPLE_ROWS = 200
+
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _MERGE_TAG = re.compile(rb"<(?:\w+:)?mergeCell ")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _ESCAPED_CHARACTER = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
@@ -31,9 +39,69 @@ _UNCALCULATED = (
     "the formula has no saved result. Open the workbook in a spreadsheet program and save it, or "
     "type the value."
 )
+Sample = Iterable[Iterable[Cell]]
+
+
+def is_workbook(content: bytes) -> bool:
+    """Return whether a file's bytes start like those of a workbook."""
+    return content.startswith((_ZIP_SIGNATURE, _OLD_OFFICE_SIGNATURE))
+
+
+def read_workbook(source: str, content: bytes, sheet: str | None) -> Grid:
+    """Read the sheet named `sheet`, or by default the only visible sheet that holds a table."""
+    if _is_xlsx(source, content):
+        return _read_xlsx(source, content, sheet)
+    return _read_with_calamine(source, content, sheet)
 
 
 def sheet_names(source: str, content: bytes) -> list[str]:
+    """Return the names of a workbook's sheets."""
+    if _is_xlsx(source, content):
+        return _xlsx_sheet_names(source, content)
+    return _calamine_sheet_names(source, content)
+
+
+def _is_xlsx(source: str, content: bytes) -> bool:
+    """Tell xlsx from the other formats, and reject an archive that is too large to unpack."""
+    is_xlsx = content.startswith(_ZIP_SIGNATURE)
+    # A damaged archive is reported later, by the library that reads it.
+    with (
+        suppress(zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError),
+        zipfile.ZipFile(io.BytesIO(content)) as archive,
+    ):
+        unpacked = sum(member.file_size for member in archive.infolist())
+        check_size(source, unpacked, MOST_UNPACKED_BYTES, "bytes when unpacked")
+        is_xlsx = is_xlsx and "content.xml" not in archive.namelist()
+    return is_xlsx
+
+
+def choose_sheet(
+    source: str, name: str | None, visible: Mapping[str, bool], sample: Callable[[str], Sample]
+) -> tuple[str, str]:
+    """The sheet `name`, or else the one visible sheet with a table; and what messages call it."""
+    if name is None:
+        shown = [title for title in visible if visible[title]]
+        titles = [title for title in shown if _holds_data(sample(title))]
+        if len(titles) > 1:
+            raise Question(
+                f"{source} has tables on several sheets: {', '.join(map(repr, titles))}. "
+                f"Choose one with {option('sheet')}, or save it in a file of its own.",
+                [Choice(f"Read the sheet {title!r}", {"sheet": title}) for title in titles],
+            )
+        titles = titles or shown or list(visible)
+    elif not (titles := [title for title in visible if folded(title) == folded(name)]):
+        raise InputError(f"{source} has no sheet {name!r}. {suggestion(name, visible)}")
+    return titles[0], f"{source}, sheet {titles[0]!r}" if len(visible) > 1 else source
+
+
+def _holds_data(sample: Sample) -> bool:
+    rows = ([cell for cell in row if cell is not None] for row in sample)
+    return sum(len(row) > 1 and any(map(looks_numeric, row)) for row in rows) >= 3
+
+
+def _xlsx_sheet_names(source: str, content: bytes) -> list[str]:
+    from openpyxl.reader.excel import ExcelReader
+
     # Opening the whole workbook would scan every sheet that does not state its size.
     with _refusing_damage(source):
         reader = ExcelReader(io.BytesIO(content), read_only=True, keep_links=False)
@@ -42,18 +110,17 @@ def sheet_names(source: str, content: bytes) -> list[str]:
         return [sheet.name for sheet in reader.parser.sheets]
 
 
-def read_workbook(source: str, content: bytes, sheet: str | None) -> Grid:
-    with _opened(source, content) as book:
+def _read_xlsx(source: str, content: bytes, sheet: str | None) -> Grid:
+    with _open_xlsx(source, content) as book:
         title, place = choose_sheet(
             source,
             sheet,
             {each.title: each.sheet_state == "visible" for each in book.worksheets},
             lambda name: book[name].iter_rows(max_row=SAMPLE_ROWS, values_only=True),
         )
-        rows = _rows(source, book[title], _formulas(source, content, title))
+        rows = _xlsx_rows(source, book[title], _formulas(source, content, title))
         if not _any_part_has(content, "sheet", _MERGE_TAG):
             return Grid(place, rows)
-    from taguchi_app.tables.other_workbooks import merged_cells
 
     return Grid(place, rows, merged=merged_cells(source, content, title, rows))
 
@@ -65,7 +132,9 @@ def _any_part_has(content: bytes, part: str, pattern: re.Pattern[bytes]) -> bool
 
 
 @contextmanager
-def _opened(source: str, content: bytes, *, values: bool = True) -> Iterator[Any]:
+def _open_xlsx(source: str, content: bytes, *, values: bool = True) -> Iterator[Any]:
+    import openpyxl
+
     with _refusing_damage(source):
         book = openpyxl.load_workbook(
             io.BytesIO(content), read_only=True, data_only=values, keep_links=False
@@ -98,7 +167,7 @@ def _formulas(source: str, content: bytes, title: str) -> tuple[set[tuple[int, i
     if not _any_part_has(content, "sheet", _FORMULA_TAG):
         return set(), False
     stale = _any_part_has(content, "workbook.xml", re.compile(rb'fullCalcOnLoad="(1|true)"'))
-    with _opened(source, content, values=False) as book:
+    with _open_xlsx(source, content, values=False) as book:
         cells = (cell for row in _bounded_rows(source, book[title]) for cell in row)
         return {(cell.row, cell.column) for cell in cells if cell.data_type == "f"}, stale
 
@@ -112,11 +181,11 @@ def _bounded_rows(source: str, sheet: Any) -> Iterator[Any]:
         yield row
 
 
-def _rows(source: str, sheet: Any, formulas: tuple[set[tuple[int, int]], bool]) -> list[Row]:
+def _xlsx_rows(source: str, sheet: Any, formulas: tuple[set[tuple[int, int]], bool]) -> list[Row]:
     places, stale = formulas
     rows = []
     for number, stored in enumerate(_bounded_rows(source, sheet), start=1):
-        cells = [_cell(cell) for cell in stored]
+        cells = [_xlsx_cell(cell) for cell in stored]
         for position, cell in enumerate(stored if places else ()):
             # Programs that write formulas without calculating them store nothing, or a zero.
             unsaved = (cell.value is None and cell.data_type == "n") or (stale and cell.value == 0)
@@ -130,10 +199,83 @@ def _rows(source: str, sheet: Any, formulas: tuple[set[tuple[int, int]], bool]) 
     return rows
 
 
-def _cell(stored: Any) -> Cell:
+def _xlsx_cell(stored: Any) -> Cell:
     value = stored.value
     if stored.data_type == "e":
         return Unusable(str(value), f"the cell shows the error {value}. Correct or clear it.")
     if isinstance(value, str):
         value = _ESCAPED_CHARACTER.sub(lambda match: chr(int(match[1], 16)), value)
     return stored_cell(value)
+
+
+def _calamine_sheet_names(source: str, content: bytes) -> list[str]:
+    with _open_with_calamine(source, content) as book:
+        return book.sheet_names
+
+
+def _read_with_calamine(source: str, content: bytes, sheet: str | None) -> Grid:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    with _open_with_calamine(source, content) as book:
+        visible = {
+            about.name: about.visible == SheetVisibleEnum.Visible
+            for about in book.sheets_metadata
+            if about.typ == SheetTypeEnum.WorkSheet
+        }
+        title, place = choose_sheet(
+            source,
+            sheet,
+            visible,
+            lambda name: (
+                map(_calamine_cell, row)
+                for row in book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS)
+            ),
+        )
+        chosen = book.get_sheet_by_name(title)
+        height, width = chosen.end or (0, 0)
+        check_size(source, (height + 1) * (width + 1), MOST_CELLS, "cells")
+        rows = []
+        for number, values in enumerate(chosen.to_python(skip_empty_area=False), start=1):
+            row = Row(number, list(map(_calamine_cell, values)))
+            check_size(source, len(row.filled), MOST_COLUMNS, "columns")
+            if row.filled:
+                rows.append(row)
+        return Grid(place, rows, merged=_merged(chosen, rows))
+
+
+def merged_cells(source: str, content: bytes, title: str, rows: list[Row]) -> set[tuple[int, int]]:
+    """For xlsx too, since openpyxl tells of them only if it loads every cell as an object."""
+    with _open_with_calamine(source, content) as book:
+        return _merged(book.get_sheet_by_name(title), rows)
+
+
+def _merged(sheet: Any, rows: list[Row]) -> set[tuple[int, int]]:
+    last = rows[-1].number if rows else 0
+    return {
+        (number, left)
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()
+        for number in range(top + 2, min(bottom + 1, last) + 1)
+    }
+
+
+@contextmanager
+def _open_with_calamine(source: str, content: bytes) -> Iterator[Any]:
+    from python_calamine import CalamineWorkbook, PasswordError
+
+    try:
+        yield CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except PasswordError:
+        raise InputError(f"{source} has a password. Save it without one.") from None
+    except BaseException as error:  # a panic in calamine's Rust is no Exception
+        raise InputError(
+            f"{source} is damaged, has a password, or is not a workbook ({error}). Open it in a "
+            "spreadsheet program, and save it as xlsx or CSV."
+        ) from error
+
+
+def _calamine_cell(value: Any) -> Cell:
+    # These formats store every number as a float, and the level 800 is not 800.0.
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if whole else stored_cell(value)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.tables.numbers import parse_number
+from taguchi_app.tables.cells import parse_number
 from taguchi_app.tables.reader import table_from_frame
 from taguchi_app.tables.table import Sheet, SheetColumn
 

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.tables import reader
+from taguchi_app.tables import workbook
 from taguchi_app.tables.reader import read_table
 
 ROWS = [["A", "y"], ["dry", 1.5], ["wet", "2,5"], ["oil", 4]]
@@ -80,7 +80,7 @@ def test_a_wrong_stored_range_cuts_nothing_off(save):
 def test_a_damaged_or_huge_workbook_is_refused(save, monkeypatch):
     with pytest.raises(InputError, match="damaged"):
         read_table(save({"</sheetData>": ""}, Data=ROWS))
-    monkeypatch.setattr(reader, "MOST_UNPACKED_BYTES", 100)
+    monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="more than 100 bytes when unpacked"):
         read_table(save(Data=ROWS))
 
