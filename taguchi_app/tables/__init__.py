@@ -1,1 +1,1 @@
-"""Internal: reading and writing CSV, TSV and xlsx."""
+"""Internal: reading and writing tables as text files, workbooks and DataFrames."""

@@ -10,17 +10,18 @@ from typing import NamedTuple
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_number
 
-MOST_BYTES = 100_000_000
-MOST_UNPACKED_BYTES = 250_000_000
-MOST_ROWS = 1_048_576
-MOST_COLUMNS = 2_000
-MOST_CELLS = 20_000_000
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 250_000_000
+MAX_ROWS = 1_048_576
+MAX_COLUMNS = 2_000
+MAX_CELLS = 20_000_000
 
-# A spreadsheet runs CSV text that starts with = + - or @, so the writer puts an apostrophe before
-# it and the reader takes that off. Signs alone, as in the levels "+" and "-", are harmless.
+# A spreadsheet treats CSV text that starts with = + - or @ as a formula. The writer therefore puts
+# an apostrophe before such text, and the reader removes it. Signs alone, as in the levels "+" and
+# "-", are harmless.
 FORMULA_START = re.compile(r"['\s]*(?:[=@]|[+-]+[^+-])")
-# One that splits on semicolons also starts cells within ours, whatever the quotes. A plain negative
-# number there is harmless.
+# A spreadsheet that splits on semicolons also starts a new cell inside one of ours, even within
+# quotes. A plain negative number is harmless there.
 _INNER_START = r"""(?=(?!-[\d.]+(?:[;\t\r\n]|\Z))['" ]*(?:[=@]|[+-]+[^+-]))"""
 INNER_FORMULA = re.compile(rf"(?<=[;\t\r\n]){_INNER_START}")
 INNER_APOSTROPHE = re.compile(rf"(?<=[;\t\r\n])'{_INNER_START}")
@@ -34,7 +35,12 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 @dataclass(frozen=True)
 class Unusable:
-    """A cell without a value, such as #DIV/0!. It is an error only in a column that is used."""
+    """A cell that has no usable value, such as #DIV/0!. It is an error only if its column is used.
+
+    Attributes:
+        text: What the cell shows.
+        complaint: The error message for it, to follow the cell's position.
+    """
 
     text: str
     complaint: str
@@ -47,14 +53,14 @@ Cell = str | bool | int | float | Unusable | None
 
 
 def tidy(text: str) -> str | None:
-    """`text` without stray spaces or invisible marks, or None if nothing is left."""
+    """Strip surrounding spaces and invisible characters. Return None if nothing is left."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return text.strip() or None
 
 
 def stored_cell(value: Cell | datetime.date | datetime.time | datetime.timedelta) -> Cell:
-    """A workbook's value as a cell."""
+    """Convert a workbook's value to a cell. Dates and times are unusable."""
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         text = str(value).removesuffix(" 00:00:00")
         return Unusable(
@@ -66,24 +72,25 @@ def stored_cell(value: Cell | datetime.date | datetime.time | datetime.timedelta
 
 
 def folded(text: str) -> str:
-    """The form in which two spellings of one name or level are equal."""
+    """Normalise case, spacing and Unicode form, so that two spellings of a name compare equal."""
     return " ".join(
         unicodedata.normalize("NFC", text).translate(FULL_WIDTH_FORMS).casefold().split()
     )
 
 
 def is_summary_label(text: str) -> bool:
-    """Whether `text` is what people put before a row of totals or averages."""
+    """Return whether `text` labels a row of totals or averages."""
     return bool(_SUMMARY_LABEL.fullmatch(folded(text)))
 
 
 def column_letter(position: int) -> str:
-    """A spreadsheet's name for the column at `position`, counted from 0."""
+    """Return a spreadsheet's letters for the column at `position`, counted from 0."""
     before, last = divmod(position, 26)
     return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
 def check_size(source: str, count: int, limit: int, unit: str) -> None:
+    """Raise an InputError if `source` has more than `limit` rows, cells or other `unit`."""
     if count > limit:
         raise InputError(
             f"{source} has more than {limit:,} {unit}, which is the limit. Save only the "
@@ -91,7 +98,7 @@ def check_size(source: str, count: int, limit: int, unit: str) -> None:
         )
 
 
-MISSING = frozenset(
+_MISSING = frozenset(
     {
         "na",
         "n/a",
@@ -114,58 +121,63 @@ MISSING = frozenset(
 _PLAIN_FORMS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '") | FULL_WIDTH_FORMS
 
 
-def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+def _number_pattern(decimal: str, other: str) -> re.Pattern[str]:
+    """Match a number with the mark `decimal`, whose thousands may be grouped by `other`."""
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
     return re.compile(
         rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
     )
 
 
-_WITH_POINT = _pattern(".", ",")
-_WITH_COMMA = _pattern(",", ".")
+_WITH_POINT = _number_pattern(".", ",")
+_WITH_COMMA = _number_pattern(",", ".")
 _WITH_UNIT = re.compile(
     r"(?P<before>[$€£¥₹]?)\s?(?P<number>[+−-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s?"
     r"(?P<after>(?:(?:[^\W\d_]|[%％‰°℃$€£¥₹])[^\s\d]*(?:[23]|-1)?(?:/\w+)?)?)"
 )
 
 
-class WrittenNumber(NamedTuple):
-    """A text's value where the decimal mark is a point, and where it is a comma."""
+class ParsedNumber(NamedTuple):
+    """A text's value if the decimal mark is a point, and its value if that is a comma.
+
+    Either is None if the text is not a valid number under that convention.
+    """
 
     with_point: float | None
     with_comma: float | None
 
     @property
     def ambiguous(self) -> bool:
+        """Whether the text has two different values, as "1,234" does."""
         return None not in self and self.with_point != self.with_comma
 
     @property
     def mark(self) -> str | None:
-        """The decimal mark that the text proves, if it proves one."""
+        """The decimal mark, if the text is valid under only one."""
         if None not in self:
             return None
         return "." if self.with_comma is None else ","
 
     def value(self, mark: str) -> float:
-        """The value under `mark`, or the only value that the text can have."""
+        """Return the value under `mark`, or else the only value that the text can have."""
         preferred, other = self if mark == "." else self[::-1]
         value = other if preferred is None else preferred
         assert value is not None
         return value
 
 
-def parse_number(text: str) -> WrittenNumber | None:
-    """What `text` can mean as a number, or None if it is not one."""
+def parse_number(text: str) -> ParsedNumber | None:
+    """Parse `text` under both decimal marks. Return None if it is not a number."""
     if len(text) > 100:
         return None
     if not text.isascii():
         text = text.translate(_PLAIN_FORMS)
-    number = WrittenNumber(_read(text, _WITH_POINT), _read(text, _WITH_COMMA))
+    number = ParsedNumber(_read_number(text, _WITH_POINT), _read_number(text, _WITH_COMMA))
     return None if number == (None, None) else number
 
 
 def split_unit(text: str) -> tuple[str, str] | None:
-    """The number and the unit of "4.1 mm", "85%" or "$12"."""
+    """Split "4.1 mm", "85%" or "$12" into its number and unit. Return None for other text."""
     match = _WITH_UNIT.fullmatch(text) if len(text) <= 100 else None
     if not match or parse_number(text) or not parse_number(match["number"]):
         return None
@@ -174,17 +186,18 @@ def split_unit(text: str) -> tuple[str, str] | None:
 
 
 def looks_numeric(cell: Cell) -> bool:
+    """Return whether a cell is a number, or text that parses as one."""
     if isinstance(cell, str):
         return parse_number(cell) is not None
     return is_number(cell)
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether `cell`, in a column of numbers, says that there is no value."""
-    return cell is None or (isinstance(cell, str) and cell.casefold() in MISSING)
+    """Return whether a cell in a numeric column stands for a missing value."""
+    return cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING)
 
 
-def _read(text: str, pattern: re.Pattern[str]) -> float | None:
+def _read_number(text: str, pattern: re.Pattern[str]) -> float | None:
     match = pattern.fullmatch(text)
     if not match:
         return None
@@ -196,6 +209,8 @@ def _read(text: str, pattern: re.Pattern[str]) -> float | None:
 
 
 class Row(NamedTuple):
+    """One row of a file. `number` counts from 1, as a spreadsheet does."""
+
     number: int
     cells: Sequence[Cell]
 
@@ -213,7 +228,15 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """No row is empty. `merged` has each (row number, position) that continues the cell above."""
+    """The rows of a file or a sheet, before the table is found in them.
+
+    Attributes:
+        source: What messages call the file.
+        rows: The rows that are not empty.
+        delimiter: The column separator of a text file, or None for a workbook.
+        notes: What had to be assumed in reading the file, such as its encoding.
+        merged: The (row number, column position) of each cell that is merged with the one above.
+    """
 
     source: str
     rows: list[Row]
@@ -223,17 +246,20 @@ class Grid:
 
 
 def is_name(cell: Cell) -> bool:
-    """Text, but not the label of a title line such as "Operator:"."""
+    """Return whether a cell could name a column: it is text, and no label like "Operator:"."""
     return isinstance(cell, str) and not (
         is_missing(cell) or looks_numeric(cell) or cell[-1] == ":"
     )
 
 
 def recurs(row: Row, others: Sequence[Row]) -> bool:
-    """Whether a word of `row` is also in that column of a row of data, as a level would be."""
+    """Return whether a word of `row` recurs in the same column of a data row, as levels do."""
     words = [(position, cell) for position, cell in enumerate(row.cells) if is_name(cell)]
     return any(
         other.at(position) == cell and other is not row and other.has_number
         for other in others
         for position, cell in words
     )
+
+
+MOST_BYTES = MAX_BYTES  # FORWARD

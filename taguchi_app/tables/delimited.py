@@ -12,9 +12,9 @@ from taguchi_app.core.text import decode_any
 from taguchi_app.tables.cells import (
     FORMULA_START,
     INNER_APOSTROPHE,
-    MOST_CELLS,
-    MOST_COLUMNS,
-    MOST_ROWS,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
     Cell,
     Grid,
     Row,
@@ -23,32 +23,38 @@ from taguchi_app.tables.cells import (
     tidy,
 )
 
-# The comma comes last, since it also turns up inside the numbers of the others.
+# The comma comes last, because it also occurs inside numbers in files with other delimiters.
 _DELIMITERS = "\t;|,"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
 
 def read_delimited(source: str, content: bytes, encoding: str | None) -> Grid:
+    """Decode a text table, detect how its columns are separated, and split it into rows."""
     text, notes = decode_any(source, content, encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
     if "\0" in text or text.lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "%pdf")):
         raise InputError(f"{source} is not a table of text. Save it as CSV or xlsx.")
-    check_size(source, max(text.count("\n"), text.count("\r")), MOST_ROWS, "rows")
-    sample, typed = text[:200_000], None
+    check_size(source, max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
+    sample = text[:200_000]
+    split_rows = None
     if declared := _SEP_LINE.match(text):
-        delimiter, text = declared[1], text[declared.end() :]
-    elif is_markdown(sample):
-        delimiter, typed = "|", markdown_rows
-    elif is_spaced(sample):
-        delimiter, typed = " ", spaced_rows
+        delimiter = declared[1]
+        text = text[declared.end() :]
+    elif _is_markdown(sample):
+        delimiter = "|"
+        split_rows = _markdown_rows
+    elif _is_spaced(sample):
+        delimiter = " "
+        split_rows = _spaced_rows
     else:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    check_size(source, text.count(delimiter), MOST_CELLS, "cells")
-    return Grid(source, typed(text) if typed else _rows(source, text, delimiter), delimiter, notes)
+        delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(sample, candidate))
+    check_size(source, text.count(delimiter), MAX_CELLS, "cells")
+    rows = split_rows(text) if split_rows else _csv_rows(source, text, delimiter)
+    return Grid(source, rows, delimiter, notes)
 
 
-def _fit(sample: str, delimiter: str) -> tuple[int, bool]:
-    """How many rows `delimiter` splits so that a number appears, and whether it splits most."""
+def _delimiter_score(sample: str, delimiter: str) -> tuple[int, bool]:
+    """Score a delimiter by the share of rows where it isolates a number, then splits at all."""
     rows: list[list[str]] = []
     with contextlib.suppress(csv.Error):
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter)
@@ -59,7 +65,7 @@ def _fit(sample: str, delimiter: str) -> tuple[int, bool]:
     return round(2 * numeric / max(len(rows), 1)), 2 * len(split) > len(rows)
 
 
-def _rows(source: str, text: str, delimiter: str) -> list[Row]:
+def _csv_rows(source: str, text: str, delimiter: str) -> list[Row]:
     if '" ' in text:
         # Strict parsing notices a quote that never closes, but rejects a space after one that does.
         gap = re.escape(delimiter)
@@ -67,7 +73,7 @@ def _rows(source: str, text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
     )
-    cell = functools.cache(_cell)
+    cell = functools.cache(_csv_cell)
     rows = []
     number = 0
     try:
@@ -75,7 +81,7 @@ def _rows(source: str, text: str, delimiter: str) -> list[Row]:
             cells = list(map(cell, fields))
             comment = len(fields) == 1 and fields[0].startswith("#")
             filled = len(cells) - cells.count(None)
-            check_size(source, filled, MOST_COLUMNS, "columns")
+            check_size(source, filled, MAX_COLUMNS, "columns")
             if filled and not comment:
                 rows.append(Row(number, cells))
     except csv.Error as error:
@@ -86,7 +92,8 @@ def _rows(source: str, text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _cell(field: str) -> Cell:
+def _csv_cell(field: str) -> Cell:
+    """Tidy a field, and remove the apostrophes that the writer puts before formula-like text."""
     if field[:1] == "'" and FORMULA_START.match(field):
         field = field[1:]
     return tidy(INNER_APOSTROPHE.sub("", field) if "'" in field else field)
@@ -101,11 +108,11 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]*\)|\[[^][]*\]|%(?!\S)))?)')
 _WIDE_GAP = re.compile(r"\s{2,}")
 
 
-def is_markdown(sample: str) -> bool:
+def _is_markdown(sample: str) -> bool:
     return bool(_MARKDOWN_RULE.search(sample.replace("\r", "\n")))
 
 
-def markdown_rows(text: str) -> list[Row]:
+def _markdown_rows(text: str) -> list[Row]:
     rows = []
     for number, line in _lines(text):
         fields = _PIPE.split(line.removeprefix("|").removesuffix("|"))
@@ -114,50 +121,74 @@ def markdown_rows(text: str) -> list[Row]:
     return [row for row in rows if row.filled]
 
 
-def is_spaced(sample: str) -> bool:
-    """Whether most lines with a digit are numbers and words with only spaces between them."""
+def _is_spaced(sample: str) -> bool:
+    """Return whether most lines that have a digit are separated by spaces alone."""
     lines = [line for _, line in _lines(sample)[:200] if re.search("[0-9]", line)]
-    spaced = sum(
-        len(words := line.split()) > 1
+    spaced = [line for line in lines if _is_spaced_line(line)]
+    return 2 * len(spaced) > len(lines)
+
+
+def _is_spaced_line(line: str) -> bool:
+    words = line.split()
+    return (
+        len(words) > 1
         and not re.search(r"[\t;|]|,(\s|$)", line)
         and any(map(looks_numeric, words))
         and all(looks_numeric(word) for word in words if "," in word)
-        for line in lines
     )
-    return 2 * spaced > len(lines)
 
 
-def spaced_rows(text: str) -> list[Row]:
+def _spaced_rows(text: str) -> list[Row]:
+    """Split lines into cells at spaces. A title or a remark stays whole, as one cell."""
     lines = [(number, line) for number, line in _lines(text) if not line.startswith("# ")]
-    words = [[quoted or word for quoted, word in _WORD.findall(line)] for _, line in lines]
-    # Where the columns are aligned, a single space is part of a name or a level.
-    aligned = [_WIDE_GAP.split(line) for _, line in lines]
-    data = [at for at, cells in enumerate(words) if 2 * _numbers(cells) >= len(cells) > 1]
-    data = data or [at for at, cells in enumerate(words) if _numbers(cells)] or [0]
-    if all(_numbers(aligned[at]) == _numbers(words[at]) > 0 for at in data):
-        words, aligned = aligned, words
-    width = len(words[data[0]])
-    split = [b if len(b) == width != len(a) else a for a, b in zip(words, aligned, strict=True)]
+    split, first_data, width = _split_at_spaces([line for _, line in lines])
     first = next(
-        at
-        for at, cells in enumerate(split)
-        if at >= data[0] or (_numbers(cells) and len(cells) == width)
+        index
+        for index, cells in enumerate(split)
+        if index >= first_data or (_count_numbers(cells) and len(cells) == width)
     )
-    header = next((at for at in reversed(range(first)) if len(split[at]) == width), first - 1)
+    full_rows_above = [index for index in range(first) if len(split[index]) == width]
+    header = full_rows_above[-1] if full_rows_above else first - 1
     rows = []
-    for at, ((number, line), cells) in enumerate(zip(lines, split, strict=True)):
-        is_prose = len(cells) != width and (at < header or (at > first and not _numbers(cells)))
-        below = split[at + 1 : at + 3]
-        is_prose &= not any(len(row) == len(cells) and _numbers(row) > 1 for row in below)
+    for index, ((number, line), cells) in enumerate(zip(lines, split, strict=True)):
+        is_outside = index < header or (index > first and not _count_numbers(cells))
+        heads_a_table = any(
+            len(below) == len(cells) and _count_numbers(below) > 1
+            for below in split[index + 1 : index + 3]
+        )
+        is_prose = len(cells) != width and is_outside and not heads_a_table
         rows.append(Row(number, list(map(tidy, [line] if is_prose else cells))))
     return [row for row in rows if row.filled]
 
 
-def _numbers(cells: list[str]) -> int:
+def _split_at_spaces(lines: list[str]) -> tuple[list[list[str]], int, int]:
+    """Return each line's cells, the index of the first line of data, and that line's width."""
+    by_word = [_split_words(line) for line in lines]
+    by_gap = [_WIDE_GAP.split(line) for line in lines]
+    counts = [_count_numbers(cells) for cells in by_word]
+    data = [index for index, cells in enumerate(by_word) if 2 * counts[index] >= len(cells) > 1]
+    if not data:
+        data = [index for index, count in enumerate(counts) if count] or [0]
+    # Where the columns are aligned by wide gaps, a single space is part of a name or a level.
+    is_aligned = all(_count_numbers(by_gap[index]) == counts[index] > 0 for index in data)
+    preferred, fallback = (by_gap, by_word) if is_aligned else (by_word, by_gap)
+    width = len(preferred[data[0]])
+    split = [
+        other if len(cells) != width and len(other) == width else cells
+        for cells, other in zip(preferred, fallback, strict=True)
+    ]
+    return split, data[0], width
+
+
+def _split_words(line: str) -> list[str]:
+    return [quoted or word for quoted, word in _WORD.findall(line)]
+
+
+def _count_numbers(cells: list[str]) -> int:
     return sum(map(looks_numeric, cells))
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
-    """Without empty lines and those that only draw a rule."""
+    """Number the lines, and drop those that are empty or only draw a rule."""
     lines = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
     return [(number, line.strip()) for number, line in lines if not _RULE.fullmatch(line)]

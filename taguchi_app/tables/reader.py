@@ -1,4 +1,4 @@
-"""The one way in for tables: text files, workbooks, and DataFrames."""
+"""Reading a table from a text file, a workbook or a DataFrame."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -10,9 +10,9 @@ import numpy as np
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.front_end import option
 from taguchi_app.tables.cells import (
-    MOST_BYTES,
-    MOST_CELLS,
-    MOST_COLUMNS,
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_COLUMNS,
     Cell,
     Grid,
     check_size,
@@ -33,11 +33,19 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Sheet:
-    """Read a file by what it holds, whatever its extension. The options settle ambiguities."""
+    """Read the table in a file. The format is detected from the content, not the extension.
+
+    Args:
+        path: A text file or a workbook.
+        sheet: The workbook's sheet. By default, the only visible one that holds a table.
+        encoding: A text file's encoding. By default it is detected.
+        decimal: "point" or "comma". By default it is inferred for each column.
+    """
     return replace(find_table(read_grid(path, sheet, encoding)), decimal=decimal_mark(decimal))
 
 
 def read_grid(path: Path | str, sheet: str | None, encoding: str | None) -> Grid:
+    """Read a file's rows, without looking for the table in them."""
     source = str(path)
     content = _content(Path(path))
     if is_workbook(content):
@@ -50,16 +58,16 @@ def read_grid(path: Path | str, sheet: str | None, encoding: str | None) -> Grid
 
 
 def read_sheet_names(path: Path) -> list[str]:
-    """The sheets of a workbook. A CSV file has none."""
+    """Return the names of a workbook's sheets, or an empty list for a text file."""
     content = _content(path)
     return sheet_names(str(path), content) if is_workbook(content) else []
 
 
 def table_from_frame(frame: Any, *, decimal: str | None = None) -> Sheet:
-    """A DataFrame as a table. Messages name its rows by their index labels."""
+    """Convert a DataFrame to a table. Messages name its rows by their index labels."""
     source = "The DataFrame"
-    check_size(source, frame.shape[1], MOST_COLUMNS, "columns")
-    check_size(source, frame.size, MOST_CELLS, "cells")
+    check_size(source, frame.shape[1], MAX_COLUMNS, "columns")
+    check_size(source, frame.size, MAX_CELLS, "cells")
     frame = frame.dropna(how="all")
     if frame.empty:
         raise InputError(f"{source} is empty. Give it a row for each run or reading.")
@@ -83,11 +91,14 @@ def _frame_cells(series: Any) -> list[Cell]:
     absent = np.asarray(series.isna())
     if absent.all():
         return [None] * len(series)
-    # None can be a level. Among readings, the text "None" still counts as missing.
-    return [
-        "None" if value is None else None if missing else _frame_cell(value)
-        for value, missing in zip(series.tolist(), absent, strict=True)
-    ]
+    cells: list[Cell] = []
+    for value, missing in zip(series.tolist(), absent, strict=True):
+        if value is None:
+            # None can be a level. Among readings, the text "None" still counts as missing.
+            cells.append("None")
+        else:
+            cells.append(None if missing else _frame_cell(value))
+    return cells
 
 
 def _frame_cell(value: Any) -> Cell:
@@ -103,16 +114,17 @@ def _content(path: Path) -> bytes:
         raise InputError(f"{path} is a folder. Name a CSV file or a workbook.")
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    check_size(str(path), len(content), MOST_BYTES, "bytes")
+    check_size(str(path), len(content), MAX_BYTES, "bytes")
     return content
 
 
 def decimal_mark(decimal: str | None) -> str | None:
+    """Convert the option "point" or "comma" to its character. None stays None."""
     if decimal is not None and str(decimal).casefold() not in _DECIMAL_MARKS:
         raise InputError(
             f"{decimal!r} is not a decimal mark. {suggestion(str(decimal), ('point', 'comma'))}"

@@ -15,8 +15,8 @@ from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import some
 from taguchi_app.tables.cells import (
     Cell,
+    ParsedNumber,
     Unusable,
-    WrittenNumber,
     column_letter,
     folded,
     is_missing,
@@ -27,8 +27,8 @@ from taguchi_app.tables.cells import (
 
 BY_REQUEST = "as you asked"
 
-# The two readings of 1,234 differ a thousandfold. Halfway between, the other becomes likelier.
-_TIPPING = math.sqrt(1000)
+# The two readings of "1,234" differ by a factor of 1000. This is their geometric midpoint.
+_THOUSANDS_THRESHOLD = math.sqrt(1000)
 _LARGEST = 1e300
 _TOO_LARGE = "the number is infinite, or too large to work with. Correct it."
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -36,26 +36,48 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 @dataclass(frozen=True)
 class SheetColumn:
+    """One column of a `Sheet`.
+
+    Attributes:
+        cells: Its cells, one for each of the sheet's rows.
+        position: Its position in the file, from 0, or None in a DataFrame.
+        named: False if it had no heading, so that its name was generated.
+        group: The upper heading that it shares with its neighbours, if any.
+        copied: The rows whose cell was copied from the one above.
+    """
+
     cells: Sequence[Cell]
-    position: int | None  # in the file, from 0; None for a DataFrame
+    position: int | None
     named: bool = True
-    group: str | None = None  # a heading that it shares with its neighbours
-    copied: frozenset[object] = frozenset()  # the rows that took their cell from the one above
+    group: str | None = None
+    copied: frozenset[object] = frozenset()
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells by column name. `notes` grows with whatever had to be assumed in reading them."""
+    """A table of raw cells, whose columns are converted to numbers or levels on request.
+
+    Attributes:
+        source: What messages call the table.
+        columns: The columns by name.
+        rows: Each row's number in the file, or its label in a DataFrame.
+        delimiter: The column separator of a text file.
+        decimal: The decimal mark that the user gave, if any.
+        notes: What had to be assumed in reading the table. Converting a column may add more.
+        left_out: The reason why each excluded row was left out.
+        row_notes: Those `notes` that are about a single row, by row.
+        headings: The numbers of the header's rows.
+    """
 
     source: str
     columns: dict[str, SheetColumn]
-    rows: Sequence[object]  # each row's number in the file, or its label in a DataFrame
+    rows: Sequence[object]
     delimiter: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
-    left_out: dict[object, str] = field(default_factory=dict)  # the reason, by row
-    row_notes: dict[object, str] = field(default_factory=dict)  # those of `notes` about one row
-    headings: list[int] = field(default_factory=list)  # the rows that name the columns
+    left_out: dict[object, str] = field(default_factory=dict)
+    row_notes: dict[object, str] = field(default_factory=dict)
+    headings: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,21 +87,23 @@ class Sheet:
         return tuple(self.columns)
 
     def match(self, name: str) -> str | None:
-        """The column that `name` means, whatever its letter case and spacing, if there is one."""
+        """Return the column that `name` refers to, ignoring case and spacing, or None."""
         if name in self.columns:
             return name
         matches = [known for known in self.columns if folded(known) == folded(name)]
         return matches[0] if len(matches) == 1 else None
 
     def find(self, name: str) -> str:
-        if (known := self.match(name)) is None:
+        """Return the column that `name` refers to, or raise an InputError."""
+        column = self.match(name)
+        if column is None:
             raise InputError(
                 f"{self.source} has no column {name!r}. {suggestion(name, self.columns)}"
             )
-        return known
+        return column
 
     def where(self, name: str, index: int) -> str:
-        """The place of a cell, to begin a message with."""
+        """Describe a cell's position, for the start of a message."""
         column = self.columns[name]
         label = repr(name) if column.named else ""
         if column.position is not None:
@@ -87,9 +111,11 @@ class Sheet:
         return f"{self.source}, row {self.rows[index]}, column {label or name}"
 
     def refuse(self, name: str, index: int, complaint: str) -> NoReturn:
+        """Raise an InputError about one cell."""
         raise InputError(f"{self.where(name, index)}: {complaint}")
 
     def note(self, text: str) -> None:
+        """Add a note, unless it is there already."""
         if text not in self.notes:
             self.notes.append(text)
 
@@ -99,7 +125,7 @@ class Sheet:
         self.note(self.row_notes[row])
 
     def leave_out(self, rows: Sequence[object], reason: str, *, warn: bool = True) -> None:
-        """Record why `rows` are no part of the table."""
+        """Record why `rows` are not part of the table, and add a note if `warn`."""
         self.left_out.update(dict.fromkeys(rows, reason))
         withdrawn = {self.row_notes[row] for row in rows if row in self.row_notes}
         self.notes[:] = [note for note in self.notes if note not in withdrawn]
@@ -107,34 +133,39 @@ class Sheet:
             self.note(f"Left out {rows_named(rows)} of {self.source}: {reason}.")
 
     def without(self, indices: Sequence[int], reason: str, *, warn: bool = True) -> "Sheet":
+        """Return the table without the rows at `indices`, and record the reason."""
         self.leave_out([self.rows[index] for index in indices], reason, warn=warn)
         return self.keep(sorted(set(range(len(self))) - set(indices))) if indices else self
 
-    def aside(self) -> "Sheet":
-        """The same table, for a look at columns that may go unused: its notes are not kept."""
+    def with_separate_notes(self) -> "Sheet":
+        """Return a copy whose notes are discarded, to inspect columns that may go unused."""
         return replace(self, notes=[])
 
-    def holding(self, columns: dict[str, SheetColumn], rows: Sequence[object]) -> "Sheet":
+    def with_data(self, columns: dict[str, SheetColumn], rows: Sequence[object]) -> "Sheet":
+        """Return a table with other columns and rows, which shares this one's notes."""
         return replace(self, columns=columns, rows=rows)
 
+    aside = with_separate_notes  # TEMPORARY
+    holding = with_data  # TEMPORARY
+
     def keep(self, indices: Sequence[int]) -> "Sheet":
-        """The table with only these rows. It shares `notes` and `left_out` with this one."""
+        """Return the rows at `indices`, as a table that shares `notes` and `left_out`."""
         columns = {
             name: replace(column, cells=[column.cells[index] for index in indices])
             for name, column in self.columns.items()
         }
-        return self.holding(columns, [self.rows[index] for index in indices])
+        return self.with_data(columns, [self.rows[index] for index in indices])
 
     def texts(self, name: str) -> list[str]:
-        """The column as text, with "" for an empty cell."""
+        """Return a column as text, with "" for an empty cell."""
         return ["" if cell is None else str(cell) for cell in self.columns[name].cells]
 
     def numbers(self, name: str) -> np.ndarray:
-        """The column as floats, with NaN where a cell is empty or says NA."""
+        """Return a column as floats, with NaN where a cell is empty or says NA."""
         if bare := self._without_unit(name):
             column = replace(self.columns[name], cells=bare)
-            return self.holding(self.columns | {name: column}, self.rows).numbers(name)
-        written = self._written_numbers(name)
+            return self.with_data(self.columns | {name: column}, self.rows).numbers(name)
+        written = self._text_values(name)
         values = np.full(len(self), np.nan)
         for index, cell in enumerate(self.columns[name].cells):
             value = written.get(cell, cell) if isinstance(cell, str) else cell
@@ -154,12 +185,12 @@ class Sheet:
         return values
 
     def levels(self, name: str) -> list[Level]:
-        """The column as numbers, true/false or text, each level in one spelling.
+        """Return a column as numbers, booleans or text, with one spelling for each level.
 
-        "None" and "NA" are levels like any other. An empty cell is refused.
+        "None" and "NA" are ordinary levels. An empty cell is an error.
         """
         cells = self.columns[name].cells
-        meanings: dict[str, Level] = dict(self._written_numbers(name))
+        meanings: dict[str, Level] = dict(self._text_values(name))
         counts = Counter(cells)
         words = Counter(
             {c: n for c, n in counts.items() if isinstance(c, str) and c not in meanings}
@@ -167,7 +198,7 @@ class Sheet:
         if not meanings and all(word.casefold() in ("true", "false") for word in words):
             meanings = {word: word.casefold() == "true" for word in words}
         else:
-            for word, usual in usual_spellings(words).items():
+            for word, usual in _usual_spellings(words).items():
                 meanings[word] = usual
                 if word != usual:
                     self.note(f"{self.where(name, cells.index(word))}: read {word!r} as {usual!r}.")
@@ -190,13 +221,13 @@ class Sheet:
         return all(cell is None for cell in self.columns[name].cells)
 
     def is_numeric(self, name: str) -> bool:
-        """Whether at least half of the column's values are numbers: the rest may be mistyped."""
+        """Return whether at least half of a column's values are numbers. The rest may be typos."""
         counts = Counter(cell for cell in self.columns[name].cells[:2000] if not is_missing(cell))
         numbers = sum(count for cell, count in counts.items() if looks_numeric(cell))
         return numbers > 0 and 2 * numbers >= counts.total()
 
     def has_unit(self, name: str) -> bool:
-        """Whether each of the column's values is a number with one and the same unit."""
+        """Return whether all of a column's values are numbers with the same unit."""
         return self._without_unit(name) is not None
 
     def _without_unit(self, name: str) -> list[Cell] | None:
@@ -222,21 +253,22 @@ class Sheet:
             "the cell is empty. Every row needs its own value here: fill it in, or delete the row."
         )
 
-    def _parsed(self, name: str) -> dict[str, WrittenNumber]:
+    def _parsed(self, name: str) -> dict[str, ParsedNumber]:
         texts = (cell for cell in dict.fromkeys(self.columns[name].cells) if isinstance(cell, str))
         return {text: number for text in texts if (number := parse_number(text))}
 
-    def _written_numbers(self, name: str) -> dict[str, float]:
-        """The value of each text in the column that is a number."""
+    def _text_values(self, name: str) -> dict[str, float]:
+        """Return the value of each text in a column that is a number."""
         parsed = self._parsed(name)
         mark = self.decimal or self._proven_mark(name, parsed)
-        doubtful = [text for text, number in parsed.items() if number.ambiguous]
-        if doubtful and not self.decimal:
-            mark = mark or self._likely_mark(name, doubtful[0], parsed[doubtful[0]])
+        ambiguous = [text for text, number in parsed.items() if number.ambiguous]
+        if ambiguous and not self.decimal:
+            mark = mark or self._likely_mark(name, ambiguous[0], parsed[ambiguous[0]])
             self._check_thousands(name, parsed, mark)
         return {text: number.value(mark or ".") for text, number in parsed.items()}
 
-    def _proven_mark(self, name: str, parsed: dict[str, WrittenNumber]) -> str | None:
+    def _proven_mark(self, name: str, parsed: dict[str, ParsedNumber]) -> str | None:
+        """Return the decimal mark that a column's numbers require, and reject a mixture."""
         marks = Counter(number.mark for number in parsed.values() if number.mark)
         if not marks:
             return None
@@ -251,8 +283,8 @@ class Sheet:
                 )
         return usual
 
-    def _likely_mark(self, name: str, text: str, number: WrittenNumber) -> str:
-        """The decimal mark of a column like 1,234, going by the rest of the file."""
+    def _likely_mark(self, name: str, text: str, number: ParsedNumber) -> str:
+        """Infer the decimal mark of an ambiguous column from the rest of the file."""
         marks = {other.mark for column in self.columns for other in self._parsed(column).values()}
         proven = [mark for mark in marks if mark]
         customary = "," if self.delimiter == ";" else "."
@@ -270,30 +302,30 @@ class Sheet:
         if (
             not proven
             and self.delimiter != ","
-            and self._plain_size(name) > _TIPPING * abs(number.value(customary))
+            and self._typical_magnitude(name) > _THOUSANDS_THRESHOLD * abs(number.value(customary))
         ):
             self._refuse_ambiguous(name, text, number)  # 1.200 among 800 and 950
         if customary == ",":
             self.note(f"Took the comma in {text!r} (column {name!r}) for a decimal comma.")
         return customary
 
-    def _plain_size(self, name: str) -> float:
-        """The typical size of the column's numbers that can be read in only one way."""
+    def _typical_magnitude(self, name: str) -> float:
+        """Return the median magnitude of a column's unambiguous numbers."""
         sizes = [abs(cell) for cell in self.columns[name].cells if is_number(cell)]
         sizes += [abs(n.value(".")) for n in self._parsed(name).values() if not n.ambiguous]
         return statistics.median(sizes) if sizes else 0
 
-    def _check_thousands(self, name: str, parsed: dict[str, WrittenNumber], mark: str) -> None:
-        """Refuse 1,234 among 1.5 and 2.25, where it is more likely a slip than a thousand."""
+    def _check_thousands(self, name: str, parsed: dict[str, ParsedNumber], mark: str) -> None:
+        """Question "1,234" among 1.5 and 2.25, where a typo is likelier than a thousand."""
         grouped = {text for text, number in parsed.items() if number.ambiguous and mark not in text}
         sizes = [abs(number.value(mark)) for text, number in parsed.items() if text not in grouped]
         sizes += [abs(cell) for cell in self.columns[name].cells if is_number(cell)]
         typical = statistics.median(sizes) if sizes else math.inf
         for text, number in parsed.items():
-            if text in grouped and abs(number.value(mark)) > _TIPPING * typical:
+            if text in grouped and abs(number.value(mark)) > _THOUSANDS_THRESHOLD * typical:
                 self._refuse_ambiguous(name, text, number)
 
-    def _refuse_ambiguous(self, name: str, text: str, number: WrittenNumber) -> NoReturn:
+    def _refuse_ambiguous(self, name: str, text: str, number: ParsedNumber) -> NoReturn:
         raise Question(
             f"{self.where(name, self.columns[name].cells.index(text))}: {text!r} is ambiguous: "
             f"{number.with_point} with a decimal point, or {number.with_comma} with a decimal "
@@ -307,7 +339,7 @@ class Sheet:
 
 
 def rows_named(rows: Sequence[object]) -> str:
-    """As in "row 3", "rows 3 and 7" or "rows 11 to 14"."""
+    """Format row numbers as "row 3", "rows 3 and 7" or "rows 11 to 14"."""
     first = rows[0]
     if (
         isinstance(first, int)
@@ -318,8 +350,8 @@ def rows_named(rows: Sequence[object]) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {some(rows)}"
 
 
-def usual_spellings(counts: Counter[str]) -> dict[str, str]:
-    """Map each text of a column to the commonest spelling of its level."""
+def _usual_spellings(counts: Counter[str]) -> dict[str, str]:
+    """Map each text in a column to the most common spelling of its level."""
     groups = defaultdict(list)
     for text in counts:
         groups[folded(text)].append(text)
@@ -334,7 +366,7 @@ def usual_spellings(counts: Counter[str]) -> dict[str, str]:
 
 
 def _case_matters(counts: Counter[str], groups: list[list[str]]) -> bool:
-    """True for levels such as mW, MW and kW: balanced as they stand, and not once merged."""
+    """Detect levels such as mW, MW and kW, which are balanced only if case is kept."""
     sizes = {len(group) for group in groups}
     balanced = len(set(counts.values())) == 1 and min(counts.values()) > 1
     return balanced and (len(groups) == 1 or len(sizes) > 1)

@@ -14,10 +14,10 @@ from typing import Any
 from taguchi_app.core.errors import Choice, InputError, Question, suggestion
 from taguchi_app.core.front_end import option
 from taguchi_app.tables.cells import (
-    MOST_CELLS,
-    MOST_COLUMNS,
-    MOST_ROWS,
-    MOST_UNPACKED_BYTES,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    MAX_UNPACKED_BYTES,
     Cell,
     Grid,
     Row,
@@ -28,7 +28,7 @@ from taguchi_app.tables.cells import (
     stored_cell,
 )
 
-SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -39,7 +39,7 @@ _UNCALCULATED = (
     "the formula has no saved result. Open the workbook in a spreadsheet program and save it, or "
     "type the value."
 )
-Sample = Iterable[Iterable[Cell]]
+_Sample = Iterable[Iterable[Cell]]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -70,15 +70,25 @@ def _is_xlsx(source: str, content: bytes) -> bool:
         zipfile.ZipFile(io.BytesIO(content)) as archive,
     ):
         unpacked = sum(member.file_size for member in archive.infolist())
-        check_size(source, unpacked, MOST_UNPACKED_BYTES, "bytes when unpacked")
+        check_size(source, unpacked, MAX_UNPACKED_BYTES, "bytes when unpacked")
         is_xlsx = is_xlsx and "content.xml" not in archive.namelist()
     return is_xlsx
 
 
-def choose_sheet(
-    source: str, name: str | None, visible: Mapping[str, bool], sample: Callable[[str], Sample]
+def _choose_sheet(
+    source: str, name: str | None, visible: Mapping[str, bool], sample: Callable[[str], _Sample]
 ) -> tuple[str, str]:
-    """The sheet `name`, or else the one visible sheet with a table; and what messages call it."""
+    """Choose the sheet `name`, or by default the only visible sheet that holds a table.
+
+    Args:
+        source: What messages call the file.
+        name: The sheet that the user asked for, if any.
+        visible: For each sheet's title, whether it is visible.
+        sample: Returns the first rows of the sheet with a given title.
+
+    Returns:
+        The sheet's title, and what messages call it.
+    """
     if name is None:
         shown = [title for title in visible if visible[title]]
         titles = [title for title in shown if _holds_data(sample(title))]
@@ -89,12 +99,15 @@ def choose_sheet(
                 [Choice(f"Read the sheet {title!r}", {"sheet": title}) for title in titles],
             )
         titles = titles or shown or list(visible)
-    elif not (titles := [title for title in visible if folded(title) == folded(name)]):
-        raise InputError(f"{source} has no sheet {name!r}. {suggestion(name, visible)}")
-    return titles[0], f"{source}, sheet {titles[0]!r}" if len(visible) > 1 else source
+    else:
+        titles = [title for title in visible if folded(title) == folded(name)]
+        if not titles:
+            raise InputError(f"{source} has no sheet {name!r}. {suggestion(name, visible)}")
+    label = f"{source}, sheet {titles[0]!r}" if len(visible) > 1 else source
+    return titles[0], label
 
 
-def _holds_data(sample: Sample) -> bool:
+def _holds_data(sample: _Sample) -> bool:
     rows = ([cell for cell in row if cell is not None] for row in sample)
     return sum(len(row) > 1 and any(map(looks_numeric, row)) for row in rows) >= 3
 
@@ -112,17 +125,17 @@ def _xlsx_sheet_names(source: str, content: bytes) -> list[str]:
 
 def _read_xlsx(source: str, content: bytes, sheet: str | None) -> Grid:
     with _open_xlsx(source, content) as book:
-        title, place = choose_sheet(
+        title, label = _choose_sheet(
             source,
             sheet,
-            {each.title: each.sheet_state == "visible" for each in book.worksheets},
-            lambda name: book[name].iter_rows(max_row=SAMPLE_ROWS, values_only=True),
+            {worksheet.title: worksheet.sheet_state == "visible" for worksheet in book.worksheets},
+            lambda name: book[name].iter_rows(max_row=_SAMPLE_ROWS, values_only=True),
         )
         rows = _xlsx_rows(source, book[title], _formulas(source, content, title))
         if not _any_part_has(content, "sheet", _MERGE_TAG):
-            return Grid(place, rows)
+            return Grid(label, rows)
 
-    return Grid(place, rows, merged=merged_cells(source, content, title, rows))
+    return Grid(label, rows, merged=_xlsx_merged_cells(source, content, title, rows))
 
 
 def _any_part_has(content: bytes, part: str, pattern: re.Pattern[bytes]) -> bool:
@@ -162,38 +175,44 @@ def _refusing_damage(source: str) -> Iterator[None]:
 
 
 def _formulas(source: str, content: bytes, title: str) -> tuple[set[tuple[int, int]], bool]:
-    """The cells with formulas, and whether the workbook says that it was never calculated."""
-    # Finding them takes a second pass over the sheet, which most workbooks can be spared.
+    """Return the cells that hold formulas, and whether the workbook was never calculated."""
+    # Finding them takes a second pass over the sheet, so first check that there are any.
     if not _any_part_has(content, "sheet", _FORMULA_TAG):
         return set(), False
-    stale = _any_part_has(content, "workbook.xml", re.compile(rb'fullCalcOnLoad="(1|true)"'))
+    never_calculated = _any_part_has(
+        content, "workbook.xml", re.compile(rb'fullCalcOnLoad="(1|true)"')
+    )
     with _open_xlsx(source, content, values=False) as book:
         cells = (cell for row in _bounded_rows(source, book[title]) for cell in row)
-        return {(cell.row, cell.column) for cell in cells if cell.data_type == "f"}, stale
+        return {
+            (cell.row, cell.column) for cell in cells if cell.data_type == "f"
+        }, never_calculated
 
 
 def _bounded_rows(source: str, sheet: Any) -> Iterator[Any]:
     cell_count = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
         cell_count += len(row)
-        check_size(source, number, MOST_ROWS, "rows")
-        check_size(source, cell_count, MOST_CELLS, "cells")
+        check_size(source, number, MAX_ROWS, "rows")
+        check_size(source, cell_count, MAX_CELLS, "cells")
         yield row
 
 
 def _xlsx_rows(source: str, sheet: Any, formulas: tuple[set[tuple[int, int]], bool]) -> list[Row]:
-    places, stale = formulas
+    formula_cells, never_calculated = formulas
     rows = []
     for number, stored in enumerate(_bounded_rows(source, sheet), start=1):
         cells = [_xlsx_cell(cell) for cell in stored]
-        for position, cell in enumerate(stored if places else ()):
+        for position, cell in enumerate(stored if formula_cells else ()):
             # Programs that write formulas without calculating them store nothing, or a zero.
-            unsaved = (cell.value is None and cell.data_type == "n") or (stale and cell.value == 0)
-            if unsaved and (number, position + 1) in places:
+            unsaved = (cell.value is None and cell.data_type == "n") or (
+                never_calculated and cell.value == 0
+            )
+            if unsaved and (number, position + 1) in formula_cells:
                 cells[position] = Unusable("=", _UNCALCULATED)
         while cells and cells[-1] is None:
             cells.pop()
-        check_size(source, len(cells) - cells.count(None), MOST_COLUMNS, "columns")
+        check_size(source, len(cells) - cells.count(None), MAX_COLUMNS, "columns")
         if cells:
             rows.append(Row(number, cells))
     return rows
@@ -218,38 +237,41 @@ def _read_with_calamine(source: str, content: bytes, sheet: str | None) -> Grid:
 
     with _open_with_calamine(source, content) as book:
         visible = {
-            about.name: about.visible == SheetVisibleEnum.Visible
-            for about in book.sheets_metadata
-            if about.typ == SheetTypeEnum.WorkSheet
+            metadata.name: metadata.visible == SheetVisibleEnum.Visible
+            for metadata in book.sheets_metadata
+            if metadata.typ == SheetTypeEnum.WorkSheet
         }
-        title, place = choose_sheet(
+        title, label = _choose_sheet(
             source,
             sheet,
             visible,
             lambda name: (
                 map(_calamine_cell, row)
-                for row in book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS)
+                for row in book.get_sheet_by_name(name).to_python(nrows=_SAMPLE_ROWS)
             ),
         )
         chosen = book.get_sheet_by_name(title)
         height, width = chosen.end or (0, 0)
-        check_size(source, (height + 1) * (width + 1), MOST_CELLS, "cells")
+        check_size(source, (height + 1) * (width + 1), MAX_CELLS, "cells")
         rows = []
         for number, values in enumerate(chosen.to_python(skip_empty_area=False), start=1):
             row = Row(number, list(map(_calamine_cell, values)))
-            check_size(source, len(row.filled), MOST_COLUMNS, "columns")
+            check_size(source, len(row.filled), MAX_COLUMNS, "columns")
             if row.filled:
                 rows.append(row)
-        return Grid(place, rows, merged=_merged(chosen, rows))
+        return Grid(label, rows, merged=_merged_cells(chosen, rows))
 
 
-def merged_cells(source: str, content: bytes, title: str, rows: list[Row]) -> set[tuple[int, int]]:
-    """For xlsx too, since openpyxl tells of them only if it loads every cell as an object."""
+def _xlsx_merged_cells(
+    source: str, content: bytes, title: str, rows: list[Row]
+) -> set[tuple[int, int]]:
+    """Read merged cells with calamine. openpyxl would have to load every cell as an object."""
     with _open_with_calamine(source, content) as book:
-        return _merged(book.get_sheet_by_name(title), rows)
+        return _merged_cells(book.get_sheet_by_name(title), rows)
 
 
-def _merged(sheet: Any, rows: list[Row]) -> set[tuple[int, int]]:
+def _merged_cells(sheet: Any, rows: list[Row]) -> set[tuple[int, int]]:
+    """Return the (row number, column position) of each cell merged with the one above."""
     last = rows[-1].number if rows else 0
     return {
         (number, left)
@@ -268,7 +290,7 @@ def _open_with_calamine(source: str, content: bytes) -> Iterator[Any]:
         raise
     except PasswordError:
         raise InputError(f"{source} has a password. Save it without one.") from None
-    except BaseException as error:  # a panic in calamine's Rust is no Exception
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise InputError(
             f"{source} is damaged, has a password, or is not a workbook ({error}). Open it in a "
             "spreadsheet program, and save it as xlsx or CSV."

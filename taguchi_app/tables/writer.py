@@ -1,4 +1,4 @@
-"""The one way out for tables. Writing is atomic, and text never becomes a formula."""
+"""Writing tables as CSV, TSV or xlsx. Writes are atomic, and text never becomes a formula."""
 
 import io
 import math
@@ -18,18 +18,20 @@ from taguchi_app.tables.cells import FORMULA_START, INNER_FORMULA, column_letter
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _NEEDS_QUOTES = re.compile(r'[";\t\r\n]')
 _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-# XML cannot hold these, so xlsx spells them _x0001_, and must escape text that looks so already.
+# XML cannot hold these characters, so xlsx writes them as _x0001_. Text that already looks like
+# such an escape must be escaped too.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_LONGEST_SHEET_NAME = 31
+_MAX_SHEET_NAME = 31
 
 
 def check_suffix(path: Path) -> None:
+    """Raise an InputError unless `write_table` supports the path's extension."""
     if path.suffix.lower() not in (*_DELIMITERS, ".xlsx"):
         raise InputError(f"Cannot tell the format of {path}. End its name in .csv, .tsv or .xlsx.")
 
 
 def write_table(path: Path, frame: Any) -> None:
-    """Write a DataFrame, without its index, in the format that `path` ends in."""
+    """Write a DataFrame, without its index, in the format of the path's extension."""
     check_suffix(path)
     if path.suffix.lower() == ".xlsx":
         write_workbook(path, {"Sheet1": frame})
@@ -38,21 +40,22 @@ def write_table(path: Path, frame: Any) -> None:
 
 
 def csv_text(frame: Any, delimiter: str = ",") -> str:
-    """A DataFrame, without its index, as the text of a CSV file."""
+    """Return a DataFrame, without its index, as the text of a CSV file."""
     lines = (delimiter.join(_csv_field(value, delimiter) for value in row) for row in _rows(frame))
     # A row of one empty cell must not read as a blank line.
     text = "".join((line or '""') + "\r\n" for line in lines)
-    # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
+    # Excel needs a byte order mark to read UTF-8. Plain ASCII is more portable without one.
     return text if text.isascii() else "\ufeff" + text
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Any]) -> None:
+    """Write DataFrames as the named sheets of an xlsx file."""
     with replacing(path) as scratch:
         scratch.write_bytes(workbook_bytes(sheets))
 
 
 def workbook_bytes(sheets: Mapping[str, Any]) -> bytes:
-    """DataFrames as the sheets of a workbook. Names are adapted to Excel's rules."""
+    """Return an xlsx file with a sheet for each DataFrame. Names are adapted to Excel's rules."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
@@ -99,11 +102,11 @@ def _plain(value: Any) -> Level:
 def _csv_field(value: Level, delimiter: str) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    # The reader takes a zero byte for the sign of a binary file.
+    # The reader treats a file with a zero byte as binary.
     text = INNER_FORMULA.sub("'", value.replace("\0", "\ufffd"))
     if FORMULA_START.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):
         text = "'" + text
-    # Unlike the csv module, also for semicolons, on which many spreadsheets split as well.
+    # Unlike the csv module, also quote semicolons, on which many spreadsheets split.
     if delimiter in text or _NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text
@@ -140,10 +143,10 @@ def _fill_sheet(sheet: Any, frame: Any) -> None:
 def _sheet_titles(names: Iterable[str]) -> list[str]:
     titles: dict[str, str] = {}
     for name in names:
-        title = stem = re.sub(r"[][:*?/\\'\x00-\x1f]", "_", name)[:_LONGEST_SHEET_NAME] or "Sheet"
+        title = stem = re.sub(r"[][:*?/\\'\x00-\x1f]", "_", name)[:_MAX_SHEET_NAME] or "Sheet"
         copy = 1
         while title.casefold() in titles:
             copy += 1
-            title = f"{stem[: _LONGEST_SHEET_NAME - len(str(copy)) - 1]} {copy}"
+            title = f"{stem[: _MAX_SHEET_NAME - len(str(copy)) - 1]} {copy}"
         titles[title.casefold()] = title
     return list(titles.values())

@@ -99,9 +99,9 @@ def test_the_note_on_a_short_row_goes_when_the_row_is_left_out(read):
 @pytest.mark.parametrize(
     ("module", "limit", "unit"),
     [
-        (reader, "MOST_BYTES", "bytes"),
-        (delimited, "MOST_ROWS", "rows"),
-        (delimited, "MOST_CELLS", "cells"),
+        (reader, "MAX_BYTES", "bytes"),
+        (delimited, "MAX_ROWS", "rows"),
+        (delimited, "MAX_CELLS", "cells"),
     ],
 )
 def test_limits_are_checked_before_parsing(read, monkeypatch, module, limit, unit):

@@ -80,7 +80,7 @@ def test_a_wrong_stored_range_cuts_nothing_off(save):
 def test_a_damaged_or_huge_workbook_is_refused(save, monkeypatch):
     with pytest.raises(InputError, match="damaged"):
         read_table(save({"</sheetData>": ""}, Data=ROWS))
-    monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", 100)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="more than 100 bytes when unpacked"):
         read_table(save(Data=ROWS))
 
