@@ -6,9 +6,8 @@
 20
 """
 
-from orthogonal_arrays._array import ArrayError, OrthogonalArray, verify
+from orthogonal_arrays._array import ArrayError, OrthogonalArray, parse_levels, verify
 from orthogonal_arrays._catalogue import catalogue, lookup
-from orthogonal_arrays._names import parse_levels
 from orthogonal_arrays._selection import Selection, select
 
 __all__ = [

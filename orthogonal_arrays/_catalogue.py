@@ -5,20 +5,22 @@ from functools import cache
 
 import numpy as np
 
-from orthogonal_arrays._aberration import build_least_confounded
 from orthogonal_arrays._array import (
     ArrayError,
     Levels,
     OrthogonalArray,
+    check_columns,
     degrees_of_freedom,
+    format_mix,
+    format_name,
     is_balanced,
+    parse_name,
     run_multiple,
 )
-from orthogonal_arrays._constructions import cross, expand, factorial, linear, take, tidy
+from orthogonal_arrays._columns import build_least_confounded
+from orthogonal_arrays._constructions import cross, expand, factorial, linear, paley, take, tidy
 from orthogonal_arrays._fields import is_prime_power, prime_factors
-from orthogonal_arrays._names import check_columns, format_mix, format_name, parse_name
 from orthogonal_arrays._recipes import build, can_build
-from orthogonal_arrays._schemes import paley
 
 # The first standard array of so many runs goes by its runs alone, as "L9".
 PLAIN_RUNS = (4, 8, 9, 12, 16, 18, 25, 27)

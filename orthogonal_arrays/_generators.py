@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orthogonal_arrays._names import parse_name
+from orthogonal_arrays._array import parse_name
 
 
 def read_columns(columns: str) -> np.ndarray:

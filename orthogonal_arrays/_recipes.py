@@ -23,10 +23,10 @@ from orthogonal_arrays._constructions import (
     points,
     regrouped_l64,
     take,
+    widest_scheme,
 )
 from orthogonal_arrays._fields import divisors, exponent, is_power, is_prime_power, prime_factors
 from orthogonal_arrays._generators import STARTERS
-from orthogonal_arrays._schemes import widest_scheme
 
 Recipe = Callable[[], np.ndarray]
 """Builds an array with at least the columns asked for, in any order."""

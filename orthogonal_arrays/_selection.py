@@ -14,9 +14,13 @@ from orthogonal_arrays._array import (
     Levels,
     OrthogonalArray,
     Pairs,
+    check_columns,
     clear_sets,
     degrees_of_freedom,
+    format_mix,
     is_balanced,
+    parse_levels,
+    parse_name,
     possible_runs,
 )
 from orthogonal_arrays._catalogue import (
@@ -30,7 +34,6 @@ from orthogonal_arrays._columns import choose_columns, fitting_sizes
 from orthogonal_arrays._constructions import tidy
 from orthogonal_arrays._fields import is_prime_power
 from orthogonal_arrays._interactions import build_clear
-from orthogonal_arrays._names import check_columns, format_mix, parse_levels, parse_name
 from orthogonal_arrays._recipes import can_build, fewest_runs
 
 _MOST_INTERACTIONS = 300

@@ -3,10 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from orthogonal_arrays._constructions import regrouped_l64
+from orthogonal_arrays._constructions import regrouped_l64, widest_scheme
 from orthogonal_arrays._fields import field
 from orthogonal_arrays._generators import STARTERS
-from orthogonal_arrays._schemes import widest_scheme
 from tests.arrays.checks import assert_strictly_orthogonal
 
 
