@@ -20,11 +20,12 @@ from orthogonal_arrays import ArrayError, select, verify
 
 
 def read_catalogue(path: Path) -> pd.DataFrame:
-    """DoE.base's arrays of strength 2 and of strength 3: `nruns`, and columns `n2`, `n3`, …"""
+    """Read DoE.base's arrays of strength 2 and 3, with the columns `nruns`, `n2`, `n3`, …"""
     import rdata
 
     # The file is a linked list of objects, some of which rdata cannot convert.
-    tables, node = [], rdata.parser.parse_file(path).object
+    tables = []
+    node = rdata.parser.parse_file(path).object
     while node.tag is not None:
         if (node.tag.referenced_object or node.tag).value.value in (b"oacat", b"oacat3"):
             with warnings.catch_warnings(action="ignore"):
@@ -34,7 +35,7 @@ def read_catalogue(path: Path) -> pd.DataFrame:
 
 
 def mixes(most_levels: int, most_factors: int) -> list[dict[int, int]]:
-    """Two or more factors, in up to three level counts with up to `most_factors` each."""
+    """List the mixes of two or more factors, with up to three different level counts."""
     return [
         dict(zip(kinds, counts, strict=True))
         for size in (1, 2, 3)
@@ -53,7 +54,8 @@ def measure(catalogue: pd.DataFrame, most_levels: int, most_factors: int, most_r
     outcomes: Counter[str] = Counter()
     seconds, misses = [], []
     for mix in mixes(most_levels, most_factors):
-        if (theirs := their_runs(catalogue, mix)) > most_runs:
+        theirs = their_runs(catalogue, mix)
+        if theirs > most_runs:
             continue
         text = " ".join(f"{levels}^{count}" for levels, count in mix.items())
         started = time.process_time()
@@ -66,9 +68,11 @@ def measure(catalogue: pd.DataFrame, most_levels: int, most_factors: int, most_r
         seconds.append(time.process_time() - started)
         verify(selection.rows)
         ours = selection.runs
-        outcomes["more" if ours > theirs else "fewer" if ours < theirs else "equal"] += 1
         if ours > theirs:
+            outcomes["more"] += 1
             misses.append(f"{text}: {ours} for {theirs:.0f}")
+        else:
+            outcomes["fewer" if ours < theirs else "equal"] += 1
     total = outcomes.total()
     print(
         f"Levels 2 to {most_levels}, up to {most_factors} factors each, up to {most_runs} runs: "

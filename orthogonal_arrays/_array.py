@@ -10,26 +10,31 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-MOST_RUNS = 10_000
-MOST_COLUMNS = 255
+MAX_RUNS = 10_000
+MAX_COLUMNS = 255
 
 Levels = tuple[int, ...]
 Pairs = tuple[tuple[int, int], ...]
 
 
 class ArrayError(ValueError):
-    """No such array, or a table that is not one. The message gives the reason."""
+    """The array does not exist, or a table is not orthogonal. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
 class OrthogonalArray:
-    """`rows` is read-only, with a row a run and levels counted from 0."""
+    """An orthogonal array of strength two, which is verified when it is created.
+
+    Attributes:
+        name: Such as "L9" or "L16(4^5)".
+        rows: A read-only matrix with one row per run. Levels count from 0.
+    """
 
     name: str
     rows: np.ndarray
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rows", _numbered(self.rows))
+        object.__setattr__(self, "rows", _as_level_codes(self.rows))
         verify(self.rows)
         self.rows.setflags(write=False)
 
@@ -44,11 +49,11 @@ class OrthogonalArray:
         return levels_of(self.rows)
 
     def interaction_columns(self, first: int, second: int) -> tuple[int, ...]:
-        """The columns that the interaction of two columns falls on, wholly or in part.
+        """Return the columns that are wholly or partly confounded with an interaction.
 
         Args:
             first: A column, counted from 1 as in printed tables.
-            second: Another column.
+            second: The column that it interacts with.
         """
         numbers = range(1, self.rows.shape[1] + 1)
         if first == second or first not in numbers or second not in numbers:
@@ -59,11 +64,12 @@ class OrthogonalArray:
 
 
 def levels_of(rows: np.ndarray) -> Levels:
+    """Return the number of levels in each column."""
     return tuple((rows.max(axis=0) + 1).tolist())
 
 
 def is_balanced(rows: np.ndarray) -> bool:
-    """Whether every combination of the columns' levels occurs equally often."""
+    """Return whether every combination of the columns' levels occurs equally often."""
     levels = levels_of(rows)
     cells = math.prod(levels)
     if len(rows) % cells:
@@ -76,12 +82,12 @@ def verify(rows: ArrayLike) -> None:
     """Raise `ArrayError` unless each pair of columns holds each pair of levels equally often.
 
     Args:
-        rows: A row a run and a column a factor. The levels may have any labels.
+        rows: One row per run and one column per factor. The levels may have any labels.
     """
-    table = _numbered(rows)
-    for at, column in enumerate(table.T):
+    table = _as_level_codes(rows)
+    for index, column in enumerate(table.T):
         if not column.any() or not is_balanced(column[:, None]):
-            raise ArrayError(f"Column {at + 1} must hold two or more levels equally often.")
+            raise ArrayError(f"Column {index + 1} must hold two or more levels equally often.")
     for first, column in enumerate(table.T[:-1]):
         uneven = _unbalanced_with(column, table[:, first + 1 :])
         if uneven.any():
@@ -92,8 +98,9 @@ def verify(rows: ArrayLike) -> None:
 
 
 def _unbalanced_with(column: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each of `others`, whether its pairs of levels with `column` occur unequally often."""
-    count, runs = column.max() + 1, len(column)
+    """Return, for each column of `others`, whether it is not orthogonal to `column`."""
+    count = column.max() + 1
+    runs = len(column)
     cells = count * (others.max(axis=0) + 1)
     uneven = runs % cells > 0
     cells = cells[~uneven]
@@ -104,7 +111,8 @@ def _unbalanced_with(column: np.ndarray, others: np.ndarray) -> np.ndarray:
     return uneven
 
 
-def _numbered(rows: ArrayLike) -> np.ndarray:
+def _as_level_codes(rows: ArrayLike) -> np.ndarray:
+    """Replace each column's labels by the numbers 0, 1, ..., in sorted order."""
     try:
         table = np.asarray(rows)
         if table.ndim == 2 and table.size:
@@ -115,9 +123,10 @@ def _numbered(rows: ArrayLike) -> np.ndarray:
 
 
 def clear_sets(count: int, pairs: Pairs) -> set[frozenset[int]]:
-    """The sets of three or four factors that must be balanced to keep `pairs` clear.
+    """Return the sets of three or four factors that must be balanced to keep `pairs` clear.
 
-    An interaction is clear when it is orthogonal to every factor and every other pair.
+    An interaction is clear if it is orthogonal to every factor and to every other listed
+    interaction.
     """
     terms: Sequence[tuple[int, ...]] = [*pairs, *((factor,) for factor in range(count))]
     unions = (frozenset(pair + term) for pair, term in itertools.product(pairs, terms))
@@ -125,19 +134,22 @@ def clear_sets(count: int, pairs: Pairs) -> set[frozenset[int]]:
 
 
 def degrees_of_freedom(levels: Levels, pairs: Pairs = ()) -> int:
+    """Return the degrees of freedom of the main effects and the interactions `pairs`."""
     return sum(levels) - len(levels) + sum((levels[a] - 1) * (levels[b] - 1) for a, b in pairs)
 
 
 def run_multiple(levels: Sequence[int]) -> int:
-    """What the runs must be a multiple of, for every two columns to be balanced."""
+    """Return the number that must divide the runs for every two columns to be balanced."""
     kinds = set(levels)
     repeated = (count * count for count in kinds if levels.count(count) > 1)
     return math.lcm(*kinds, *repeated, *(a * b for a, b in itertools.combinations(kinds, 2)))
 
 
-def possible_runs(levels: Levels, pairs: Pairs = (), most: int = MOST_RUNS) -> range:
-    """The run counts up to `most` that divisibility and the degrees of freedom allow."""
-    sizes = {math.prod(levels[at] for at in group) for group in clear_sets(len(levels), pairs)}
+def possible_runs(levels: Levels, pairs: Pairs = (), most: int = MAX_RUNS) -> range:
+    """Return the run counts up to `most` that divisibility and degrees of freedom allow."""
+    sizes = {
+        math.prod(levels[index] for index in group) for group in clear_sets(len(levels), pairs)
+    }
     step = math.lcm(run_multiple(levels), *sizes)
     return range((degrees_of_freedom(levels, pairs) // step + 1) * step, most + 1, step)
 
@@ -147,15 +159,17 @@ _DIGITS = str.maketrans(_SUPERSCRIPTS + "₀₁₂₃₄₅₆₇₈₉", "01234
 
 
 def format_mix(levels: Iterable[int]) -> str:
+    """Format level counts as "2^1 3^7"."""
     return " ".join(f"{count}^{times}" for count, times in sorted(Counter(levels).items()))
 
 
 def format_name(runs: int, levels: Iterable[int]) -> str:
+    """Format an array's name as "L18(2^1 3^7)"."""
     return f"L{runs}({format_mix(levels)})"
 
 
 def parse_levels(text: str) -> Levels:
-    """Each factor's number of levels, in the order given.
+    """Parse a mix of levels into each factor's number of levels, in the order given.
 
     Args:
         text: Such as "2^4 3^1", "2**4 x 3", "2⁴ 3¹" or "2,2,2,2,3".
@@ -165,10 +179,10 @@ def parse_levels(text: str) -> Levels:
     levels: list[int] = []
     for part in re.split(r"[ ,xX×*·]+", plain.strip()):
         match = re.fullmatch(r"([0-9]{1,9})(?:\^([1-9][0-9]{0,8}))?", part)
-        if not match or not 2 <= int(match[1]) <= MOST_RUNS:
+        if not match or not 2 <= int(match[1]) <= MAX_RUNS:
             raise ArrayError(
                 f"Cannot read the levels {text!r}. Write them as in '2^4 3^1': four factors "
-                f"with 2 levels and one with 3. A factor has 2 to {MOST_RUNS:,} levels."
+                f"with 2 levels and one with 3. A factor has 2 to {MAX_RUNS:,} levels."
             )
         times = int(match[2] or 1)
         check_columns(len(levels) + times)
@@ -177,17 +191,23 @@ def parse_levels(text: str) -> Levels:
 
 
 def parse_name(name: str) -> tuple[int, Levels]:
-    """The runs and the levels in a name. A name such as "L9" states no levels."""
+    """Parse an array's name into its runs and levels. A name like "L9" gives no levels."""
     pattern = r"L[ _]?([0-9₀-₉]{1,9}) ?(?:\((.+)\))?"
-    match = isinstance(name, str) and re.fullmatch(pattern, " ".join(name.split()), re.IGNORECASE)
+    match = None
+    if isinstance(name, str):
+        match = re.fullmatch(pattern, " ".join(name.split()), re.IGNORECASE)
     if not match:
         raise ArrayError(f"{name!r} does not name an array. Write it as in 'L9' or 'L16(4^5)'.")
     runs = int(match[1].translate(_DIGITS))
-    if not 2 <= runs <= MOST_RUNS:
-        raise ArrayError(f"An array has 2 to {MOST_RUNS:,} runs, not {runs:,}.")
+    if not 2 <= runs <= MAX_RUNS:
+        raise ArrayError(f"An array has 2 to {MAX_RUNS:,} runs, not {runs:,}.")
     return runs, parse_levels(match[2]) if match[2] else ()
 
 
 def check_columns(count: int) -> None:
-    if count > MOST_COLUMNS:
-        raise ArrayError(f"An array holds at most {MOST_COLUMNS} factors, not {count:,}.")
+    """Raise `ArrayError` if there are more factors than an array may have."""
+    if count > MAX_COLUMNS:
+        raise ArrayError(f"An array holds at most {MAX_COLUMNS} factors, not {count:,}.")
+
+
+MOST_COLUMNS = MAX_COLUMNS  # FORWARD

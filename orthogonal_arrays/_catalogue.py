@@ -18,17 +18,26 @@ from orthogonal_arrays._array import (
     run_multiple,
 )
 from orthogonal_arrays._columns import build_least_confounded
-from orthogonal_arrays._constructions import cross, expand, factorial, linear, paley, take, tidy
+from orthogonal_arrays._constructions import (
+    cross,
+    expand,
+    factorial,
+    linear,
+    paley,
+    standard_form,
+    take,
+)
 from orthogonal_arrays._fields import is_prime_power, prime_factors
 from orthogonal_arrays._recipes import build, can_build
 
-# The first standard array of so many runs goes by its runs alone, as "L9".
+# The first standard array with one of these run counts is named by its runs alone, as "L9".
 PLAIN_RUNS = (4, 8, 9, 12, 16, 18, 25, 27)
 
 
 def _l12() -> np.ndarray:
-    """Paley's matrix, in Taguchi's order."""
-    rows, columns = [0, 9, 8, 11, 7, 3, 4, 1, 10, 6, 2, 5], [1, 2, 3, 10, 7, 9, 11, 6, 5, 4, 8]
+    """Return Paley's matrix of 12 rows, in Taguchi's order."""
+    rows = [0, 9, 8, 11, 7, 3, 4, 1, 10, 6, 2, 5]
+    columns = [1, 2, 3, 10, 7, 9, 11, 6, 5, 4, 8]
     return paley(11)[np.ix_(rows, columns)]
 
 
@@ -37,7 +46,7 @@ def _l18() -> np.ndarray:
 
 
 def _merged(large: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Taguchi's column merging: `large`, then the columns of `rows` that it does not use up."""
+    """Apply Taguchi's column merging: `large`, then the columns of `rows` orthogonal to it."""
     kept = [
         column
         for column in rows.T
@@ -61,7 +70,7 @@ _BUILDERS: dict[str, Callable[[], np.ndarray]] = {
     "L8(2^4 4^1)": lambda: _merge_first(4, 2, 3),
     "L9(3^4)": lambda: linear(3, 2),
     "L12(2^11)": _l12,
-    "L12(2^4 3^1)": lambda: tidy(build(12, [3, 2, 2, 2, 2])),
+    "L12(2^4 3^1)": lambda: standard_form(build(12, [3, 2, 2, 2, 2])),
     "L12(2^2 6^1)": lambda: expand(factorial(6), 2),
     "L16(2^15)": lambda: linear(2, 4),
     "L16(4^5)": lambda: linear(4, 2),
@@ -72,19 +81,19 @@ _BUILDERS: dict[str, Callable[[], np.ndarray]] = {
     "L16(2^8 8^1)": lambda: _merge_first(8, 2, 4),
     "L18(2^1 3^7)": _l18,
     "L18(3^6 6^1)": lambda: expand(factorial(6), 3),
-    "L20(2^19)": lambda: tidy(build(20, [2] * 19)),
-    "L24(2^23)": lambda: tidy(build(24, [2] * 23)),
+    "L20(2^19)": lambda: standard_form(build(20, [2] * 19)),
+    "L24(2^23)": lambda: standard_form(build(24, [2] * 23)),
     "L25(5^6)": lambda: linear(5, 2),
     "L27(3^13)": lambda: linear(3, 3),
     "L27(3^9 9^1)": lambda: _merge_first(9, 3, 3),
     "L32(2^31)": lambda: linear(2, 5),
     "L32(2^1 4^9)": lambda: expand(factorial(2, 4), 4),
     "L32(4^8 8^1)": lambda: expand(factorial(8), 4),
-    "L36(2^11 3^12)": lambda: tidy(expand(_l12(), 3)),
-    "L36(2^3 3^13)": lambda: tidy(expand(np.hstack(cross(linear(2, 2), factorial(3))), 3)),
+    "L36(2^11 3^12)": lambda: standard_form(expand(_l12(), 3)),
+    "L36(2^3 3^13)": lambda: standard_form(expand(np.hstack(cross(linear(2, 2), factorial(3))), 3)),
     "L49(7^8)": lambda: linear(7, 2),
-    "L50(2^1 5^11)": lambda: tidy(expand(factorial(2, 5), 5)),
-    "L54(2^1 3^25)": lambda: tidy(expand(_l18(), 3)),
+    "L50(2^1 5^11)": lambda: standard_form(expand(factorial(2, 5), 5)),
+    "L54(2^1 3^25)": lambda: standard_form(expand(_l18(), 3)),
     "L64(2^63)": lambda: linear(2, 6),
     "L64(4^21)": lambda: linear(4, 3),
     "L64(8^9)": lambda: linear(8, 2),
@@ -108,20 +117,21 @@ def _standard(name: str) -> OrthogonalArray:
 
 
 def catalogue() -> tuple[OrthogonalArray, ...]:
-    """The standard arrays, by rising runs. `lookup` and `select` construct many more."""
+    """Return the standard arrays, in order of runs. `lookup` and `select` construct many more."""
     return tuple(map(_standard, _BUILDERS))
 
 
 def standard_arrays(runs: int) -> list[OrthogonalArray]:
+    """Return the standard arrays that have this many runs."""
     return list(map(_standard, _names_with(runs)))
 
 
 def lookup(name: str) -> OrthogonalArray:
-    """An array by its name. Any mix that can be constructed in the stated runs has one.
+    """Return an array by its name. Any mix that can be constructed in the stated runs has one.
 
     Args:
         name: Such as "L9", "L16(4^5)" or "L24(2^6 3^1 4^1)". A name without levels means the
-            catalogue's first array of those runs, or else the one with the most columns.
+            catalogue's first array with those runs, or else the one with the most columns.
     """
     runs, levels = parse_name(name)
     for standard in _names_with(runs):
@@ -134,9 +144,9 @@ def lookup(name: str) -> OrthogonalArray:
 
 
 def construct(runs: int, levels: Levels) -> OrthogonalArray:
-    """An array with just these columns, by rising levels."""
+    """Construct an array with exactly these columns, in ascending order of levels."""
     rows = build_least_confounded(runs, tuple(sorted(levels, reverse=True)))
-    return OrthogonalArray(format_name(runs, levels), tidy(take(rows, sorted(levels))))
+    return OrthogonalArray(format_name(runs, levels), standard_form(take(rows, sorted(levels))))
 
 
 def _saturating_levels(runs: int) -> Levels:

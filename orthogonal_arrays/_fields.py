@@ -1,4 +1,4 @@
-"""Whole-number arithmetic, and finite fields as tables of sums and products."""
+"""Integer arithmetic, and finite fields as lookup tables."""
 
 import math
 from functools import cache
@@ -8,7 +8,10 @@ import numpy as np
 
 
 class Field(NamedTuple):
-    """Element k is the polynomial whose coefficients are the digits of k in the prime's base."""
+    """The operation tables of a finite field GF(p^n).
+
+    Element k is the polynomial whose coefficients are the digits of k in base p.
+    """
 
     add: np.ndarray
     multiply: np.ndarray
@@ -17,8 +20,9 @@ class Field(NamedTuple):
 
 @cache
 def prime_factors(number: int) -> tuple[int, ...]:
-    """With repeats, in rising order."""
-    factors, prime = [], 2
+    """Return the prime factors in ascending order, with repeats."""
+    factors = []
+    prime = 2
     while prime * prime <= number:
         if number % prime:
             prime += 1
@@ -39,7 +43,7 @@ def is_prime_power(number: int) -> bool:
 
 
 def exponent(number: int, base: int) -> int:
-    """How many times `base` divides `number`."""
+    """Return how many times `base` divides `number`."""
     return 0 if number % base else 1 + exponent(number // base, base)
 
 
@@ -49,8 +53,9 @@ def is_power(number: int, base: int) -> bool:
 
 @cache
 def field(order: int) -> Field:
-    """GF(order), modulo the first polynomial that leaves no divisors of zero."""
-    prime, degree = prime_factors(order)[0], len(prime_factors(order))
+    """Construct GF(order), modulo the first irreducible polynomial."""
+    prime = prime_factors(order)[0]
+    degree = len(prime_factors(order))
     places = prime ** np.arange(degree)
     digits = np.arange(order)[:, None] // places % prime
     add = (digits[:, None] + digits) % prime @ places
@@ -60,7 +65,7 @@ def field(order: int) -> Field:
 
 
 def _products(digits: np.ndarray, lower: np.ndarray, prime: int) -> np.ndarray:
-    """The digits of every product, modulo x^degree + lower."""
+    """Return the digits of every product, modulo the polynomial x^degree + lower."""
     times_x = [digits]
     while len(times_x) < len(lower):
         last = times_x[-1]

@@ -1,9 +1,9 @@
-"""Small generators for arrays that no formula here gives.
+"""Stored generators for the arrays that have no formula here.
 
-Each word is a column, with a digit a row. D(6, 6, 3) is in the order of Taguchi's L18. The others
-come from this project's own searches: simulated annealing on the imbalance of the column pairs, or
-backtracking over balanced columns (quadratic ones for D(20, 20, 5)). Every array built from them is
-verified by counting.
+Each word is a column, with one digit per row. D(6, 6, 3) is in the order of Taguchi's L18. The
+others come from this project's own searches: simulated annealing on the imbalance of column pairs,
+or backtracking over balanced columns (quadratic ones for D(20, 20, 5)). Every array that is built
+from them is verified by counting.
 """
 
 from typing import NamedTuple
@@ -14,13 +14,14 @@ from orthogonal_arrays._array import parse_name
 
 
 def read_columns(columns: str) -> np.ndarray:
+    """Parse words of base-36 digits into a matrix with one column per word."""
     return np.array([[int(digit, 36) for digit in word] for word in columns.split()]).T
 
 
 class Starter(NamedTuple):
-    """Rows that each stand for an equal share of the runs, in which a column's levels rotate.
+    """A few rows from which `develop` generates an array, by shifting their levels cyclically.
 
-    A column written g:digits rotates within each block of g levels; 1 keeps it still.
+    A column written g:digits is shifted within each block of g levels, so g = 1 leaves it fixed.
     """
 
     runs: int
@@ -41,7 +42,7 @@ def _starter(name: str, columns: str) -> Starter:
     return Starter(parse_name(name)[0], levels, columns)
 
 
-# D(rows, columns, order) by (rows, order).
+# The difference schemes D(rows, columns, order), keyed by (rows, order).
 SCHEMES = {
     (6, 3): "000000 001212 010221 012102 021120 022011",
     (12, 3): (

@@ -20,7 +20,10 @@ from orthogonal_arrays._recipes import build, fewest_runs
 
 
 def build_clear(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
-    """The smallest array found, of at most `most` runs, with a column a factor."""
+    """Build the smallest array found in which the interactions `pairs` are clear.
+
+    It has one column per factor. None is returned if none has at most `most` runs.
+    """
     if not pairs:
         runs = fewest_runs(levels, most)
         return build(runs, levels) if runs else None
@@ -28,13 +31,16 @@ def build_clear(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
     best = None
     for method in (_regular, _merged, _merged_as_one, _crossed):
         limit = most if best is None else len(best) - 1
-        if counts and counts[0] <= limit and (rows := method(levels, pairs, limit)) is not None:
+        if not counts or counts[0] > limit:
+            continue
+        rows = method(levels, pairs, limit)
+        if rows is not None:
             best = rows
     return best
 
 
 def _regular(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
-    """A product of regular arrays, one for each prime in the level counts."""
+    """Multiply regular arrays, one for each prime that divides a level count."""
     rows = np.zeros((1, len(levels)), dtype=int)
     for prime in sorted({prime for count in levels for prime in prime_factors(count)}):
         part = _regular_part(levels, pairs, prime, most // len(rows))
@@ -49,14 +55,19 @@ def _regular_part(levels: Levels, pairs: Pairs, prime: int, most: int) -> np.nda
     pairs = tuple((a, b) for a, b in pairs if dimensions[a] and dimensions[b])
     counts = possible_runs(tuple(prime**d for d in dimensions), pairs, most)
     for power in range(1, most.bit_length()):
-        if prime**power in counts and (vectors := allocate(prime, power, dimensions, pairs)):
-            digits = (linear(prime, power, own) @ prime ** np.arange(len(own)) for own in vectors)
+        if prime**power not in counts:
+            continue
+        vectors = allocate(prime, power, dimensions, pairs)
+        if vectors:
+            digits = (
+                linear(prime, power, basis) @ prime ** np.arange(len(basis)) for basis in vectors
+            )
             return np.column_stack(list(digits))
     return None
 
 
 def _merged(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
-    """Each set of factors linked by interactions shares one column of many levels."""
+    """Give each connected set of interacting factors one shared column of many levels."""
     groups = [[factor] for factor in range(len(levels))]
     for pair in pairs:
         linked = [group for group in groups if set(group) & set(pair)]
@@ -66,6 +77,7 @@ def _merged(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
 
 
 def _merged_as_one(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
+    """Give all interacting factors together one shared column of many levels."""
     linked = sorted({factor for pair in pairs for factor in pair})
     alone = [[factor] for factor in range(len(levels)) if factor not in linked]
     return _in_groups(levels, pairs, most, [linked, *alone])
@@ -78,7 +90,8 @@ def _in_groups(
         return None
     parts = []
     for group in groups:
-        if (part := _subset(levels, pairs, most // 2, group)) is None:
+        part = _subset(levels, pairs, most // 2, group)
+        if part is None:
             return None
         parts.append(part)
     outer = build_clear(tuple(map(len, parts)), (), most)
@@ -89,7 +102,7 @@ def _in_groups(
 
 
 def _crossed(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
-    """The factor with the most interactions is crossed with an array for the others."""
+    """Cross the factor that has the most interactions with an array for the others."""
     hub = max(range(len(levels)), key=lambda factor: sum(factor in pair for pair in pairs))
     others = [factor for factor in range(len(levels)) if factor != hub]
     rest = _subset(levels, pairs, most // levels[hub], others)
@@ -104,14 +117,22 @@ def _subset(levels: Levels, pairs: Pairs, most: int, factors: Sequence[int]) -> 
     return build_clear(tuple(levels[factor] for factor in factors), renumbered, most)
 
 
-# Counted in steps, not seconds, so that every machine gives the same design.
-_MOST_STEPS = 4000
+# A limit in steps and not in seconds, so that every machine gives the same design.
+_MAX_STEPS = 4000
 
 Vectors = tuple[tuple[int, ...], ...]
 
 
 class _State(NamedTuple):
-    """`taken` marks the vectors of all terms, and `main` those of the factors alone."""
+    """A partial assignment of vectors to factors.
+
+    Attributes:
+        vectors: Each factor's basis vectors so far.
+        spans: All the vectors that each factor's basis spans.
+        taken: A mask of the vectors that a factor or an interaction uses.
+        main: A mask of the vectors that a factor uses.
+        rank: The dimension of the space that all the factors span.
+    """
 
     vectors: Vectors
     spans: tuple[np.ndarray, ...]
@@ -122,7 +143,17 @@ class _State(NamedTuple):
 
 @lru_cache(maxsize=1000)
 def allocate(order: int, power: int, dimensions: Levels, pairs: Pairs) -> Vectors | None:
-    """Each factor's vectors in order^power runs, with no vector shared between terms."""
+    """Assign vectors to factors by depth-first search, so that no two terms share one.
+
+    Args:
+        order: The size q of the field.
+        power: The array has q^power runs.
+        dimensions: For each factor, the d for which it has q^d levels.
+        pairs: The interactions to keep clear.
+
+    Returns:
+        Each factor's basis vectors, or None if the search finds no assignment.
+    """
     if degrees_of_freedom(tuple(order**d for d in dimensions), pairs) >= order**power:
         return None
     space = _Space(order, power)
@@ -135,9 +166,12 @@ def allocate(order: int, power: int, dimensions: Levels, pairs: Pairs) -> Vector
         for _ in range(dimensions[factor])
     ]
     stack = [iter([space.empty(len(dimensions))])]
-    for _ in range(_MOST_STEPS):
-        while stack and (state := next(stack[-1], None)) is None:
-            stack.pop()
+    for _ in range(_MAX_STEPS):
+        state = None
+        while stack and state is None:
+            state = next(stack[-1], None)
+            if state is None:
+                stack.pop()
         if state is None:
             break
         if len(stack) > len(turns):
@@ -148,7 +182,7 @@ def allocate(order: int, power: int, dimensions: Levels, pairs: Pairs) -> Vector
 
 
 def _placement_order(dimensions: Levels, partners: list[list[int]]) -> list[int]:
-    """The most constrained factors first, so that dead ends show early."""
+    """Order the factors from the most constrained, so that dead ends show early."""
     placed: list[int] = []
     waiting = list(range(len(dimensions)))
     known: Counter[int] = Counter()
@@ -164,8 +198,11 @@ def _placement_order(dimensions: Levels, partners: list[list[int]]) -> list[int]
 
 
 class _Space:
+    """The vector space GF(order)^power, in which `allocate` searches."""
+
     def __init__(self, order: int, power: int) -> None:
-        self.order, self.power = order, power
+        self.order = order
+        self.power = power
         self.points = points(order, power)
         self.places = order ** np.arange(power)
         self.digits = np.arange(order**power)[:, None] // self.places % order
@@ -183,11 +220,11 @@ class _Space:
         return field(self.order).add[self.digits[first, None], self.digits[second]] @ self.places
 
     def placements(self, state: _State, factor: int, partners: list[int]) -> Iterator[_State]:
-        """The states with one more vector for `factor`, the least confounded first."""
-        own = state.spans[factor]
+        """Yield each state with one more vector for `factor`, the least confounded first."""
+        span = state.spans[factor]
         others = np.concatenate([[0], *(state.spans[partner][1:] for partner in partners)])
-        offsets = self.sums(own, others).ravel()
-        # Every vector outside the span so far is as good as any other, so try only the first.
+        offsets = self.sums(span, others).ravel()
+        # All vectors outside the current span are equivalent, so try only the first of them.
         candidates = self.points[self.points <= self.order**state.rank]
         candidates = candidates[~state.taken[candidates]]
         claimed = self.sums(candidates, offsets)
@@ -195,17 +232,19 @@ class _Space:
         candidates, claimed = candidates[free], claimed[free]
         aliases = state.main[self.sums(candidates, np.flatnonzero(state.main))].sum(axis=1)
         is_new = candidates == self.order**state.rank
-        for at in np.lexsort((aliases, ~is_new)):
+        for index in np.lexsort((aliases, ~is_new)):
             taken = state.taken.copy()
-            taken[self.multiples[:, claimed[at]]] = True
+            taken[self.multiples[:, claimed[index]]] = True
             if taken.sum() - state.taken.sum() == len(offsets) * (self.order - 1):
-                yield self._with(state, factor, int(candidates[at]), taken)
+                yield self._with(state, factor, int(candidates[index]), taken)
 
     def _with(self, state: _State, factor: int, vector: int, taken: np.ndarray) -> _State:
         added = self.sums(self.multiples[:, vector], state.spans[factor]).ravel()
-        vectors, spans, main = list(state.vectors), list(state.spans), state.main.copy()
+        vectors = list(state.vectors)
+        spans = list(state.spans)
+        main = state.main.copy()
         vectors[factor] += (vector,)
         spans[factor] = np.concatenate([spans[factor], added])
         main[added] = True
-        rank = state.rank + (vector == self.order**state.rank)
+        rank = state.rank + 1 if vector == self.order**state.rank else state.rank
         return _State(tuple(vectors), tuple(spans), taken, main, rank)

@@ -1,8 +1,8 @@
 """Finding a construction for a mix of levels in a given number of runs.
 
-Each rule reduces the question to smaller ones. Nothing is built until a whole recipe is known,
-which keeps the search to milliseconds. Stored studies depend on getting the same rows again, so
-tests pin the outcome: a new rule must not change a design that can be made today.
+Each of `_RULES` yields recipes, often by reducing the problem to smaller ones. Nothing is built
+until a complete recipe is known, which keeps the search to milliseconds. Stored studies depend on
+getting the same rows again, so a new rule must not change an existing design. Tests pin them.
 """
 
 import math
@@ -28,8 +28,8 @@ from orthogonal_arrays._constructions import (
 from orthogonal_arrays._fields import divisors, exponent, is_power, is_prime_power, prime_factors
 from orthogonal_arrays._generators import STARTERS
 
+# Builds an array that has at least the requested columns, in any order.
 Recipe = Callable[[], np.ndarray]
-"""Builds an array with at least the columns asked for, in any order."""
 
 _TABLES: list[tuple[int, Levels, Recipe]] = [
     *((starter.runs, starter.levels, starter.develop) for starter in STARTERS),
@@ -39,15 +39,17 @@ _TABLES: list[tuple[int, Levels, Recipe]] = [
 
 
 def can_build(runs: int, levels: Iterable[int]) -> bool:
+    """Return whether some rule constructs these levels in exactly `runs` runs."""
     return _recipe(runs, _mix(levels)) is not None
 
 
 def fewest_runs(levels: Levels, most: int) -> int | None:
+    """Return the fewest runs, up to `most`, in which these levels can be constructed."""
     return next((runs for runs in possible_runs(levels, (), most) if can_build(runs, levels)), None)
 
 
 def build(runs: int, levels: Sequence[int]) -> np.ndarray:
-    """The array that `can_build` promised, with its columns in the order of `levels`."""
+    """Build an array for which `can_build` is true, with columns in the order of `levels`."""
     recipe = _recipe(runs, _mix(levels))
     assert recipe is not None
     return take(recipe(), levels)
@@ -69,8 +71,8 @@ def _recipe(runs: int, mix: Levels) -> Recipe | None:
 
 
 def _factorial(runs: int, mix: Levels) -> Iterator[Recipe]:
-    repeats, left = divmod(runs, math.prod(mix))
-    if not left:
+    repeats, remainder = divmod(runs, math.prod(mix))
+    if not remainder:
         yield lambda: factorial(*mix, repeats)[:, : len(mix) or 1]
 
 
@@ -81,8 +83,12 @@ def _linear(runs: int, mix: Levels) -> Iterator[Recipe]:
 
 
 def _spread_columns(order: int, power: int, count: int) -> np.ndarray:
-    """The basic columns come first, so no run repeats; then those that combine an odd number of
-    them, which for two levels keeps every factor clear of two-factor interactions."""
+    """Choose `count` columns of a regular array so as to limit confounding.
+
+    The basic columns come first, so that no run repeats. Then come those that combine an odd number
+    of
+    basic columns, which with two levels keeps every factor clear of two-factor interactions.
+    """
     vectors = points(order, power)
     weights = np.count_nonzero(vectors[:, None] // order ** np.arange(power) % order, axis=1)
     ranking = np.lexsort((-weights, weights % 2 == 0, weights > 1))
@@ -90,15 +96,15 @@ def _spread_columns(order: int, power: int, count: int) -> np.ndarray:
 
 
 def _fraction(runs: int, mix: Levels) -> Iterator[Recipe]:
-    """The 1/m of the full factorial whose levels add up to a multiple of m."""
-    share, left = divmod(math.prod(mix), runs)
-    summed = [at for at, count in enumerate(mix) if share and count % share == 0]
+    """Take the 1/m fraction of the full factorial whose levels sum to a multiple of m."""
+    denominator, remainder = divmod(math.prod(mix), runs)
+    summed = [index for index, count in enumerate(mix) if denominator and count % denominator == 0]
 
     def fraction() -> np.ndarray:
         rows = factorial(*mix)
-        return rows[rows[:, summed].sum(axis=1) % share == 0]
+        return rows[rows[:, summed].sum(axis=1) % denominator == 0]
 
-    if not left and len(summed) >= 3:
+    if not remainder and len(summed) >= 3:
         yield fraction
 
 
@@ -112,7 +118,7 @@ def _hadamard(runs: int, mix: Levels) -> Iterator[Recipe]:
 
 
 def _schemes(runs: int, mix: Levels) -> Iterator[Recipe]:
-    """A difference scheme takes what it can, and the rest goes into the scheme's row number."""
+    """Put as many factors as possible in a difference scheme, and the rest in its row index."""
     for order in divisors(runs):
         if runs % order**2 == 0 and is_prime_power(order):
             groups, rest = _pack([order] * widest_scheme(runs // order, order).width, mix)
@@ -126,7 +132,7 @@ def _from_scheme(runs: int, order: int, groups: list[Levels], rest: Levels) -> n
 
 
 def _tables(runs: int, mix: Levels) -> Iterator[Recipe]:
-    """A stored or regrouped array whose columns have room for the whole mix."""
+    """Use a stored or regrouped array whose columns can hold the whole mix."""
     for table_runs, levels, table in _TABLES:
         if table_runs == runs:
             groups, rest = _pack(levels, mix)
@@ -139,34 +145,40 @@ def _from_table(table: Recipe, groups: list[Levels]) -> np.ndarray:
 
 
 def _growths(runs: int, mix: Levels) -> Iterator[Recipe]:
-    """One column of a smaller array grows from m to p·m levels, as the runs grow p-fold."""
+    """Grow one column of a smaller array from m to p·m levels, with p times the runs."""
     for count in dict.fromkeys(mix):
         for prime in dict.fromkeys(prime_factors(count)):
             if prime < count and prime in mix:
                 yield from _growth(runs // prime, mix, count // prime, prime)
 
 
-def _growth(runs: int, mix: Levels, seed: int, prime: int) -> Iterator[Recipe]:
+def _growth(runs: int, mix: Levels, base_levels: int, prime: int) -> Iterator[Recipe]:
     wanted = range(1, math.ceil(mix.count(prime) / (prime - 1)) + 1)
-    width = bisect_left(wanted, True, key=lambda k: not can_build(runs, [seed, *[prime] * k]))
-    rest = list((Counter(mix) - Counter([seed * prime, *[prime] * width * (prime - 1)])).elements())
-    if width and can_build(runs, [seed, *rest]):
+    width = bisect_left(
+        wanted, True, key=lambda k: not can_build(runs, [base_levels, *[prime] * k])
+    )
+    produced = [base_levels * prime] + [prime] * (width * (prime - 1))
+    rest = list((Counter(mix) - Counter(produced)).elements())
+    if width and can_build(runs, [base_levels, *rest]):
         yield lambda: _grow(
-            build(runs, [seed, *rest]), build(runs, [seed, *[prime] * width]), prime
+            build(runs, [base_levels, *rest]), build(runs, [base_levels, *[prime] * width]), prime
         )
 
 
 def _grow(kept: np.ndarray, shifted: np.ndarray, prime: int) -> np.ndarray:
-    """Both arrays start with the column a. With a new digit x, it becomes (a, x), and each other
-    column b of `shifted` becomes b + x, b + 2x, and so on."""
+    """Extend two arrays that start with the same column a by a new digit x.
+
+    Column a becomes (a, x), and each other column b of `shifted` becomes b + x, b + 2x, and so on.
+    """
     kept, shifted = (rows[rows[:, 0].argsort(kind="stable")] for rows in (kept, shifted))
-    (kept, x), (shifted, _) = cross(kept, factorial(prime)), cross(shifted, factorial(prime))
+    kept, x = cross(kept, factorial(prime))
+    shifted, _ = cross(shifted, factorial(prime))
     moved = [(shifted[:, 1:] + step * x) % prime for step in range(1, prime)]
     return np.hstack([kept[:, :1] * prime + x, kept[:, 1:], *moved])
 
 
 def _products(runs: int, mix: Levels) -> Iterator[Recipe]:
-    """Each level count splits as a·b between two arrays, where a or b may be 1."""
+    """Multiply two arrays, splitting each level count as a·b. Either part may be 1."""
     for small in divisors(runs)[1 : (len(divisors(runs)) + 1) // 2]:
         for left, right in _splits(mix, small, runs // small, (), ()):
             if can_build(small, left) and can_build(runs // small, right):
@@ -192,22 +204,25 @@ def _product(left_runs: int, left: Levels, right_runs: int, right: Levels) -> np
 
 
 def _pack(columns: Sequence[int], mix: Levels) -> tuple[list[Levels], Levels]:
-    """Share `mix` among columns with these level counts; also return what finds no room.
+    """Distribute the factors of `mix` over columns with the given level counts.
 
     A column takes one factor of its own size, or else a group that fits an array of that many runs.
+
+    Returns:
+        Each column's group of factors, and the factors that did not fit.
     """
     waiting = Counter(mix)
     groups: list[Levels] = [()] * len(columns)
-    for at, size in enumerate(columns):
+    for index, size in enumerate(columns):
         if waiting[size]:
             waiting[size] -= 1
-            groups[at] = (size,)
-    for at in sorted(range(len(columns)), key=columns.__getitem__):
-        if not groups[at]:
-            for count in reversed(divisors(columns[at])):
-                while waiting[count] and _recipe(columns[at], (*groups[at], count)):
+            groups[index] = (size,)
+    for index in sorted(range(len(columns)), key=columns.__getitem__):
+        if not groups[index]:
+            for count in reversed(divisors(columns[index])):
+                while waiting[count] and _recipe(columns[index], (*groups[index], count)):
                     waiting[count] -= 1
-                    groups[at] += (count,)
+                    groups[index] += (count,)
     return groups, _mix(waiting.elements())
 
 

@@ -1,4 +1,4 @@
-"""The program: its commands, and how errors become exit statuses."""
+"""The command-line program: its commands, and the mapping of errors to exit statuses."""
 
 import atexit
 import functools
@@ -43,7 +43,7 @@ _Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each step t
 
 
 def _with_verbose(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with one more option, which every command has."""
+    """Wrap a command to add the `--verbose` option, which every command has."""
 
     @functools.wraps(command)
     def extended(*, verbose: bool = False, **arguments: Any) -> None:
@@ -101,9 +101,9 @@ def _program(
 
 
 def main() -> None:
-    # Being told to end is an interruption like Ctrl-C: trials are ended, and nothing is lost.
+    # Treat SIGTERM like Ctrl-C, so that running trials are stopped and no result is lost.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Importing and drawing make many objects and little garbage, and the exit need collect none.
+    # Imports and plots create many objects but little garbage, so collect rarely, and not at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
@@ -114,7 +114,7 @@ def main() -> None:
     except WorkError as error:
         _fail(str(error), 1)
     except BrokenPipeError:
-        # The reader left, as `head` does. Keep the interpreter's last flush quiet too.
+        # The reader closed the pipe, as `head` does. Silence the interpreter's final flush too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The `arrays` command."""
+"""`arrays`: list the orthogonal arrays, or print one."""
 
 import itertools
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from taguchi_app.reporting.plain_text import grid
 if TYPE_CHECKING:
     from orthogonal_arrays import OrthogonalArray
 
-_MOST_TABLE_COLUMNS = 64
+_MAX_TABLE_COLUMNS = 64
 
 
 def command(
@@ -60,7 +60,7 @@ def _summary(array: "OrthogonalArray") -> dict[str, Any]:
 
 
 def _mix(levels: Sequence[int]) -> str:
-    """The level counts in column order."""
+    """Format level counts in column order, as "2^1 3^7"."""
     return " ".join(f"{count}^{len(list(group))}" for count, group in itertools.groupby(levels))
 
 
@@ -68,7 +68,7 @@ def _show_catalogue(arrays: Sequence["OrthogonalArray"], as_json: bool) -> None:
     if as_json:
         terminal.print_json([_summary(array) for array in arrays])
         return
-    rows = [[one.name, one.runs, len(one.levels), _mix(one.levels)] for one in arrays]
+    rows = [[array.name, array.runs, len(array.levels), _mix(array.levels)] for array in arrays]
     _print_table(["Array", "Runs", "Columns", "Levels^columns"], rows, left=(0, 3))
     terminal.say('\nOther mixes are constructed on demand: taguchi-app arrays --levels "2^6 5^1"')
 
@@ -100,9 +100,9 @@ def _show_array(array: "OrthogonalArray", interaction_table: bool, as_json: bool
 
 def _interactions(array: "OrthogonalArray") -> dict[tuple[int, int], tuple[int, ...]]:
     count = len(array.levels)
-    if not 2 <= count <= _MOST_TABLE_COLUMNS:
+    if not 2 <= count <= _MAX_TABLE_COLUMNS:
         raise InputError(
-            f"An interaction table needs 2 to {_MOST_TABLE_COLUMNS} columns, and {array.name} has "
+            f"An interaction table needs 2 to {_MAX_TABLE_COLUMNS} columns, and {array.name} has "
             f"{count}. List `interactions` in the study, and `design` finds their columns."
         )
     pairs = itertools.combinations(range(1, count + 1), 2)
@@ -110,6 +110,7 @@ def _interactions(array: "OrthogonalArray") -> dict[tuple[int, int], tuple[int, 
 
 
 def _ranges(numbers: Sequence[int]) -> str:
+    """Format ascending numbers compactly, as "1,3-6"."""
     parts = []
     for _, group in itertools.groupby(enumerate(numbers), key=lambda item: item[1] - item[0]):
         run = [str(number) for _, number in group]
@@ -125,8 +126,10 @@ def _show_design(mix: str, name: str | None, dummy_levels: bool, as_json: bool) 
     from taguchi_app.reporting.design_tables import array_table
 
     counts = parse_levels(mix)
-    names = [chr(ord("A") + at % 26) + str(at // 26 or "") for at in range(len(counts))]
-    factors = [Factor(one, tuple(range(1, n + 1))) for one, n in zip(names, counts, strict=True)]
+    factors = [
+        Factor(_factor_name(index), tuple(range(1, count + 1)))
+        for index, count in enumerate(counts)
+    ]
     design = build_design(factors, array=name, dummy_levels=dummy_levels)
     columns = list(design.columns.values())
     if as_json:
@@ -147,5 +150,12 @@ def _show_design(mix: str, name: str | None, dummy_levels: bool, as_json: bool) 
 def _print_table(
     header: Sequence[str], rows: Sequence[Sequence[Any]], left: Sequence[int] = ()
 ) -> None:
-    # Not as a document's table, which is cut short: an array is only of use whole.
+    # A document's table would be truncated, and an array is only useful whole.
     terminal.write(grid(header, [list(map(str, row)) for row in rows], left))
+
+
+def _factor_name(index: int) -> str:
+    """Name factors A to Z, then A1 to Z1, and so on."""
+    cycle, position = divmod(index, 26)
+    letter = chr(ord("A") + position)
+    return f"{letter}{cycle}" if cycle else letter

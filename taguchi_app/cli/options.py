@@ -1,4 +1,4 @@
-"""How the commands declare their arguments and options, and the options that they share."""
+"""Helpers that declare the commands' arguments and options, and the options that they share."""
 
 from typing import Annotated, Any
 
@@ -6,14 +6,17 @@ import typer
 
 
 def argument(metavar: str, text: str) -> Any:
+    """Declare a positional argument."""
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 def valued(metavar: str, text: str, least: int | None = None) -> Any:
+    """Declare an option that takes a value, which must be at least `least` if that is given."""
     return typer.Option(metavar=metavar, help=text, min=least)
 
 
 def flag(name: str, text: str) -> Any:
+    """Declare an option that takes no value."""
     return typer.Option(name, help=text)
 
 

@@ -1,4 +1,4 @@
-"""`params`: calibrated parameters, in the form that another project reads."""
+"""`params`: print calibrated parameters in a format that another project reads."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -27,8 +27,7 @@ def command(
       taguchi-app params reports/ga --format env --prefix GA_ > ga.env
       taguchi-app params reports/my-study --format command
     """
-    from taguchi_app.core.param_forms import render_params
-    from taguchi_app.core.params import params_for_use
+    from taguchi_app.core.params import load_params_and_log, render_params
 
     if form == "command" and not prefix:
         from taguchi_app.tuning.targets.tuned_command import tuned_command
@@ -36,4 +35,4 @@ def command(
         return terminal.print_data(tuned_command(file, instance, seed))
     if instance is not None or seed is not None:
         raise InputError("--instance and --seed go with --format command.")
-    return terminal.print_data(render_params(params_for_use(file), form, prefix))
+    return terminal.print_data(render_params(load_params_and_log(file), form, prefix))

@@ -12,40 +12,55 @@ from taguchi_app.reporting.document import Block, Cautions
 from taguchi_app.reporting.plain_text import as_text, wrapped
 
 _ASCII_FORMS = {
-    **{"−": "-", "–": "-", "×": "x", "·": "*", "±": "+/-", "≤": "<=", "≥": ">=", "…": "..."},
-    **{"₀": "0", "₁": "1", "²": "^2", "√": "sqrt ", "Σ": "sum ", "ȳ": "ybar", "β": "beta"},
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "·": "*",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "…": "...",
+    "₀": "0",
+    "₁": "1",
+    "²": "^2",
+    "√": "sqrt ",
+    "Σ": "sum ",
+    "ȳ": "ybar",
+    "β": "beta",
 }
 
 
 def write(text: str, stream: TextIO | None = None) -> None:
-    """Print `text` unwrapped: for tables, paths and commands that people copy."""
+    """Print `text` without wrapping: for tables, and for paths and commands that people copy."""
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
     print("".join(_printable(character, encoding) for character in text), file=stream)
 
 
 def say(text: str = "", stream: TextIO | None = None) -> None:
-    """Print prose, wrapped. A line's own indent is kept."""
+    """Print prose, wrapped to the screen. Each line keeps its indent."""
     write(wrapped(text), stream)
 
 
 def show(blocks: Sequence[Block]) -> None:
-    """Print a document. Its cautions come last, on standard error."""
+    """Print a document. Its warnings come last, on standard error."""
     write(as_text(block for block in blocks if not isinstance(block, Cautions)))
-    if cautions := as_text(block for block in blocks if isinstance(block, Cautions)):
+    warnings = as_text(block for block in blocks if isinstance(block, Cautions))
+    if warnings:
         sys.stdout.flush()
-        write(cautions, sys.stderr)
+        write(warnings, sys.stderr)
 
 
 def note(text: str) -> None:
-    """Progress and warnings, which go to standard error."""
+    """Print progress or a warning, on standard error."""
     say(text, sys.stderr)
 
 
 @contextmanager
 def showing_log(verbose: bool) -> Iterator[None]:
-    """Show the library's notes and warnings, and with `verbose` its steps too."""
-    logger, handler = logging.getLogger("taguchi_app"), _LogHandler()
+    """Print the library's notes and warnings, and with `verbose` its debug messages too."""
+    logger = logging.getLogger("taguchi_app")
+    handler = _LogHandler()
     level = logger.level
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logger.addHandler(handler)
@@ -66,11 +81,12 @@ class _LogHandler(logging.Handler):
 
 
 def print_json(document: Any) -> None:
+    """Print one JSON document."""
     sys.stdout.write(to_json(document))
 
 
 def print_data(text: str) -> None:
-    """Print text that a program will read: as UTF-8 whatever the console, and unaltered."""
+    """Print text for a program to read: unaltered, and in UTF-8 whatever the console."""
     if not hasattr(sys.stdout, "buffer"):  # as in a notebook
         sys.stdout.write(text)
         return

@@ -44,14 +44,14 @@ def command(
     from taguchi_app.web.server import serve
 
     def announce(address: str) -> None:
-        # Closing the window ends the page as Ctrl-C does, which removes the uploads.
+        # Treat a closed terminal like Ctrl-C, so that the uploads are removed.
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
             signal.signal(signal.SIGHUP, signal.default_int_handler)
         terminal.write(address)
         sys.stdout.flush()
         terminal.note("The page is at this address. Leave this running, and end it with Ctrl-C.")
         if not no_browser:
-            # A browser in the terminal would not return until it is closed.
+            # Use a thread, because a text-mode browser blocks until it is closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
     serve(folder, port, announce)
