@@ -1,4 +1,8 @@
-"""Several responses, combined into one grade a run."""
+"""Several responses, each with its own goal and weight, combined into one grade for each run.
+
+The grade comes from grey relational analysis or from desirability functions, and is then analysed
+like a single response.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,18 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from taguchi_app.analysis import desirability, grey, views
-from taguchi_app.analysis.experiment import analyze_readings, analyze_scores
-from taguchi_app.analysis.fitting import Interactions
-from taguchi_app.analysis.parts import Interval
+from taguchi_app.analysis import views
+from taguchi_app.analysis.level_model import Interactions
 from taguchi_app.analysis.readings import Readings
+from taguchi_app.analysis.records import Interval
 from taguchi_app.analysis.result import Analysis, goal_of, shown
+from taguchi_app.analysis.workflow import analyze_readings, analyze_scores
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Settings, is_finite_number
 from taguchi_app.core.files import plain
 from taguchi_app.core.goals import Goal
-from taguchi_app.core.goals.larger import Larger
+from taguchi_app.core.goals.standard import Larger
 from taguchi_app.core.numerics import Floats
+from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import quoted, runs_named
 from taguchi_app.designs.terms import parse_interactions
 
@@ -27,30 +32,25 @@ if TYPE_CHECKING:
 GRADE_NAMES = {"grey": "grey relational grade", "desirability": "overall desirability"}
 METHODS = tuple(GRADE_NAMES)
 
-
-@dataclass(frozen=True)
-class Response:
-    """One response, named by `readings.response`. `low` and `high` are desirability limits."""
-
-    readings: Readings
-    goal: Goal
-    weight: float = 1.0
-    low: float | None = None
-    high: float | None = None
-
-    @property
-    def scored_goal(self) -> Goal:
-        """A goal that needs whole runs is scored by its S/N, of which more is better."""
-        return Larger() if self.goal.needs_whole_runs else self.goal
+# ζ in the grey relational coefficient, at its customary value.
+DISTINGUISHING_COEFFICIENT = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CombinedAnalysis:
-    """Several responses, analysed one by one and as a grade.
+    """The analysis of several responses, both one by one and combined into a grade.
 
-    `scores[response]` and `grades` have a value from 0 to 1 for each run, or None where readings
-    are missing. `overall` is the analysis of the grades, whose quantity is "mean".
-    `prediction[response][quantity]` is at `best`.
+    Attributes:
+        method: How they were combined: "grey" or "desirability".
+        responses: The analysis of each response, by its name.
+        weights: Each response's weight. They add up to 1.
+        scores: For each response, a score from 0 to 1 for each run. It is None for a run without
+            readings.
+        grades: Each run's scores combined, on the same scale.
+        overall: The analysis of the grades, whose quantity is "mean".
+        best: The levels with the highest predicted grade.
+        prediction: The predictions at `best`, by response and then by quantity.
+        warnings: The warnings of all these analyses.
     """
 
     method: str
@@ -64,12 +64,12 @@ class CombinedAnalysis:
     warnings: tuple[str, ...]
 
     def grade_table(self) -> "pd.DataFrame":
-        """A row a run: its levels, its score on each response, and its grade."""
+        """Return a row for each run, with its levels, its score on each response and its grade."""
         scores = {f"{name} score": column for name, column in self.scores.items()}
         return views.level_frame(self.overall, {**scores, "grade": self.grades})
 
     def to_dict(self) -> dict[str, Any]:
-        """The document of `overall`, with the method, the grades and each response's document."""
+        """Return the document of `overall`, with the method, the grades and each response's own."""
         responses = {
             name: {
                 **analysis.to_dict(),
@@ -94,7 +94,7 @@ class CombinedAnalysis:
 
 
 def analyze_responses(
-    responses: Sequence[Response],
+    measured: Sequence[tuple[Response, Readings]],
     *,
     method: str = "grey",
     interactions: Interactions = (),
@@ -102,33 +102,61 @@ def analyze_responses(
     confidence: float = 0.95,
     ln_s: bool = False,
 ) -> CombinedAnalysis:
-    """Find the levels that serve all the responses best. They must share factors and runs."""
-    _check(responses, method)
-    factors, runs = responses[0].readings.factors, responses[0].readings.runs
-    pairs = parse_interactions(interactions, (factor.name for factor in factors))
-    pool = tuple(pool) if isinstance(pool, Iterator) else pool
-    analyses = {
-        r.readings.response: _analyze_one(r, pairs, pool, confidence, ln_s) for r in responses
-    }
+    """Find the levels that serve all the responses best.
+
+    Args:
+        measured: Each response with its readings, which must all have the same factors and runs.
+        method: One of `METHODS`.
+        interactions: The interactions in every model.
+        pool: The terms to pool into the error, or "auto".
+        confidence: The level of intervals and tests.
+        ln_s: Whether to analyse the logarithm of each run's standard deviation too.
+    """
+    _check_responses(measured, method)
+    responses = [response for response, _ in measured]
+    first = measured[0][1]
+    pairs = parse_interactions(interactions, (factor.name for factor in first.factors))
+    if isinstance(pool, Iterator):
+        pool = tuple(pool)  # each analysis reads it again
+
+    analyses = {}
+    for response, readings in measured:
+        try:
+            analyses[response.name] = analyze_readings(
+                readings,
+                goal=response.goal,
+                interactions=pairs,
+                pool=pool,
+                confidence=confidence,
+                ln_s=ln_s,
+            )
+        except InputError as error:
+            raise InputError(f"Response {response.name!r}: {error}") from None
+
     weights = np.array([response.weight for response in responses], dtype=float)
     weights /= weights.sum()
-    scores, grades = _grade(responses, list(analyses.values()), weights, method)
+    values = [_scored_values(analysis) for analysis in analyses.values()]
+    if method == "grey":
+        scores, grades = _grey_grades(responses, values, weights)
+    else:
+        scores, grades = _desirability_grades(responses, values, weights)
+
     graded = Readings(
-        factors,
-        runs,
-        np.arange(len(runs)),
+        first.factors,
+        first.runs,
+        np.arange(len(first.runs)),
         grades,
         response=GRADE_NAMES[method],
-        constraints=responses[0].readings.constraints,
-        interleaved=responses[0].readings.interleaved,
+        constraints=first.constraints,
+        interleaved=first.interleaved,
     )
-    overall = analyze_scores(graded, pairs, pool, confidence, _across_seeds(analyses.values()))
+    overall = analyze_scores(graded, pairs, pool, confidence, _p_across_seeds(analyses.values()))
     return CombinedAnalysis(
         method=method,
         responses=analyses,
         weights=dict(zip(analyses, weights.tolist(), strict=True)),
-        scores={name: _optional(row) for name, row in zip(analyses, scores, strict=True)},
-        grades=_optional(grades),
+        scores={name: _none_for_nan(row) for name, row in zip(analyses, scores, strict=True)},
+        grades=_none_for_nan(grades),
         overall=overall,
         best=overall.best,
         prediction={name: analysis.predict(overall.best) for name, analysis in analyses.items()},
@@ -136,89 +164,62 @@ def analyze_responses(
     )
 
 
-def _check(responses: Sequence[Response], method: str) -> None:
+def merged_warnings(overall: Analysis, analyses: Mapping[str, Analysis]) -> tuple[str, ...]:
+    """Return each warning once, naming the responses that it is about unless it is about all."""
+    warnings = []
+    unacceptable = [run.run for run in overall.runs if run.mean == 0]
+    if unacceptable:
+        warnings.append(
+            f"The desirability is 0 in {runs_named(unacceptable)}, whatever the other responses "
+            "gave, because one is at or beyond its limit. Unless you set it, that limit is the "
+            "worst run's value. Set low and high to what you would really accept."
+        )
+    subjects: dict[str, list[str]] = {}
+    for analysis in (overall, *analyses.values()):
+        for warning in analysis.warnings:
+            subjects.setdefault(warning, []).append(analysis.response)
+    for warning, names in subjects.items():
+        is_about_all = len(names) > len(analyses)
+        warnings.append(warning if is_about_all else f"For {quoted(names)}: {warning}")
+    return tuple(warnings)
+
+
+def _check_responses(measured: Sequence[tuple[Response, Readings]], method: str) -> None:
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggestion(str(method), METHODS)}")
-    if len(responses) < 2:
+    if len(measured) < 2:
         raise InputError("Give at least two responses to combine.")
-    first = responses[0].readings
-    names = [response.readings.response for response in responses]
-    for name, response in zip(names, responses, strict=True):
+    first = measured[0][1]
+    names = [response.name for response, _ in measured]
+    for response, readings in measured:
+        name = response.name
         if names.count(name) > 1:
             raise InputError(f"Two responses are called {name!r}. Rename one.")
-        if (response.readings.factors, response.readings.runs) != (first.factors, first.runs):
+        if readings.factors != first.factors or readings.runs != first.runs:
             raise InputError(f"{name!r} and {names[0]!r} need the same factors and runs.")
         if not is_finite_number(response.weight) or response.weight <= 0:
             raise InputError(f"{name!r} has the weight {response.weight!r}. Use a number above 0.")
-        _check_limits(name, response, method)
+        _check_limits(response, method)
 
 
-def _check_limits(name: str, response: Response, method: str) -> None:
+def _check_limits(response: Response, method: str) -> None:
     if response.low is None and response.high is None:
         return
     if method != "desirability":
         raise InputError(
-            f"{name!r} has a low or high limit, which only the method 'desirability' uses. Choose "
-            "that method, or remove the limits."
+            f"{response.name!r} has a low or high limit, which only the method 'desirability' "
+            "uses. Choose that method, or remove the limits."
         )
-    target = response.scored_goal.target
-    marks = [mark for mark in (response.low, target, response.high) if mark is not None]
-    if not all(map(is_finite_number, marks)) or marks != sorted(set(marks)):
+    target = _scored_goal(response).target
+    limits = [limit for limit in (response.low, target, response.high) if limit is not None]
+    if not all(map(is_finite_number, limits)) or limits != sorted(set(limits)):
         order = "low < high" if target is None else "low < target < high"
-        raise InputError(f"The limits of {name!r} must be numbers with {order}.")
+        raise InputError(f"The limits of {response.name!r} must be numbers with {order}.")
 
 
-def _analyze_one(
-    response: Response,
-    interactions: Interactions,
-    pool: str | Iterable[str],
-    confidence: float,
-    ln_s: bool,
-) -> Analysis:
-    try:
-        return analyze_readings(
-            response.readings,
-            goal=response.goal,
-            interactions=interactions,
-            pool=pool,
-            confidence=confidence,
-            ln_s=ln_s,
-        )
-    except InputError as error:
-        raise InputError(f"Response {response.readings.response!r}: {error}") from None
-
-
-def _grade(
-    responses: Sequence[Response], analyses: Sequence[Analysis], weights: Floats, method: str
-) -> tuple[Floats, Floats]:
-    """The scores, with a row a response and a column a run, and the grade of each run."""
-    scored = [(r, _scored_values(a)) for r, a in zip(responses, analyses, strict=True)]
-    if method == "grey":
-        scores = grey.coefficients(np.array([grey.normalize(v, r.scored_goal) for r, v in scored]))
-        return scores, grey.grades(scores, weights)
-    scores = np.array(
-        [desirability.desirability(v, r.scored_goal, r.low, r.high) for r, v in scored]
-    )
-    grades = desirability.grades(scores, weights)
-    if np.all(grades[~np.isnan(grades)] == 0) and not np.isnan(grades).all():
-        failing = [a.response for a, row in zip(analyses, scores, strict=True) if (row == 0).any()]
-        raise InputError(
-            f"Every run has desirability 0, being at or beyond a limit of {quoted(failing)}. Widen "
-            "the low and high limits, or use the method 'grey'."
-        )
-    return scores, grades
-
-
-def _across_seeds(analyses: Collection[Analysis]) -> dict[str, float] | None:
-    """A term's effect on the grade outlasts the seeds if that on some response does."""
-    if all(analysis.conclusions.seed_groups is None for analysis in analyses):
-        return None
-    p: dict[str, float] = {}
-    for analysis in analyses:
-        for test in analysis.conclusions.findings[_scored_quantity(analysis)].terms:
-            if test.p_seeds is not None:
-                p[test.term] = min(p.get(test.term, 1.0), len(analyses) * test.p_seeds)
-    return p
+def _scored_goal(response: Response) -> Goal:
+    """Return the goal of the values that are scored. For S/N ratios, larger is better."""
+    return Larger() if response.goal.needs_whole_runs else response.goal
 
 
 def _scored_quantity(analysis: Analysis) -> str:
@@ -226,36 +227,129 @@ def _scored_quantity(analysis: Analysis) -> str:
 
 
 def _scored_values(analysis: Analysis) -> Floats:
+    """Return the value to score for each run, with NaN where a run has no readings."""
     quantity = _scored_quantity(analysis)
     values = np.array([getattr(run, quantity) for run in analysis.runs], dtype=float)
     if analysis.anova[quantity].r_squared is None:
-        # Constant but for rounding, which scaling to 0..1 would blow up into real differences.
+        # The values differ only by rounding, which scaling from 0 to 1 would magnify.
         values[~np.isnan(values)] = np.nanmax(values)
     return values
 
 
-def _optional(values: Floats) -> tuple[float | None, ...]:
+def _p_across_seeds(analyses: Collection[Analysis]) -> dict[str, float] | None:
+    """Return each term's p-value across seeds, or None if the runs shared no seeds.
+
+    A term affects the grade if it affects any response, so this is its smallest p-value among the
+    responses, with Bonferroni's correction.
+    """
+    if all(analysis.conclusions.seed_groups is None for analysis in analyses):
+        return None
+    p_values: dict[str, float] = {}
+    for analysis in analyses:
+        for test in analysis.conclusions.findings[_scored_quantity(analysis)].terms:
+            if test.p_seeds is not None:
+                corrected = len(analyses) * test.p_seeds
+                p_values[test.term] = min(p_values.get(test.term, 1.0), corrected)
+    return p_values
+
+
+def _none_for_nan(values: Floats) -> tuple[float | None, ...]:
     return tuple(None if np.isnan(value) else value for value in values.tolist())
 
 
-def merged_warnings(overall: Analysis, analyses: Mapping[str, Analysis]) -> tuple[str, ...]:
-    return (*_grade_warnings(overall), *_response_warnings(analyses, overall))
+# Grey relational analysis
 
 
-def _grade_warnings(overall: Analysis) -> Iterator[str]:
-    if zeros := [run.run for run in overall.runs if run.mean == 0]:
-        yield (
-            f"The desirability is 0 in {runs_named(zeros)}, whatever the other responses gave, "
-            "because one is at or beyond its limit. Unless you set it, that limit is the worst "
-            "run's value. Set low and high to what you would really accept."
+def _grey_grades(
+    responses: Sequence[Response], values: Sequence[Floats], weights: Floats
+) -> tuple[Floats, Floats]:
+    """Return the grey relational coefficients, with a row for each response, and the grades.
+
+    With x the normalised value and Δ = 1 − x, a coefficient is (Δmin + ζ·Δmax) / (Δ + ζ·Δmax),
+    where the extremes are over all responses and runs. A run's grade is the weighted mean of its
+    coefficients.
+    """
+    normalized = [
+        _normalize(row, _scored_goal(response))
+        for response, row in zip(responses, values, strict=True)
+    ]
+    deviations = 1 - np.array(normalized)
+    damping = DISTINGUISHING_COEFFICIENT * _scale_of(deviations)
+    coefficients = (np.nanmin(deviations) + damping) / (deviations + damping)
+    return coefficients, weights @ coefficients
+
+
+def _normalize(values: Floats, goal: Goal) -> Floats:
+    """Scale values linearly from 0 for the worst run to 1 for the ideal."""
+    losses = goal.losses(values)
+    if goal.direction:
+        # Without a target, the best run is the ideal.
+        losses = losses - np.nanmin(losses)
+    return 1 - losses / _scale_of(losses)
+
+
+def _scale_of(distances: Floats) -> float:
+    """Return the largest distance, or 1 if all are zero, so that it is safe to divide by."""
+    largest = float(np.nanmax(distances))
+    return largest if largest != 0 else 1.0
+
+
+# Desirability
+
+
+def _desirability_grades(
+    responses: Sequence[Response], values: Sequence[Floats], weights: Floats
+) -> tuple[Floats, Floats]:
+    """Return the desirabilities, with a row for each response, and the grades.
+
+    A run's grade is the weighted geometric mean of its desirabilities.
+    """
+    scores = np.array(
+        [
+            desirability(row, _scored_goal(response), response.low, response.high)
+            for response, row in zip(responses, values, strict=True)
+        ]
+    )
+    grades = np.prod(scores ** weights[:, None], axis=0)
+    known = grades[~np.isnan(grades)]
+    if known.size and np.all(known == 0):
+        failing = [
+            response.name
+            for response, row in zip(responses, scores, strict=True)
+            if (row == 0).any()
+        ]
+        raise InputError(
+            f"Every run has desirability 0, being at or beyond a limit of {quoted(failing)}. Widen "
+            "the low and high limits, or use the method 'grey'."
         )
+    return scores, grades
 
 
-def _response_warnings(analyses: Mapping[str, Analysis], overall: Analysis) -> Iterator[str]:
-    """Each warning once, with the names of the analyses that raise it unless all of them do."""
-    raised_by: dict[str, list[str]] = {}
-    for analysis in (overall, *analyses.values()):
-        for warning in analysis.warnings:
-            raised_by.setdefault(warning, []).append(analysis.response)
-    for warning, names in raised_by.items():
-        yield warning if len(names) > len(analyses) else f"For {quoted(names)}: {warning}"
+def desirability(values: Floats, goal: Goal, low: float | None, high: float | None) -> Floats:
+    """Score values linearly, from 0 (unacceptable) to 1 (as good as it needs to be).
+
+    With a target, the score is 1 there and falls to 0 at both limits. Otherwise it rises from the
+    worse limit to the better one. A limit that is None is taken from the values, and NaN stays NaN.
+    """
+    target = goal.target
+    if target is not None:
+        farthest = _scale_of(np.abs(values - target))
+        below = farthest if low is None else target - low
+        above = farthest if high is None else high - target
+        misses = np.maximum((target - values) / below, (values - target) / above)
+        return np.clip(1 - misses, 0, 1)
+    if goal.direction < 0:
+        start = None if high is None else -high
+        end = None if low is None else -low
+        return _ramp(-values, start, end)
+    return _ramp(values, low, high)
+
+
+def _ramp(values: Floats, low: float | None, high: float | None) -> Floats:
+    start = np.nanmin(values) if low is None else low
+    end = np.nanmax(values) if high is None else high
+    if start < end:
+        return np.clip((values - start) / (end - start), 0, 1)
+    # Either no value exceeds the given `low`, or every value reaches the top.
+    score = 1.0 if low is None else 0.0
+    return np.where(np.isnan(values), np.nan, score)

@@ -15,18 +15,18 @@ def show(finished: FinishedAnalysis) -> None:
     outcome, answers, page = finished.outcome, finished.answers, finished.page
     extra = [Paragraph(_reading_sentence(outcome)), *answers.section().blocks]
     last = Code(f"Report: {page}" if page else "For plots and a report, add --out DIR.")
-    terminal.show([*summary(outcome.result, outcome.goal_origin, extra), last])
+    terminal.show([*summary(outcome.result, outcome.goal_choice.origin, extra), last])
 
 
 def _reading_sentence(outcome: SheetAnalysis) -> str:
-    experiment = outcome.experiment
+    sheet = outcome.sheet
     named = {purpose: as_list(names) for purpose, names in outcome.columns.items()}
     columns = [
         f"{purpose.capitalize()}: {tables.level_list(list(map(str, names)))}."
         for purpose, names in named.items()
         if names and purpose != "run"
     ]
-    if left_out := list(experiment.table.left_out):
+    if left_out := list(sheet.table.left_out):
         columns.append(f"Left out: {rows_named(left_out)}.")
-    runs = formats.count(len(experiment.runs), "run")
-    return f"Read {runs} from {experiment.table.source}. {' '.join(columns)}"
+    runs = formats.count(len(sheet.runs), "run")
+    return f"Read {runs} from {sheet.table.source}. {' '.join(columns)}"

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from taguchi_app.cli import terminal
-from taguchi_app.core.spelling import command_line
+from taguchi_app.core.shell import command_line
 
 
 def _option(metavar: str, text: str) -> Any:

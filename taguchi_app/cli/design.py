@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from taguchi_app.cli import terminal
 from taguchi_app.cli.options import argument, flag, valued
-from taguchi_app.core.spelling import command_line
+from taguchi_app.core.shell import command_line
 from taguchi_app.core.wording import count, listing
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def command(
     sheet, place = write_worksheet(read, out, force)
     _show(sheet)
     terminal.say(f"\nWrote {out}. The goal, {read.goal.name}, is kept in {place}.")
-    terminal.say(f"Enter the readings in {_span(sheet.responses)}, and then run:")
+    terminal.say(f"Enter the readings in {_span(sheet.reading_columns)}, and then run:")
     terminal.write(f"  {command_line(['taguchi-app', 'analyze', str(out)])}")
     if seed is not None and not read.randomize:
         terminal.note("Warning: --seed changes nothing without --randomize.")
@@ -57,10 +57,8 @@ def _show(sheet: "Worksheet") -> None:
     if sheet.outer:
         noise = listing(factor.name for factor in sheet.outer.factors)
         terminal.say(f"Each run meets {sheet.outer.runs} conditions of noise ({noise}).")
-    if sheet.signal:
-        terminal.say(
-            f"Each run is measured at {len(sheet.signal.levels)} values of {sheet.signal.name}."
-        )
+    for signal in sheet.experiment.signal:
+        terminal.say(f"Each run is measured at {len(signal.levels)} values of {signal.name}.")
     if inner.runs <= _MOST_RUNS_SHOWN:
         terminal.write("")
         terminal.show([array_table(inner)])

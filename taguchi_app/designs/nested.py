@@ -8,12 +8,12 @@ from random import Random
 import numpy as np
 
 from orthogonal_arrays import catalogue
+from taguchi_app.core.constraints import Region
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level
-from taguchi_app.core.region import Region
 from taguchi_app.core.wording import count, quoted, settings, some
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.layout import Design, build_design
-from taguchi_app.designs.schema import ExperimentKeys
 
 _PLACEMENTS = 30
 _MOST_GROWTH = 9
@@ -21,7 +21,7 @@ _MOST_RUNS_SEARCHED = 256
 _MOST_ROWS_NAMED = 12
 
 
-def design_for(keys: ExperimentKeys) -> Design:
+def design_for(keys: Experiment) -> Design:
     """The design of a classic study or a worksheet. No row of it breaks a constraint."""
     design = _laid_out(keys, keys.array, keys.dummy_levels)
     if any(factor.when for factor in keys.factors):
@@ -32,13 +32,13 @@ def design_for(keys: ExperimentKeys) -> Design:
     return design
 
 
-def _laid_out(keys: ExperimentKeys, array: str | None, dummy_levels: bool) -> Design:
+def _laid_out(keys: Experiment, array: str | None, dummy_levels: bool) -> Design:
     return build_design(
         keys.factors, array=array, interactions=keys.interactions, dummy_levels=dummy_levels
     )
 
 
-def _alternatives(keys: ExperimentKeys, first: Design) -> Iterator[Design]:
+def _alternatives(keys: Experiment, first: Design) -> Iterator[Design]:
     """Other columns of the same array, and then larger arrays unless the study names one.
 
     A branch has only some of the rows, which may be too few for the factors nested in it.

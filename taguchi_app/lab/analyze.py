@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack, overload
 
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.goals import CustomGoal, Reference
 from taguchi_app.lab.combining import Combine

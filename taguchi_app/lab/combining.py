@@ -1,12 +1,11 @@
 """Several responses, each with its own columns, goal and weight."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import CustomGoal, one_target
+from taguchi_app.core.goals import CustomGoal, resolve_target
 from taguchi_app.lab.names import find_columns, stem
 from taguchi_app.lab.number_lists import typed_number
 from taguchi_app.tables.table import Sheet
@@ -15,15 +14,6 @@ Combine = Mapping[str, str | CustomGoal | Mapping[str, Any]]
 
 _NUMBER_KEYS = ("target", "target_value", "weight", "low", "high")
 _KEYS = ("columns", "goal", *_NUMBER_KEYS)
-
-
-@dataclass(frozen=True)
-class ResponseSpec:
-    """`settings` holds whichever of the goal, target, weight and limits were given."""
-
-    name: str
-    columns: tuple[str, ...]
-    settings: Mapping[str, Any]
 
 
 def response_name(columns: Sequence[str]) -> str:
@@ -54,25 +44,36 @@ def parse_combine(texts: Sequence[str]) -> Combine:
     return combine
 
 
-def find_responses(table: Sheet, combine: Combine) -> list[ResponseSpec]:
+def combined_keys(combine: Combine | None) -> dict[str, dict[str, Any]]:
+    """Check the option `combine`, and return the keys that it gives for each response."""
+    if combine is None:
+        return {}
     if not isinstance(combine, Mapping) or len(combine) < 2:
         raise InputError(
             f"Combining takes at least two responses. Give {option('combine')} each of them, with "
             "its goal."
         )
-    specs = []
+    responses = {}
     for name, spec in combine.items():
-        settings = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
-        for key in settings:
+        keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
+        for key in keys:
             if key not in _KEYS:
                 raise InputError(
                     f"The response {name!r} has the unknown key {key!r}. "
                     f"{suggestion(str(key), _KEYS)}"
                 )
-        if "target_value" in settings:
-            settings["target"] = one_target(settings.get("target"), settings.pop("target_value"))
-        columns = find_columns(table, settings.pop("columns", name))
-        if not columns:
+        if "target_value" in keys:
+            keys["target"] = resolve_target(keys.get("target"), keys.pop("target_value"))
+        keys.setdefault("columns", name)
+        responses[str(name)] = keys
+    return responses
+
+
+def combined_columns(table: Sheet, combine: Combine | None) -> dict[str, tuple[str, ...]]:
+    """Return the columns of each response in the option `combine`."""
+    columns = {}
+    for name, keys in combined_keys(combine).items():
+        columns[name] = find_columns(table, keys["columns"])
+        if not columns[name]:
             raise InputError(f"The response {name!r} has no columns. Name them first.")
-        specs.append(ResponseSpec(str(name), columns, settings))
-    return specs
+    return columns

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from taguchi_app.analysis.baseline import with_baseline
-from taguchi_app.analysis.responses import CombinedAnalysis, merged_warnings
+from taguchi_app.analysis.combined import CombinedAnalysis, merged_warnings
 from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
 from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.surface.grouping import Grouping
-from taguchi_app.analysis.surface.products import Wanted
+from taguchi_app.analysis.surface.polynomial import Wanted
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Factor, Level, Settings, parse_level
 from taguchi_app.core.front_end import option

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from taguchi_app.analysis.parts import Confirmation, Interval
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedAnalysis
+from taguchi_app.analysis.records import Confirmation, Interval
 from taguchi_app.analysis.result import Analysis, decisive_check, goal_of, settings_at
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.core.errors import InputError, suggestion
@@ -85,7 +85,7 @@ def answer(outcome: SheetAnalysis, predict: Sequence[str], confirm: Sequence[str
     chosen = result.overall if isinstance(result, CombinedAnalysis) else result
     regression = chosen.regression
     best = surfaces_of(regression).defaults if regression else result.best
-    factors = outcome.experiment.factors
+    factors = outcome.sheet.factors
     given = typed_settings(",".join(predict), factors, "predict", bool(regression))
     settings = settings_at(chosen, best, given)
     predictions = {

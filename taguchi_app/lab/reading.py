@@ -10,16 +10,17 @@ from taguchi_app.core.factors import is_finite_number
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import goal_class
 from taguchi_app.core.wording import quoted
+from taguchi_app.designs.experiment import DesignKind, Experiment
 from taguchi_app.lab import arrays, headings, rows
-from taguchi_app.lab.combining import ResponseSpec, find_responses
-from taguchi_app.lab.conditions import applicable, planned_columns
+from taguchi_app.lab.combining import combined_columns
+from taguchi_app.lab.conditions import planned_columns
 from taguchi_app.lab.factor_columns import check_factors, take_factors
 from taguchi_app.lab.names import as_list, find_columns
 from taguchi_app.lab.number_lists import typed_numbers
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
 from taguchi_app.lab.roles import ROW_NUMBERS, Columns, Role, Roles
-from taguchi_app.lab.runs import Experiment, reading_values, sort_into_runs
+from taguchi_app.lab.runs import ParsedSheet, reading_values, sort_into_runs
 from taguchi_app.lab.shown_conditions import shown_plan
 from taguchi_app.lab.source import Data, Source
 from taguchi_app.lab.trials import assign_trial_roles, holds_trials
@@ -67,22 +68,24 @@ class SheetReader:
         self.request = request
         self.source = Source(data)
         self.roles = Roles()
-        self.specs: list[ResponseSpec] = []
+        self.plan: Experiment | None = None
+        self.response_columns: dict[str, tuple[str, ...]] = {}
         self.signal_values: list[float] | None = None
 
-    def read(self) -> Experiment:
+    def read(self) -> ParsedSheet:
         request, source = self.request, self.source
         table = source.open(
             request.sheet, request.encoding, request.decimal, request.keep_rows, request.skip_rows
         )
         given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
         source.check_for_dropped_plan(given_terms)
-        self.specs = [] if request.combine is None else find_responses(table, request.combine)
+        self.plan = source.binding_plan
+        self.response_columns = combined_columns(table, request.combine)
         given = self._given_roles(table)
-        if source.plan is None and (shown := shown_plan(source.table, table, given)):
-            source.plan = shown
+        if self.plan is None and (shown := shown_plan(source.table, table, given)):
+            self.plan = shown
             given = self._given_roles(table)
-        plan = source.plan
+        plan = self.plan
         is_balanced = plan is None or plan.is_balanced
         if holds_trials(table) or not is_balanced:
             columns = self._infer(table, given)
@@ -93,15 +96,23 @@ class SheetReader:
             check_factors(columns)
             if request.fit is not None:
                 _note_measured_settings(columns)
-        self._check_readings(table, guessed=not given.readings and not (plan and plan.goal))
-        planned = planned_columns(table, plan.factors if plan else ())
-        width = max((len(spec.columns) for spec in self.specs), default=len(roles.readings))
+        self._check_readings(
+            table, guessed=not given.readings and not (plan and plan.goal_is_stated)
+        )
+        planned = planned_columns(
+            table, [replace(f, range=None) for f in plan.factors] if plan else ()
+        )
+        width = max(map(len, self.response_columns.values()), default=len(roles.readings))
         experiment = sort_into_runs(table, roles, planned, width)
         # Runs that the user insists on need not fit the array.
         if is_balanced and not roles.is_surface and not source.choice.keep:
             check_levels(table, roles, experiment.levels, experiment.run_of_row, not given.factors)
-        constraints = applicable(table, plan.constraints if plan else (), roles.factors)
-        return replace(experiment, constraints=tuple(constraints))
+        return replace(
+            experiment,
+            plan=plan or source.planned,
+            response_columns=self.response_columns,
+            signal_values=self.signal_values,
+        )
 
     def record(self, error: InputError | None) -> SheetReading:
         table, reasons = self.source.table, self.roles.reasons
@@ -126,18 +137,20 @@ class SheetReader:
         return SheetReading(table.source, tuple(shown), tuple(columns), tuple(table.notes), error)
 
     def _given_roles(self, table: Sheet) -> Roles:
-        request, plan = self.request, self.source.plan
+        request, plan = self.request, self.plan
         signal, self.signal_values = _signal(table, request.signal)
         ratios = find_columns(table, request.sn)
         named = find_columns(table, request.response)
-        if ratios and (self.specs or (named and named != ratios)):
+        if ratios and (self.response_columns or (named and named != ratios)):
             raise InputError(
                 f"{option('sn')} names the column to analyse. Leave out "
-                f"{option('combine' if self.specs else 'response')}."
+                f"{option('combine' if self.response_columns else 'response')}."
             )
         self.roles = roles = Roles(
             factors=find_columns(table, request.factors),
-            readings=ratios or named or tuple(name for spec in self.specs for name in spec.columns),
+            readings=ratios
+            or named
+            or tuple(name for names in self.response_columns.values() for name in names),
             run=None if request.run is None else table.find(str(request.run)),
             signal=signal,
             blocks=find_columns(table, request.block),
@@ -145,6 +158,7 @@ class SheetReader:
             repeats=find_columns(table, request.noise),
             run_is_certain=request.run is not None,
             holds_sn=bool(ratios),
+            kind=plan.kind if plan else DesignKind.ORTHOGONAL_ARRAY,
         )
         roles.explain("you named it")
         if holds_trials(table):
@@ -192,18 +206,19 @@ class SheetReader:
                 roles.repeats += columns.take([name], "its name says so")
         take_readings(columns)
         take_factors(columns, readings_named=bool(given.readings))
-        roles.is_surface = arrays.is_response_surface(table, roles.factors)
+        if arrays.is_response_surface(table, roles.factors):
+            roles.kind = DesignKind.RESPONSE_SURFACE
         return columns
 
     def _check_readings(self, table: Sheet, *, guessed: bool) -> None:
         roles, request = self.roles, self.request
         if self.signal_values is not None:
             return
-        for names in [spec.columns for spec in self.specs] or [roles.readings]:
+        for names in self.response_columns.values() or [roles.readings]:
             if len(names) > 1:
                 check_one_response(table, names, reading_values(table, names), guessed=guessed)
         has_aim = request.target is not None or request.target_value is not None or roles.signal
-        if request.sn is None and not self.specs and not has_aim:
+        if request.sn is None and not self.response_columns and not has_aim:
             check_signal_to_noise(table, roles)
 
 

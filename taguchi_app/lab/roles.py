@@ -8,6 +8,7 @@ from typing import Literal
 
 from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.front_end import option
+from taguchi_app.designs.experiment import DesignKind
 from taguchi_app.lab import balance, headings
 from taguchi_app.tables.table import Sheet
 
@@ -32,9 +33,13 @@ class Roles:
     repeats: tuple[str, ...] = ()  # noise conditions and replicate numbers
     run_is_certain: bool = False
     holds_sn: bool = False  # whether the readings are S/N ratios already
-    is_surface: bool = False  # whether the factors form a response-surface design
+    kind: DesignKind = DesignKind.ORTHOGONAL_ARRAY
     goal_shown: tuple[str, str] | None = None  # a column of S/N ratios, and the goal they are for
     reasons: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_surface(self) -> bool:
+        return self.kind is DesignKind.RESPONSE_SURFACE
 
     @property
     def used(self) -> list[str]:

@@ -2,21 +2,22 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.terms import Codes, encode
-from taguchi_app.core.constraints import Constraint
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Settings, condition_phrase, is_active, is_number
 from taguchi_app.core.front_end import option
+from taguchi_app.core.responses import Response
+from taguchi_app.designs import experiment as records
 from taguchi_app.lab import balance
 from taguchi_app.lab.conditions import parents_first
 from taguchi_app.lab.roles import ROW_NUMBERS, Roles
 from taguchi_app.lab.seeds import seed_labels
-from taguchi_app.lab.trials import holds_trials
+from taguchi_app.lab.trials import holds_trials, with_failures_counted
 from taguchi_app.tables.cells import folded, tidy
 from taguchi_app.tables.numbers import parse_number
 from taguchi_app.tables.table import Sheet
@@ -25,8 +26,8 @@ _INACTIVE = "(inactive)"
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """A table whose rows are sorted into runs."""
+class ParsedSheet:
+    """A table that has been read."""
 
     table: Sheet
     roles: Roles
@@ -34,13 +35,18 @@ class Experiment:
     factors: tuple[Factor, ...]
     runs: tuple[Run, ...]
     run_of_row: Codes
-    constraints: tuple[Constraint, ...] = ()
+    plan: records.Experiment | None = None
+    response_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    signal_values: Sequence[float] | None = None
 
-    def readings(
-        self, columns: Sequence[str], name: str, signal_values: Sequence[float] | None
-    ) -> Readings:
-        """One response. `signal_values` has a value for each of its `columns`."""
-        table, roles = self.table, self.roles
+    def readings(self, experiment: records.Experiment, response: Response) -> Readings:
+        """Return the readings of one of the experiment's responses."""
+        roles, columns, name = self.roles, response.columns, response.name
+        planned_goal = self.plan.stated_goal if self.plan else None
+        table = with_failures_counted(self.table, columns, response.goal, planned_goal)
+        signal_values = self.signal_values
+        if len(experiment.responses) > 1 and not response.goal.needs_signal:
+            signal_values = None
         if signal_values is not None and len(signal_values) != len(columns):
             raise InputError(
                 f"There are {len(signal_values)} signal values for {len(columns)} columns of "
@@ -61,11 +67,11 @@ class Experiment:
         elif roles.signal:
             signal = np.repeat(self._signal(roles.signal, values), values.shape[1])
         blocks = None
-        if roles.blocks:
-            codes = [encode(table.levels(block)) for block in roles.blocks]
+        if experiment.blocks:
+            codes = [encode(table.levels(block)) for block in experiment.blocks]
             blocks = np.repeat(balance.joint(codes), values.shape[1]).tolist()
         run_index = np.repeat(self.run_of_row, values.shape[1])
-        block_name = " and ".join(roles.blocks) or "block"
+        block_name = " and ".join(experiment.blocks) or "block"
         return Readings(
             self.factors,
             self.runs,
@@ -76,7 +82,7 @@ class Experiment:
             block_name,
             name,
             seed_labels(table, roles, values.shape[1]),
-            self.constraints,
+            experiment.constraints,
             interleaved=holds_trials(table),
         )
 
@@ -98,7 +104,7 @@ def reading_values(table: Sheet, names: Sequence[str]) -> np.ndarray:
 
 def sort_into_runs(
     table: Sheet, roles: Roles, planned: Mapping[str, Factor], width: int
-) -> Experiment:
+) -> ParsedSheet:
     """`planned` gives columns their levels' types and order. A response has `width` columns."""
     by_row = row_settings(table, roles.factors, planned)
     levels = {name: [row.get(name, _INACTIVE) for row in by_row] for name in roles.factors}
@@ -135,7 +141,7 @@ def sort_into_runs(
         )
         for name in levels
     )
-    return Experiment(table, roles, levels, factors, runs, run_of_row)
+    return ParsedSheet(table, roles, levels, factors, runs, run_of_row)
 
 
 def row_settings(
@@ -273,3 +279,6 @@ def _check_constant(
             f"{labels[row]}. Correct the level or the run's number. If the column changes within "
             f"a run, as noise does, leave it out with {option('ignore')}.",
         )
+
+
+Experiment = ParsedSheet  # FORWARD

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, condition_phrase
+from taguchi_app.core.goals.standard import Smaller
+from taguchi_app.designs.experiment import Experiment, Origin
 from taguchi_app.lab import headings, rows
-from taguchi_app.lab.plan import WorksheetPlan
 from taguchi_app.lab.reading_columns import take_readings
 from taguchi_app.lab.roles import Columns, Roles
 from taguchi_app.lab.trials import holds_trials, trial_factors
@@ -17,7 +18,7 @@ from taguchi_app.tables.table import Sheet
 _Conditions = dict[str, dict[str, list[str]]]
 
 
-def shown_plan(whole: Sheet, table: Sheet, given: Roles) -> WorksheetPlan | None:
+def shown_plan(whole: Sheet, table: Sheet, given: Roles) -> Experiment | None:
     """`table` is what is left of the `whole` one to analyse."""
     if holds_trials(table):
         table, names = whole, trial_factors(table)
@@ -50,7 +51,12 @@ def shown_plan(whole: Sheet, table: Sheet, given: Roles) -> WorksheetPlan | None
                 f"Took {name!r} to be active only at {condition_phrase(factors[-1])}, as its other "
                 "cells are empty."
             )
-    return WorksheetPlan(tuple(factors), None, source="the empty cells")
+    return Experiment(
+        goal=Smaller(),
+        goal_is_stated=False,
+        factors=tuple(factors),
+        origin=Origin("the empty cells"),
+    )
 
 
 def _likely_factors(table: Sheet, given: Roles) -> tuple[str, ...]:

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import Goal
-from taguchi_app.core.goals.larger import Larger
-from taguchi_app.core.goals.smaller import Smaller
+from taguchi_app.core.goals.standard import Larger, Smaller
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.text import read_text
 from taguchi_app.core.wording import quoted
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import AUTO
-from taguchi_app.lab.plan import WorksheetPlan, newer_plan, stored_plan
+from taguchi_app.lab.plan import from_document, newer_format_error
 from taguchi_app.lab.roles import Roles
 from taguchi_app.tables.table import Sheet
 
@@ -169,7 +169,7 @@ def trial_factors(table: Sheet) -> tuple[str, ...]:
     return table.names[table.names.index("run") + 1 : table.names.index("instance")]
 
 
-def study_plan(trials: Path, table: Sheet) -> WorksheetPlan | None:
+def study_plan(trials: Path, table: Sheet) -> Experiment | None:
     """The goal and model of the study, from the analysis.json that it wrote beside its trials."""
     path = trials.with_name("analysis.json")
     # Without that file the trials are still a whole table, and the goal used is always shown.
@@ -178,14 +178,14 @@ def study_plan(trials: Path, table: Sheet) -> WorksheetPlan | None:
     try:
         document = json.loads(read_text(path, "analysis"))
         if document["format"] <= _ANALYSIS_FORMAT:
-            return stored_plan(document.get("plan") or document | _model(document), str(path))
+            return from_document(document.get("plan") or document | _model(document), str(path))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         table.note(
             f"Ignored {path}, which holds no analysis of a study. Give the study's goal with "
             f"{option('goal')}."
         )
         return None
-    raise newer_plan(str(path), document["format"])
+    raise newer_format_error(str(path), document["format"])
 
 
 def _model(analysis: dict[str, Any]) -> dict[str, Any]:

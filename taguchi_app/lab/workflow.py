@@ -23,7 +23,7 @@ class FinishedAnalysis:
     page: Path | None = None
 
     def document(self) -> dict[str, Any]:
-        left_out = self.outcome.experiment.table.left_out
+        left_out = self.outcome.sheet.table.left_out
         rows = [
             {"row": row if isinstance(row, int) else str(row), "reason": why}
             for row, why in left_out.items()

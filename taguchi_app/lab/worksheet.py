@@ -1,8 +1,7 @@
-"""The worksheet that an experimenter fills in."""
+"""The worksheet that an experimenter fills in, and the public `design` function that makes it."""
 
 import itertools
 import logging
-import math
 import random
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -16,55 +15,58 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.schema import read_keys
+from taguchi_app.designs.experiment import Experiment, listed_constraints
 from taguchi_app.designs.layout import Design, build_design
 from taguchi_app.designs.nested import design_for
-from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.lab.plan import (
-    attach_plan,
-    check_plan_replaceable,
-    listed_constraints,
-    plan_of,
-    write_with_plan,
-)
+from taguchi_app.lab.plan import attach_plan, check_plan_replaceable, write_with_plan
 from taguchi_app.tables.cells import folded
 from taguchi_app.tables.writer import check_suffix
 
 NOISE_PREFIX = "noise: "
 SIGNAL_PREFIX = "signal: "
 
-_MOST_REPLICATES = 1000
-_MOST_READINGS = 1_000_000
-_RESERVED = re.compile(r"run|y[0-9]+|(noise|signal) *:.*", re.IGNORECASE | re.DOTALL)
+_MAX_REPLICATES = 1000
+_MAX_READINGS = 1_000_000
+_RESERVED_NAME = re.compile(r"run|y[0-9]+|(noise|signal) *:.*", re.IGNORECASE | re.DOTALL)
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Worksheet:
-    """`table` has a row for each run of `inner`, run of `outer` and level of `signal`.
+    """The table of runs to make, with the designs behind it.
 
-    The `responses` columns are for repeated readings under the conditions in their row.
+    Attributes:
+        experiment: The experiment, with the name of the array that was chosen.
+        table: A row for each run of `inner`, run of `outer` and level of the signal.
+        inner: The array of the control factors.
+        outer: The array of the noise factors, if there are any.
+        reading_columns: The empty columns, for repeated readings under their row's conditions.
     """
 
+    experiment: Experiment
     table: pd.DataFrame
     inner: Design
     outer: Design | None
-    signal: Factor | None
-    responses: tuple[str, ...]
-    is_random: bool
+    reading_columns: tuple[str, ...]
 
     @property
     def readings(self) -> int:
-        return len(self.table) * len(self.responses)
+        """The number of readings that it asks for."""
+        return len(self.table) * len(self.reading_columns)
 
     @property
     def notes(self) -> list[str]:
-        return [*self.inner.notes, *filter(None, [self.order_warning])]
+        """Remarks on the design, followed by any warning about the run order."""
+        notes = list(self.inner.notes)
+        if self.order_warning:
+            notes.append(self.order_warning)
+        return notes
 
     @property
     def order_warning(self) -> str | None:
-        """An array's own order groups the runs by their levels, so drift looks like an effect."""
-        if self.is_random:
+        """A warning if the runs are in the array's order, which groups them by their levels."""
+        if self.experiment.randomize:
             return None
         return (
             "The runs are not in a random order. If anything drifts while you work down the rows, "
@@ -86,7 +88,7 @@ def design(
     seed: int = 1,
     constraints: Sequence[str | Callable[..., bool]] = (),
 ) -> pd.DataFrame:
-    """A worksheet: `run`, a column a factor, and empty columns `y1`, `y2`, … for the readings.
+    """Make a worksheet, with the columns `run`, one for each factor, and `y1`, `y2`, … to fill in.
 
     Args:
         factors: Each factor's levels, as a list or as `{"low": 1, "high": 9}`.
@@ -102,35 +104,57 @@ def design(
         constraints: What every run and the best levels must meet, such as "elite < pop".
 
     A factor with a `when` is empty where it is inactive. The frame's `attrs` hold the `array`
-    name, `notes` on the design, and any interactions, conditions and constraints, for `analyze`.
-    pandas drops `attrs` in a merge or a concat, so copy them to the new frame.
+    name, `notes` on the design, and its plan, from which `analyze` takes any interactions,
+    conditions and constraints. pandas drops `attrs` in a merge or a concat, so copy them to the
+    new frame.
     """
-    document = {**locals(), "dummy_levels": bool(dummy_levels), "randomize": bool(randomize)}
-    keys = read_keys(ExperimentKeys, document)
-    sheet = plan_worksheet(keys)
-    table = sheet.table
-    table.attrs = {"array": sheet.inner.array_name, "notes": sheet.notes}
-    if sheet.order_warning:
-        _log.warning("%s", sheet.order_warning)
-    attach_plan(table, replace(plan_of(keys), goal=None, written=listed_constraints(constraints)))
+    keys = {
+        "factors": factors,
+        "array": array,
+        "interactions": interactions,
+        "dummy_levels": bool(dummy_levels),
+        "replicates": replicates,
+        "noise": noise,
+        "signal": signal,
+        "randomize": bool(randomize),
+        "seed": seed,
+        "constraints": constraints,
+    }
+    experiment = replace(
+        read_keys(Experiment, keys),
+        goal_is_stated=False,
+        written_constraints=listed_constraints(constraints),
+    )
+    worksheet = build_worksheet(experiment)
+    if worksheet.order_warning:
+        _log.warning("%s", worksheet.order_warning)
+    table = worksheet.table
+    table.attrs = {"array": worksheet.inner.array_name, "notes": worksheet.notes}
+    attach_plan(table, worksheet.experiment)
     return table
 
 
-def write_worksheet(keys: ExperimentKeys, out: Path, force: bool) -> tuple[Worksheet, str]:
-    """Write a study's worksheet, unless it could not be analysed. Says where its plan went."""
-    check_writable(keys, out, force)
-    sheet, goal = plan_worksheet(keys), keys.goal
-    _log.debug("Writing %d rows to %s", len(sheet.table), out)
-    place = write_with_plan(out, sheet.table, plan_of(keys))
-    if sheet.readings == sheet.inner.runs and goal.has_two_steps:
-        cure = option("replicates", 2)
-        _log.warning("The goal %r needs two or more readings a run. Use %s.", goal.name, cure)
-    if keys.signal and not goal.needs_signal:
+def write_worksheet(experiment: Experiment, out: Path, force: bool) -> tuple[Worksheet, str]:
+    """Write an experiment's worksheet and its plan.
+
+    Returns:
+        The worksheet, and where its plan went, for a message.
+    """
+    check_writable(experiment, out, force)
+    worksheet = build_worksheet(experiment)
+    _log.debug("Writing %d rows to %s", len(worksheet.table), out)
+    plan_location = write_with_plan(out, worksheet.table, worksheet.experiment)
+    goal = experiment.goal
+    if worksheet.readings == worksheet.inner.runs and goal.has_two_steps:
+        hint = option("replicates", 2)
+        _log.warning("The goal %r needs two or more readings a run. Use %s.", goal.name, hint)
+    if experiment.signal and not goal.needs_signal:
         _log.warning('The study has a signal, which only the goal "dynamic" makes use of.')
-    return sheet, place
+    return worksheet, plan_location
 
 
-def check_writable(keys: ExperimentKeys, out: Path, force: bool) -> None:
+def check_writable(experiment: Experiment, out: Path, force: bool) -> None:
+    """Refuse a worksheet that would overwrite something, or that could not be analysed."""
     check_suffix(out)
     if out.is_dir():
         raise InputError(
@@ -143,60 +167,91 @@ def check_writable(keys: ExperimentKeys, out: Path, force: bool) -> None:
         )
     if out.suffix.lower() != ".xlsx" and not force:
         check_plan_replaceable(out)
-    goal = keys.goal
-    if goal.needs_signal and not keys.signal:
+    if experiment.goal.needs_signal and not experiment.signal:
         raise InputError(
-            f'The goal "{goal.name}" needs a signal. Add a table [signal] to the study, with a '
-            "line such as voltage = [1, 2, 3]."
+            f'The goal "{experiment.goal.name}" needs a signal. Add a table [signal] to the study, '
+            "with a line such as voltage = [1, 2, 3]."
         )
 
 
-def plan_worksheet(keys: ExperimentKeys) -> Worksheet:
-    """As `design`, with the designs behind the table."""
-    inner = design_for(keys)
-    table, outer, responses = run_rows(keys, inner.settings())
-    signal = keys.signal[0] if keys.signal else None
-    return Worksheet(table, inner, outer, signal, responses, keys.randomize)
+def build_worksheet(experiment: Experiment) -> Worksheet:
+    """Choose the experiment's arrays, and lay their runs out as a table."""
+    inner = design_for(experiment)
+    table, outer, reading_columns = run_rows(experiment, inner.settings())
+    designed = replace(experiment, array=inner.array_name)
+    return Worksheet(designed, table, inner, outer, reading_columns)
 
 
 def run_rows(
-    keys: ExperimentKeys, runs: Sequence[Settings], first: int = 1
+    experiment: Experiment, runs: Sequence[Settings], first: int = 1
 ) -> tuple[pd.DataFrame, Design | None, tuple[str, ...]]:
-    """The table of `runs`, numbered from `first`; its outer design; and its columns to fill in."""
-    controls, noises, signals, replicates = keys.factors, keys.noise, keys.signal, keys.replicates
-    _check_names(controls, noises + signals)
-    if replicates > _MOST_REPLICATES:
-        raise InputError(
-            f"`replicates` is {replicates}. Use a whole number from 1 to {_MOST_REPLICATES}."
-        )
-    outer = _outer_design(noises) if noises else None
-    parts = [outer.rows.tolist() if outer else [[]]]
-    parts += [[[at] for at in range(len(factor.levels))] for factor in signals]
-    _check_size(len(runs), [len(part) for part in parts], replicates)
-    conditions = [list(itertools.chain(*rows)) for rows in itertools.product(*parts)]
-    order = _order(len(runs), len(conditions), random.Random(keys.seed) if keys.randomize else None)
+    """Lay out `runs` as a worksheet's table, crossed with the noise and the signal.
 
-    columns = {"run": pd.Series([run + first for run, _ in order])}
-    for factor in controls:
-        columns[factor.name] = factor_column(factor, [runs[run] for run, _ in order])
-    prefixes = [NOISE_PREFIX] * len(noises) + [SIGNAL_PREFIX] * len(signals)
-    for at, (prefix, factor) in enumerate(zip(prefixes, noises + signals, strict=True)):
-        met = [{factor.name: factor.levels[conditions[condition][at]]} for _, condition in order]
-        columns[prefix + factor.name] = factor_column(factor, met)
-    responses = tuple(f"y{number + 1}" for number in range(replicates))
-    table = pd.DataFrame(columns | dict.fromkeys(responses, float("nan")))
-    return table, outer, responses
+    Args:
+        experiment: Gives the factors, the number of replicates and the run order.
+        runs: The settings of the control factors in each run.
+        first: The number of the first run.
+
+    Returns:
+        The table, the outer array if there is one, and the names of the columns to fill in.
+    """
+    _check_names(experiment)
+    if experiment.replicates > _MAX_REPLICATES:
+        raise InputError(
+            f"`replicates` is {experiment.replicates}. Use a whole number from 1 to "
+            f"{_MAX_REPLICATES}."
+        )
+    outer = _outer_design(experiment.noise) if experiment.noise else None
+    noise_settings = outer.settings() if outer else [{}]
+    signal_settings: list[Settings] = [{}]
+    if experiment.signal:
+        [signal] = experiment.signal
+        signal_settings = [{signal.name: level} for level in signal.levels]
+    _check_size(len(runs) * len(noise_settings) * len(signal_settings) * experiment.replicates)
+    conditions = [
+        noise | level for noise, level in itertools.product(noise_settings, signal_settings)
+    ]
+
+    generator = random.Random(experiment.seed) if experiment.randomize else None
+    numbers = []
+    rows = []
+    # A run's rows stay together, since it is set up only once.
+    for run in _order(len(runs), generator):
+        for condition in _order(len(conditions), generator):
+            numbers.append(first + run)
+            rows.append(runs[run] | conditions[condition])
+
+    columns = {"run": pd.Series(numbers)}
+    for factor in experiment.factors:
+        columns[factor.name] = factor_column(factor, rows)
+    for factor in experiment.noise:
+        columns[NOISE_PREFIX + factor.name] = factor_column(factor, rows)
+    for factor in experiment.signal:
+        columns[SIGNAL_PREFIX + factor.name] = factor_column(factor, rows)
+    reading_columns = tuple(f"y{number + 1}" for number in range(experiment.replicates))
+    table = pd.DataFrame(columns | dict.fromkeys(reading_columns, float("nan")))
+    return table, outer, reading_columns
+
+
+def factor_column(factor: Factor, rows: Sequence[Settings]) -> pd.Series:
+    """Return a factor's level in each row, with `pandas.NA` where it is inactive.
+
+    Levels of mixed types are kept as objects, or pandas would turn 1 into 1.0 and None into NaN.
+    """
+    cells = [row.get(factor.name, pd.NA) for row in rows]
+    is_mixed = len(set(map(type, [*factor.levels, *cells]))) > 1
+    return pd.Series(cells, dtype=object if is_mixed else None)
 
 
 def is_outer(heading: str) -> bool:
-    """Whether it names a column of noise or of the signal."""
+    """Whether a heading is that of a noise or signal factor in a worksheet."""
     return folded(heading).startswith((NOISE_PREFIX, SIGNAL_PREFIX))
 
 
-def _outer_design(noises: Sequence[Factor]) -> Design:
-    # No dummy levels: a repeated noise level would weigh double in every S/N ratio.
+def _outer_design(noise: Sequence[Factor]) -> Design:
+    # No dummy levels: a repeated noise level would have double weight in every S/N ratio.
     try:
-        return build_design(noises)
+        return build_design(noise)
     except InputError:
         raise InputError(
             "The noise factors fit no array of a practical size. Use fewer of them, with two or "
@@ -204,32 +259,24 @@ def _outer_design(noises: Sequence[Factor]) -> Design:
         ) from None
 
 
-def _order(runs: int, conditions: int, generator: random.Random | None) -> list[tuple[int, int]]:
-    """The rows as (run, condition). A run's rows stay together, since it is set up once."""
-
-    def arranged(count: int) -> list[int]:
-        # Only `random()` is promised to give the same numbers in every version of Python.
-        return sorted(range(count), key=lambda at: generator.random() if generator else at)
-
-    return [(run, condition) for run in arranged(runs) for condition in arranged(conditions)]
-
-
-def factor_column(factor: Factor, rows: Sequence[Settings]) -> pd.Series:
-    """Levels of mixed types stay objects, where pandas would turn 1 into 1.0 and None into NaN."""
-    cells = [row.get(factor.name, pd.NA) for row in rows]
-    mixed = len(set(map(type, [*factor.levels, *cells]))) > 1
-    return pd.Series(cells, dtype=object if mixed else None)
+def _order(count: int, generator: random.Random | None) -> list[int]:
+    """Return the numbers below `count`, shuffled if there is a generator."""
+    if generator is None:
+        return list(range(count))
+    # Unlike `shuffle`, `random` is promised to give the same numbers in every version of Python.
+    draws = [generator.random() for _ in range(count)]
+    return sorted(range(count), key=draws.__getitem__)
 
 
-def _check_names(controls: Sequence[Factor], others: Sequence[Factor]) -> None:
-    for factor in controls:
-        if _RESERVED.fullmatch(factor.name.strip()):
+def _check_names(experiment: Experiment) -> None:
+    for factor in experiment.factors:
+        if _RESERVED_NAME.fullmatch(factor.name.strip()):
             raise InputError(
                 f"A factor cannot be called {factor.name!r}: a worksheet uses `run`, y1, y2, ... "
                 "and names that start with `noise:` or `signal:` itself. Rename the factor."
             )
     seen: dict[str, str] = {}
-    for factor in (*controls, *others):
+    for factor in (*experiment.factors, *experiment.noise, *experiment.signal):
         key = " ".join(factor.name.split()).casefold()
         if key in seen:
             raise InputError(
@@ -239,10 +286,9 @@ def _check_names(controls: Sequence[Factor], others: Sequence[Factor]) -> None:
         seen[key] = factor.name
 
 
-def _check_size(runs: int, conditions: Sequence[int], replicates: int) -> None:
-    readings = runs * math.prod(conditions) * replicates
-    if readings > _MOST_READINGS:
+def _check_size(readings: int) -> None:
+    if readings > _MAX_READINGS:
         raise InputError(
             f"The worksheet would ask for {readings:,} readings, and the limit is "
-            f"{_MOST_READINGS:,}. Use fewer levels, noise factors or replicates."
+            f"{_MAX_READINGS:,}. Use fewer levels, noise factors or replicates."
         )

@@ -51,7 +51,7 @@ class AnalyseScreen:
     def lacks_goal(self) -> bool:
         """Whether the answer rests on a goal that nobody stated, which may well reverse it."""
         assert self.finished
-        return self.finished.outcome.goal_is_guessed
+        return not self.finished.outcome.analysed.goal_is_stated
 
     def report(self) -> Report:
         assert self.finished and self.data
@@ -65,7 +65,7 @@ class AnalyseScreen:
         first, *others = analysis_report(outcome.result).sections
         others.sort(key=lambda part: (part.title != REGRESSION_TITLE, part.title in _LAST))
         return [
-            replace(first, blocks=answer(outcome.result, outcome.goal_origin)),
+            replace(first, blocks=answer(outcome.result, outcome.goal_choice.origin)),
             self.finished.answers.section(),
             *others,
         ]
@@ -79,9 +79,8 @@ def analyse(form: Form, data: DataFile | None) -> AnalyseScreen:
     sheet = screen.sheet = _read(form, screen, data, aims)
     if error := sheet.reading.error:
         form.refuse("sheet_table" if sheet.reading.columns or sheet.answers else "data", error)
-    if experiment := sheet.experiment:
-        planned = (sheet.plan.interactions, sheet.plan.pool) if sheet.plan else ((), ())
-        screen.model = ModelChoices(form, experiment.factors, *planned)
+    if sheet.parsed:
+        screen.model = ModelChoices(form, sheet.parsed.factors, sheet.plan)
         options = {"combine" if "combine" in sheet.options else "goal": sheet.options}
         options |= screen.model.options()
         if not form.errors:

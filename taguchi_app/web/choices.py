@@ -12,6 +12,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, is_number
 from taguchi_app.core.front_end import own_command
 from taguchi_app.core.goals import GOALS
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import AUTO
 from taguchi_app.lab.combining import response_name
 from taguchi_app.lab.names import stem
@@ -76,18 +77,18 @@ class ModelChoices:
 
     form: Form
     factors: Sequence[Factor]
-    planned_interactions: Sequence[str]
-    planned_pool: Sequence[str]
+    plan: Experiment | None
 
     @cached_property
     def pairs(self) -> dict[str, tuple[str, bool]]:
         """For each interaction, its label and whether the worksheet's plan has it."""
         names = [factor.name for factor in self.factors]
+        planned = self.plan.interactions if self.plan else ()
         offered = itertools.combinations(names, 2) if len(names) <= MOST_PAIRED_FACTORS else ()
         return {
             f"{a}:{b}": (
                 f"{a} × {b}",
-                bool({f"{a}:{b}", f"{b}:{a}"} & {*self.planned_interactions}),
+                (a, b) in planned or (b, a) in planned,
             )
             for a, b in offered
         }
@@ -96,7 +97,10 @@ class ModelChoices:
     def poolable(self) -> dict[str, tuple[str, bool]]:
         labels = {AUTO: "The smallest effects"} | {one.name: one.name for one in self.factors}
         labels |= {term: self.pairs[term][0] for term in self.ticked("interactions", self.pairs)}
-        return {term: (label, term in self.planned_pool) for term, label in labels.items()}
+        return {
+            term: (label, term in (self.plan.pool if self.plan else ()))
+            for term, label in labels.items()
+        }
 
     @property
     def fit(self) -> str:

@@ -14,7 +14,7 @@ from taguchi_app.core.factors import Level, parse_factors
 from taguchi_app.core.goals import GOALS, Goal
 from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.confounding import can_list, describe
-from taguchi_app.designs.schema import ExperimentKeys
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.worksheet import Worksheet, write_worksheet
 from taguchi_app.reporting.design_tables import array_table
 from taguchi_app.reporting.document import Block, Bullets, Cautions, Paragraph, Section
@@ -62,7 +62,7 @@ class PlanScreen:
     def workbook(self) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "runs.xlsx")
-            write_worksheet(read_keys(ExperimentKeys, self.study), path, force=False)
+            write_worksheet(read_keys(Experiment, self.study), path, force=False)
             return path.read_bytes()
 
 
@@ -86,7 +86,7 @@ def plan(form: Form) -> PlanScreen:
 
     def written(study: dict[str, Any]) -> PlanScreen:
         with tempfile.TemporaryDirectory() as folder, warnings_of(write_worksheet) as cautions:
-            keys = read_keys(ExperimentKeys, study)
+            keys = read_keys(Experiment, study)
             sheet, _ = write_worksheet(keys, Path(folder, "runs.csv"), force=False)
         return replace(screen, study=study, sheet=sheet, cautions=cautions)
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.wording import quoted
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.options import Request
-from taguchi_app.lab.plan import WorksheetPlan
 from taguchi_app.lab.reading import RowReading, SheetReader, SheetReading
 from taguchi_app.lab.rows import choose_rows
-from taguchi_app.lab.runs import Experiment
+from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.web.form import Form
 from taguchi_app.web.wording import ROLES
 
@@ -34,8 +34,8 @@ class ShownSheet:
 
     options: dict[str, Any]
     reading: SheetReading
-    experiment: Experiment | None
-    plan: WorksheetPlan | None
+    parsed: ParsedSheet | None
+    plan: Experiment | None
 
     def role_field(self, column: str) -> str:
         """A field's name holds a digest, so that a choice does not pass on to other data."""
@@ -107,7 +107,7 @@ def read(path: Path, options: dict[str, Any]) -> ShownSheet:
         experiment = reader.read()
     except InputError as refusal:
         error = refusal
-    return ShownSheet(options, reader.record(error), experiment, reader.source.plan)
+    return ShownSheet(options, reader.record(error), experiment, reader.plan)
 
 
 def read_as_clicked(path: Path, form: Form, options: dict[str, Any]) -> ShownSheet:
@@ -126,8 +126,8 @@ def read_as_clicked(path: Path, form: Form, options: dict[str, Any]) -> ShownShe
             guessed = {} if role in _ADDING_ROLES else sheet.roles
             sheet = read(path, sheet.options | _naming(role, guessed, chosen))
     # A click must not make the reader think again about the other columns.
-    if guess.experiment and guess.roles.keys() == sheet.roles.keys():
-        if sheet.experiment and sheet.roles == guess.roles | chosen:
+    if guess.parsed and guess.roles.keys() == sheet.roles.keys():
+        if sheet.parsed and sheet.roles == guess.roles | chosen:
             return sheet
         named = (_naming(role, guess.roles, chosen).items() for role in ROLES)
         return read(path, sheet.options | dict(itertools.chain(*named)))

@@ -5,19 +5,16 @@ import json
 import numpy as np
 import pytest
 
-from taguchi_app.analysis.desirability import desirability
-from taguchi_app.analysis.responses import Response, analyze_responses
+from taguchi_app.analysis.combined import analyze_responses, desirability
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.responses import Response
 from tests.analysis.experiments import experiment, grid, warned
 
 
 def response(name, values, goal="smaller", **options):
-    return Response(
-        experiment(grid(2, 2), values, response=name),
-        parse_goal(goal, options.pop("target", None)),
-        **options,
-    )
+    parsed = parse_goal(goal, options.pop("target", None))
+    return Response(name, parsed, **options), experiment(grid(2, 2), values, response=name)
 
 
 WEAR = response("wear", [2, 4, 6, 10])
@@ -111,7 +108,7 @@ def test_a_constant_response_and_a_missing_run_do_no_harm(method):
         (response("rate", RATE, high=5), "desirability", "Every run has desirability 0"),
         (response("rate", RATE, "nominal"), "grey", "Response 'rate': The S/N is undefined"),
         (
-            Response(experiment(grid(4), RATE), parse_goal("smaller")),
+            (Response("rate", parse_goal("smaller")), experiment(grid(4), RATE)),
             "grey",
             "same factors and runs",
         ),

@@ -2,8 +2,8 @@ import pytest
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.schema import read_keys
-from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.lab.worksheet import design, plan_worksheet
+from taguchi_app.designs.experiment import Experiment
+from taguchi_app.lab.worksheet import build_worksheet, design
 
 FACTORS = {"speed": [800, 1000, 1200], "coolant": ["dry", "mist", "flood"]}
 NOISE = {"room": [15, 30], "batch": ["old", "new"], "shift": ["day", "night"]}
@@ -26,7 +26,7 @@ def test_levels_keep_their_types(levels):
 
 def test_every_run_meets_every_noise_condition_at_every_signal():
     keys = {"factors": FACTORS, "noise": NOISE, "signal": {"volts": [1, 2, 3]}, "replicates": 1}
-    sheet = plan_worksheet(read_keys(ExperimentKeys, keys))
+    sheet = build_worksheet(read_keys(Experiment, keys))
     conditions = ["noise: room", "noise: batch", "noise: shift", "signal: volts"]
     assert list(sheet.table) == ["run", *FACTORS, *conditions, "y1"]
     assert (sheet.outer.array_name, len(sheet.table)) == ("L4", 9 * 4 * 3)

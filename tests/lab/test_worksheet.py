@@ -102,7 +102,7 @@ def test_the_plan_of_other_factors_is_ignored(design, wide, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "newer taguchi-app"),
+        ({"format": 4}, "newer taguchi-app"),
         ({"goal": "big"}, "damaged"),
         ({"factors": 3}, "damaged"),
     ],
