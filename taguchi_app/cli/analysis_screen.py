@@ -1,9 +1,8 @@
 """An analysis on the terminal: the answer first, then the tables behind it."""
 
 from taguchi_app.cli import terminal
-from taguchi_app.lab.names import as_list
-from taguchi_app.lab.request import SheetAnalysis
-from taguchi_app.lab.workflow import FinishedAnalysis
+from taguchi_app.lab.options import as_list
+from taguchi_app.lab.workflow import FinishedAnalysis, SheetAnalysis
 from taguchi_app.reporting import analysis_tables as tables
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_summary import summary

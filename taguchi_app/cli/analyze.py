@@ -119,9 +119,7 @@ def command(
     """
     given = dict(locals())
     from taguchi_app.cli import analysis_screen
-    from taguchi_app.lab.combining import parse_combine
-    from taguchi_app.lab.number_lists import typed_reference
-    from taguchi_app.lab.options import Request
+    from taguchi_app.lab.options import Request, parse_combine, typed_reference
     from taguchi_app.lab.workflow import run_analysis
 
     given["combine"] = parse_combine(combine) if combine else None

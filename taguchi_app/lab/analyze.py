@@ -8,10 +8,7 @@ from typing import TypedDict, Unpack, overload
 from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.goals import CustomGoal, Reference
-from taguchi_app.lab.combining import Combine
-from taguchi_app.lab.extras import Baseline
-from taguchi_app.lab.names import Names
-from taguchi_app.lab.options import Request, Rows, Terms
+from taguchi_app.lab.options import Baseline, Combine, Names, Request, Rows, Terms
 from taguchi_app.lab.source import Data, path_of
 from taguchi_app.lab.workflow import run_analysis
 

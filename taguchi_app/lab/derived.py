@@ -10,7 +10,7 @@ import numpy as np
 
 from taguchi_app.analysis.terms import Codes
 from taguchi_app.core.numerics import Floats
-from taguchi_app.lab.names import family, stem
+from taguchi_app.lab.headings import family, stem
 
 _SAMPLE_ROWS = 500
 _MOST_COLUMNS = 60

@@ -17,10 +17,8 @@ from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import Pair, parse_interactions, parse_pool, term_name
 from taguchi_app.lab import headings
-from taguchi_app.lab.combining import combined_keys, response_name
 from taguchi_app.lab.conditions import applicable, planned_columns
-from taguchi_app.lab.names import find_terms
-from taguchi_app.lab.options import Request
+from taguchi_app.lab.options import Request, combined_keys, find_terms, response_name
 from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.trials import check_default_goal, other_metrics
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX

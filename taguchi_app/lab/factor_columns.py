@@ -7,8 +7,8 @@ import numpy as np
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
-from taguchi_app.lab import arrays, balance, headings
-from taguchi_app.lab.names import stem
+from taguchi_app.lab import balance, headings
+from taguchi_app.lab.headings import stem
 from taguchi_app.lab.reading_columns import take_derived
 from taguchi_app.lab.roles import ROW_NUMBERS, Columns, factor_question
 from taguchi_app.tables.cells import folded
@@ -277,7 +277,7 @@ def check_factors(columns: Columns) -> None:
             and missing <= 1
             and (roles.run is None or columns.distinct(roles.run) == len(table))
         )
-        if is_outer and arrays.is_fraction(others):
+        if is_outer and balance.is_fraction(others):
             doubt = "the other factors form an array, which is repeated at each of its values"
             if stands_out:
                 raise factor_question(table, roles, name, doubt, "noise")

@@ -9,12 +9,10 @@ from taguchi_app.analysis.records import Confirmation, Interval
 from taguchi_app.analysis.result import Analysis, decisive_check, goal_of, settings_at
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.factors import Settings
+from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.files import plain
 from taguchi_app.core.front_end import option
-from taguchi_app.lab.number_lists import typed_number, typed_numbers
-from taguchi_app.lab.request import SheetAnalysis
-from taguchi_app.lab.typed_settings import typed_settings
+from taguchi_app.lab.options import typed_number, typed_numbers, typed_settings
 from taguchi_app.reporting import analysis_tables, formats, regression_tables
 from taguchi_app.reporting.analysis_words import verdict_sentence
 from taguchi_app.reporting.document import Block, Paragraph, Section
@@ -77,15 +75,18 @@ class Answers:
         return Section(title, [*levels, *blocks])
 
 
-def answer(outcome: SheetAnalysis, predict: Sequence[str], confirm: Sequence[str]) -> Answers:
-    result = outcome.result
+def answer(
+    result: Analysis | CombinedAnalysis,
+    factors: Sequence[Factor],
+    predict: Sequence[str],
+    confirm: Sequence[str],
+) -> Answers:
     analyses = (
         result.responses if isinstance(result, CombinedAnalysis) else {result.response: result}
     )
     chosen = result.overall if isinstance(result, CombinedAnalysis) else result
     regression = chosen.regression
     best = surfaces_of(regression).defaults if regression else result.best
-    factors = outcome.sheet.factors
     given = typed_settings(",".join(predict), factors, "predict", bool(regression))
     settings = settings_at(chosen, best, given)
     predictions = {

@@ -1,9 +1,9 @@
 """What a column's name suggests. Its values decide: any of these can also name a factor."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from taguchi_app.lab.names import stem
+from taguchi_app.tables.cells import folded
 
 _NUMBER = r"(no|nr|num|number|id)"
 _RUN = re.compile(rf"(run|exp|expt|experiment|trial|test)s?{_NUMBER}?|{_NUMBER}|s[lr]?no")
@@ -41,6 +41,21 @@ _COLUMN_WORDS = re.compile(
 )
 _INTERACTION = re.compile(r"\(?(\w+ ?[×*] ?\w+|[A-Z] ?[xX:] ?[A-Z])\)?\W*\d?\W*")
 _UNIT = re.compile(r"[(\[].*[)\]]")
+_NUMBERED = re.compile(r"(.*?)[ _.#-]*\d+ ?([(\[].*[)\]])?")
+
+
+def stem(name: str) -> str | None:
+    """What y1 and y2, or "Wear 1 (mm)" and "Wear 2 (mm)", have in common."""
+    match = _NUMBERED.fullmatch(name)
+    return match and f"{match[1]} {match[2] or ''}".strip()
+
+
+def family(names: Iterable[str], common: str) -> list[str]:
+    """The numbered names whose stem is `common`."""
+    stems = {name: stem(name) for name in names}
+    return [
+        name for name, own in stems.items() if own is not None and folded(own) == folded(common)
+    ]
 
 
 def key(name: str) -> str:

@@ -14,7 +14,7 @@ from taguchi_app.core.numerics import Floats
 from taguchi_app.core.wording import quoted
 from taguchi_app.lab import balance, headings
 from taguchi_app.lab.derived import Derivation, find_derived
-from taguchi_app.lab.names import family, stem
+from taguchi_app.lab.headings import family, stem
 from taguchi_app.lab.roles import ROW_NUMBERS, Columns, Roles
 from taguchi_app.tables.cells import folded
 from taguchi_app.tables.table import Sheet

@@ -1,4 +1,4 @@
-"""Which rows of a table are the runs of its array."""
+"""Which rows of a table are runs."""
 
 import re
 from collections import Counter
@@ -11,11 +11,10 @@ import pandas as pd
 from taguchi_app.analysis.terms import Codes, encode
 from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.front_end import option
-from taguchi_app.lab import arrays, balance
-from taguchi_app.lab.names import as_list
+from taguchi_app.lab import balance
+from taguchi_app.lab.options import as_list
 from taguchi_app.lab.roles import Roles
-from taguchi_app.tables.cells import Cell
-from taguchi_app.tables.numbers import looks_numeric
+from taguchi_app.tables.cells import Cell, is_missing, is_summary_label, looks_numeric
 from taguchi_app.tables.table import Sheet, rows_named
 
 _MOST_ROWS_AT_THE_FOOT = 60
@@ -127,7 +126,7 @@ def _completes_array(table: Sheet, row: int, above: list[Counter[Cell]]) -> bool
     """Whether `row` is the run that the array lacks, whatever its label."""
     cells = [column.cells for column in table.columns.values()]
     columns = [encode(cells[at][: row + 1]) for at in _level_columns(above)]
-    return len(columns) > 1 and arrays.is_array(columns)
+    return len(columns) > 1 and balance.is_array(columns)
 
 
 def _numbers_runs(counts: Counter[Cell]) -> bool:
@@ -197,7 +196,7 @@ def without_extra_runs(
 
     def forms_array(kept: np.ndarray, lost: int = 0) -> bool:
         views = (firsts[kept[firsts]], np.flatnonzero(kept))
-        return any(arrays.is_array([codes[rows] for codes in columns], lost) for rows in views)
+        return any(balance.is_array([codes[rows] for codes in columns], lost) for rows in views)
 
     everything = np.ones(len(table), dtype=bool)
     if forms_array(everything):
@@ -208,7 +207,7 @@ def without_extra_runs(
     kept = next(filter(forms_array, trials), None)
     lost_one = kept is None and count > 7 and forms_array(trials[0], 1)
     if lost_one and forms_array(everything, 1):  # then only equal counts of the levels tell
-        lost_one = all(arrays.is_even_but_for(codes[firsts[:-1]], 1) for codes in columns)
+        lost_one = all(balance.is_even_but_for(codes[firsts[:-1]], 1) for codes in columns)
     if kept is None and not lost_one:
         return table
     kept = trials[0] if kept is None else kept
@@ -219,7 +218,7 @@ def without_extra_runs(
     )
     if not extra or _is_mistyped(table, run, settings, kept, columns, lost_one):
         return table
-    if has_new_level and not arrays.is_fraction(rest):
+    if has_new_level and not balance.is_fraction(rest):
         return table  # as likely a larger factorial that was not finished
     if lost_one or has_new_level or extra[0] < np.flatnonzero(kept)[-1]:
         raise choice.question(table, extra, "the others form an array without it")
@@ -284,4 +283,49 @@ def check_repeated_run(table: Sheet, roles: Roles, choice: RowChoice) -> None:
     table.note(
         f"Counted {rows_named(rows)} among the runs, though {doubt}. Leave out a confirmation "
         f"with {option('skip_rows', rows)}."
+    )
+
+
+def without_margins(table: Sheet, keep: Collection[object] = ()) -> Sheet:
+    while len(table) > 3 and table.rows[0] not in keep and _is_units_row(table):
+        table = table.without([0], "units, or more of the heading")
+    end = len(table)
+    while end > 3 and table.rows[end - 1] not in keep and _is_summary_row(table, end - 1):
+        end -= 1
+    return table.without(range(end, len(table)), "a summary")
+
+
+def _is_units_row(table: Sheet) -> bool:
+    """Words above numbers, or only dashes. A run with words for its readings has levels too."""
+    cells = {name: column.cells[0] for name, column in table.columns.items()}
+    units = {name: cell for name, cell in cells.items() if not is_missing(cell)}
+    numbers = [
+        name for name, cell in units.items() if looks_numeric(cell) or not isinstance(cell, str)
+    ]
+    # "1" is the unit of a ratio.
+    if numbers and (
+        len(units) < 3 or table.names[0] in numbers or {str(units[n]) for n in numbers} != {"1"}
+    ):
+        return False
+    below = table.keep(range(1, min(len(table), 2000)))
+    words = {name: cell for name, cell in units.items() if name not in numbers}
+    above_numbers = {words[name] for name in words if below.is_numeric(name)}
+    levels = [
+        name
+        for name in words
+        if not below.is_numeric(name) and words[name] in below.columns[name].cells
+    ]
+    if not units:
+        return all(cell not in below.columns[name].cells for name, cell in cells.items() if cell)
+    return len(above_numbers) > 2 * len(levels)
+
+
+def _is_summary_row(table: Sheet, row: int) -> bool:
+    cells = {name: column.cells[row] for name, column in table.columns.items()}
+    name, first = next(((n, cell) for n, cell in cells.items() if cell is not None), ("", None))
+    if not isinstance(first, str) or not is_summary_label(first):
+        return False
+    # "max" and "mean" can be levels too, but a level recurs.
+    return table.columns[name].cells.count(first) == 1 and (
+        None in cells.values() or table.is_numeric(name)
     )

@@ -15,11 +15,10 @@ from taguchi_app.core.responses import Response
 from taguchi_app.designs import experiment as records
 from taguchi_app.lab import balance
 from taguchi_app.lab.conditions import parents_first
+from taguchi_app.lab.options import match_level
 from taguchi_app.lab.roles import ROW_NUMBERS, Roles
-from taguchi_app.lab.seeds import seed_labels
 from taguchi_app.lab.trials import holds_trials, with_failures_counted
-from taguchi_app.tables.cells import folded, tidy
-from taguchi_app.tables.numbers import parse_number
+from taguchi_app.tables.cells import folded
 from taguchi_app.tables.table import Sheet
 
 _INACTIVE = "(inactive)"
@@ -188,25 +187,6 @@ def _unanalysed_factors(table: Sheet, roles: Roles, settings: Codes) -> list[Cod
     ]
 
 
-def match_level(text: str, levels: Sequence[Level]) -> list[Level]:
-    """The levels that `text` can stand for: as written, in another letter case, or as a number."""
-    number = parse_number(text)
-    return (
-        [level for level in levels if tidy(str(level)) == text]
-        or [level for level in levels if folded(str(level)) == folded(text)]
-        or [level for level in levels if number and _is_about(level, number)]
-    )
-
-
-def _is_about(level: Level, values: Sequence[float | None]) -> bool:
-    """A spreadsheet drops the zeros of "007", and keeps 15 digits."""
-    written = parse_number(level) if isinstance(level, str) else None
-    own = written.value(".") if written else level
-    return is_number(own) and any(
-        value is not None and abs(value - own) <= 1e-14 * abs(own) for value in values
-    )
-
-
 def _levels(table: Sheet, name: str, planned: Factor | None) -> list[Level]:
     if planned is None:
         return table.levels(name)
@@ -282,3 +262,12 @@ def _check_constant(
 
 
 Experiment = ParsedSheet  # FORWARD
+
+
+def seed_labels(table: Sheet, roles: Roles, width: int) -> list[str] | None:
+    """A label for each of a row's `width` readings."""
+    # A study's replicate stands for its seed on each instance.
+    name = "replicate" if holds_trials(table) else table.match("seed")
+    if name is None or name in (*roles.factors, *roles.readings):
+        return None
+    return [label.zfill(20) for label in table.texts(name) for _ in range(width)]

@@ -11,7 +11,6 @@ import pandas as pd
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.designs.experiment import Experiment
-from taguchi_app.lab.margins import without_margins
 from taguchi_app.lab.plan import (
     PLAN_SHEET,
     RUNS_SHEET,
@@ -21,10 +20,9 @@ from taguchi_app.lab.plan import (
     read_plan,
     warn_if_plan_was_dropped,
 )
-from taguchi_app.lab.rows import RowChoice, choose_rows
+from taguchi_app.lab.rows import RowChoice, choose_rows, without_margins
 from taguchi_app.lab.trials import array_trials, holds_trials, search_trials, study_plan
-from taguchi_app.tables.cells import Cell
-from taguchi_app.tables.grid import Grid
+from taguchi_app.tables.cells import Cell, Grid
 from taguchi_app.tables.layout import find_table
 from taguchi_app.tables.reader import decimal_mark, read_grid, read_sheet_names, table_from_frame
 from taguchi_app.tables.table import BY_REQUEST, Sheet

@@ -8,7 +8,7 @@ from taguchi_app.analysis.terms import Codes, encode
 from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.factors import Level, is_number
 from taguchi_app.core.front_end import option
-from taguchi_app.lab import arrays, balance
+from taguchi_app.lab import balance
 from taguchi_app.lab.roles import Roles, factor_question
 from taguchi_app.tables.table import Sheet
 
@@ -50,8 +50,8 @@ def check_levels(
         return
     # A confirmation at the foot would hide a coarse response, and the other way round.
     but_last = {name: column[:-1] for name, column in codes.items()}
-    hidden = len(runs) > 8 and arrays.misfits(but_last) == [roles.factors[-1]]
-    suspects = arrays.misfits(codes)
+    hidden = len(runs) > 8 and balance.misfits(but_last) == [roles.factors[-1]]
+    suspects = balance.misfits(codes)
     if hidden and not suspects:
         suspects = [roles.factors[-1]]
     for name in suspects:

@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.style import render
-from taguchi_app.tables.cells import MOST_BYTES
+from taguchi_app.tables.cells import MAX_BYTES
 from taguchi_app.web import examples
 from taguchi_app.web.analyse import AnalyseScreen, analyse
 from taguchi_app.web.form import Form
@@ -23,7 +23,7 @@ from taguchi_app.web.watch import DEEPEST, report_of, watch
 
 SCREENS = ("plan", "analyse", "watch")
 # The server's own limit, well above the reader's so that it is the page which says what is wrong.
-MOST_REQUEST_BYTES = 2 * MOST_BYTES
+MOST_REQUEST_BYTES = 2 * MAX_BYTES
 
 _FAULT = "Something went wrong in taguchi-app. The window that started it has the details."
 
@@ -31,7 +31,7 @@ _FAULT = "Something went wrong in taguchi-app. The window that started it has th
 def create_app(folder: Path, scratch: Path, token: str, port: int) -> Flask:
     """`folder` holds the studies to show, and `scratch` takes the uploads."""
     app = Flask(__name__)
-    app.config["MAX_CONTENT_LENGTH"] = MOST_BYTES
+    app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES
     guard(app, token, port)
     _add_frame(app)
     _add_plan(app)
@@ -53,7 +53,7 @@ def _add_frame(app: Flask) -> None:
     @app.get("/", defaults={"screen": SCREENS[0]})
     @app.get(f"/<any({', '.join(SCREENS[1:])}):screen>")
     def page(screen: str) -> bytes:
-        return rendered("page.html", screen=screen, screens=SCREENS, most_bytes=MOST_BYTES)
+        return rendered("page.html", screen=screen, screens=SCREENS, most_bytes=MAX_BYTES)
 
     @app.get("/report.css")
     def report_style() -> Response:

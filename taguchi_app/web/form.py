@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import Goal
-from taguchi_app.tables.numbers import parse_number
+from taguchi_app.tables.cells import parse_number
 from taguchi_app.web.wording import with_labels
 
 _Result = TypeVar("_Result")

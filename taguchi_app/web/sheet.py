@@ -12,7 +12,7 @@ from taguchi_app.core.errors import Choice, InputError, Question
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.options import Request
-from taguchi_app.lab.reading import RowReading, SheetReader, SheetReading
+from taguchi_app.lab.reader import RowReading, SheetReader, SheetReading
 from taguchi_app.lab.rows import choose_rows
 from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.web.form import Form

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from taguchi_app.core.files import replacing
-from taguchi_app.tables.cells import MOST_BYTES
+from taguchi_app.tables.cells import MAX_BYTES
 from taguchi_app.web.form import Form
 
 PASTED = "pasted.txt"
 TOO_LARGE = (
-    f"The data has more than {MOST_BYTES:,} bytes, which is the limit. Save only the experiment's "
+    f"The data has more than {MAX_BYTES:,} bytes, which is the limit. Save only the experiment's "
     "own rows and columns in a new file."
 )
 _UNREAD = "The file could not be read. Close any program that has it open, and open it again."

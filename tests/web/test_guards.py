@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from taguchi_app.tables.cells import MOST_BYTES
+from taguchi_app.tables.cells import MAX_BYTES
 from tests.web.conftest import HOME, PORT, TOKEN
 
 PLACES = {"filename": "page.js", "screen": "analyse", "key": "k", "name": "n"}
@@ -66,10 +66,10 @@ def test_only_its_own_files_are_static(visitor, path):
 
 
 def test_an_upload_over_the_readers_limit_is_refused_unread(visitor, tmp_path):
-    length = {"CONTENT_LENGTH": str(MOST_BYTES + 1)}
+    length = {"CONTENT_LENGTH": str(MAX_BYTES + 1)}
     response = visitor.open("/analyse/file", "POST", data=b"x", environ_overrides=length)
     assert response.status_code == 413
-    assert f"{MOST_BYTES:,} bytes" in response.text
+    assert f"{MAX_BYTES:,} bytes" in response.text
     assert list((tmp_path / "scratch").iterdir()) == []
 
 

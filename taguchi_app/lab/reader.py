@@ -1,4 +1,4 @@
-"""Reading a table as an experiment, with a record of what each row and column was taken for."""
+"""Reading a table as runs and readings."""
 
 import copy
 from collections.abc import Sequence
@@ -11,17 +11,13 @@ from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import goal_class
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import DesignKind, Experiment
-from taguchi_app.lab import arrays, headings, rows
-from taguchi_app.lab.combining import combined_columns
-from taguchi_app.lab.conditions import planned_columns
+from taguchi_app.lab import balance, headings, rows
+from taguchi_app.lab.conditions import planned_columns, shown_plan
 from taguchi_app.lab.factor_columns import check_factors, take_factors
-from taguchi_app.lab.names import as_list, find_columns
-from taguchi_app.lab.number_lists import typed_numbers
-from taguchi_app.lab.options import Request
+from taguchi_app.lab.options import Request, as_list, combined_columns, find_columns, typed_numbers
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
 from taguchi_app.lab.roles import ROW_NUMBERS, Columns, Role, Roles
 from taguchi_app.lab.runs import ParsedSheet, reading_values, sort_into_runs
-from taguchi_app.lab.shown_conditions import shown_plan
 from taguchi_app.lab.source import Data, Source
 from taguchi_app.lab.trials import assign_trial_roles, holds_trials
 from taguchi_app.lab.typos import check_levels
@@ -206,7 +202,7 @@ class SheetReader:
                 roles.repeats += columns.take([name], "its name says so")
         take_readings(columns)
         take_factors(columns, readings_named=bool(given.readings))
-        if arrays.is_response_surface(table, roles.factors):
+        if balance.is_response_surface(table, roles.factors):
             roles.kind = DesignKind.RESPONSE_SURFACE
         return columns
 
