@@ -22,9 +22,9 @@ from taguchi_app.reporting.document import (
     Section,
     Table,
 )
-from taguchi_app.reporting.finding_words import influence
-from taguchi_app.reporting.gain_words import gain_tables
-from taguchi_app.reporting.level_model_tables import model_section
+from taguchi_app.reporting.effects import model_section
+from taguchi_app.reporting.findings import influence
+from taguchi_app.reporting.prediction import gain_tables
 from taguchi_app.reporting.regression_plots import equation_figures
 from taguchi_app.reporting.writer import write_report
 

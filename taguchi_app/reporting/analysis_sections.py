@@ -4,9 +4,9 @@ from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Settings
 from taguchi_app.reporting import analysis_tables as tables
 from taguchi_app.reporting import anova_plots, effect_plots, formats
-from taguchi_app.reporting.analysis_words import anova_quantities
 from taguchi_app.reporting.document import Block, Paragraph, Section
-from taguchi_app.reporting.finding_words import testing_method
+from taguchi_app.reporting.findings import testing_method
+from taguchi_app.reporting.prediction import anova_quantities
 
 
 def analysis_sections(analysis: Analysis, chosen: Settings | None = None) -> list[Section]:

@@ -9,13 +9,9 @@ from taguchi_app.reporting import analysis_tables as tables
 from taguchi_app.reporting import analysis_words as words
 from taguchi_app.reporting import level_model_tables
 from taguchi_app.reporting.document import Block, Cautions, Paragraph, Table
-from taguchi_app.reporting.finding_words import edge_sentence, influence
-from taguchi_app.reporting.gain_words import gain_blocks
-from taguchi_app.reporting.regression_words import (
-    equation_answer,
-    equation_tables,
-    response_findings,
-)
+from taguchi_app.reporting.findings import edge_sentence, influence
+from taguchi_app.reporting.prediction import gain_blocks
+from taguchi_app.reporting.regression import equation_answer, equation_tables, response_findings
 
 _MOST_RUNS_SHOWN = 36
 

@@ -13,8 +13,8 @@ from taguchi_app.analysis.parts import Residuals
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.numerics import root_mean_square
 from taguchi_app.reporting import formats, style
-from taguchi_app.reporting.analysis_tables import findings_of, share_note, subject
 from taguchi_app.reporting.document import Figure
+from taguchi_app.reporting.effects import findings_of, share_note, subject
 from taguchi_app.reporting.panels import panel_grid
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from taguchi_app.analysis.parts import Effect
 from taguchi_app.analysis.result import Analysis, conditions_of, goal_of
 from taguchi_app.core.factors import Level, Settings
 from taguchi_app.reporting import formats, style
-from taguchi_app.reporting.analysis_tables import nested_note, subject
-from taguchi_app.reporting.analysis_words import amount, grand_mean
 from taguchi_app.reporting.document import Figure
+from taguchi_app.reporting.effects import nested_note, subject
 from taguchi_app.reporting.panels import level_panels
+from taguchi_app.reporting.prediction import amount, grand_mean
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from taguchi_app.reporting.document import Figure, Report, Table
 from taguchi_app.reporting.drawing import rendering
 from taguchi_app.reporting.latex import latex_document, to_latex
 from taguchi_app.reporting.manifest import REPORT, record_report, saving
-from taguchi_app.reporting.markdown import to_markdown
 from taguchi_app.reporting.page import to_html
+from taguchi_app.reporting.plain_text import to_markdown
 from taguchi_app.tables.writer import csv_text, workbook_bytes
 
 
