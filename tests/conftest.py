@@ -121,8 +121,8 @@ def blank_plots(monkeypatch):
     svg = b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1 1"/>'
 
     def blank(figure):
-        with style.in_force():
-            style._compose(figure)
-        return style.Picture(png.getvalue(), svg, missing="")
+        with style.applied():
+            drawing.compose(figure)
+        return drawing.Picture(png.getvalue(), svg, missing="")
 
-    monkeypatch.setattr(drawing, "picture", blank)
+    monkeypatch.setattr(drawing, "draw_picture", blank)

@@ -1,21 +1,22 @@
 """The sections on effects, ANOVA and residuals, which the analysis and study reports share."""
 
+from itertools import chain
+
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Settings
-from taguchi_app.reporting import analysis_tables as tables
-from taguchi_app.reporting import anova_plots, effect_plots, formats
+from taguchi_app.reporting import anova_plots, effect_plots, effects, findings, formats
 from taguchi_app.reporting.document import Block, Paragraph, Section
-from taguchi_app.reporting.findings import testing_method
-from taguchi_app.reporting.prediction import anova_quantities
+from taguchi_app.reporting.methods import testing_sentence
+from taguchi_app.reporting.quantities import anova_quantities, is_grade, plural_name
 
 
 def analysis_sections(analysis: Analysis, chosen: Settings | None = None) -> list[Section]:
-    """`chosen` are the settings that a study arrived at."""
+    """Build the sections. The main-effect plots mark `chosen`, a study's final settings."""
     return [
         Section("Main effects", _main_effects(analysis, chosen)),
         Section("Response tables", _response_tables(analysis)),
         Section("ANOVA", _anova(analysis)),
-        Section("Contributions", _what_matters(analysis)),
+        Section("Contributions", _contributions(analysis)),
         Section("Interactions", _interactions(analysis)),
         Section("Residuals", _residuals(analysis)),
     ]
@@ -25,58 +26,60 @@ def _main_effects(analysis: Analysis, chosen: Settings | None) -> list[Block]:
     blocks: list[Block] = [
         effect_plots.effects_figure(analysis, quantity, chosen) for quantity in analysis.effects
     ]
-    if "sn" in analysis.effects or tables.is_grade(analysis):
+    if "sn" in analysis.effects or is_grade(analysis):
         return blocks
     undefined = sum(run.sn is None for run in analysis.runs if run.n)
     reason = (
         f"There is no S/N plot, because the S/N ratio is undefined in {undefined} of the "
-        f"{len(analysis.runs)} runs. The best levels come from the means. The report's cautions "
-        "give the reason and the cure."
+        f"{len(analysis.runs)} runs. The best levels come from the means. The report's warnings "
+        "give the reason, and say what to do."
     )
-    return [effect_plots.absent_figure("sn", reason), *blocks]
+    return [effect_plots.placeholder_figure("sn", reason), *blocks]
 
 
 def _response_tables(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(
             "Delta is a factor's highest average less its lowest, and rank 1 has the largest. Bold "
-            f"marks the best levels, by the {tables.subject(analysis, analysis.best_basis)}."
+            f"marks the best levels, by the {plural_name(analysis, analysis.best_basis)}."
         )
     ]
     for quantity in analysis.effects:
-        blocks.append(tables.response_table(analysis, quantity))
-        if adjusted := tables.adjusted_table(analysis, quantity):
+        blocks.append(effects.response_table(analysis, quantity))
+        adjusted = effects.adjusted_table(analysis, quantity)
+        if adjusted:
             blocks.append(adjusted)
     return blocks
 
 
 def _anova(analysis: Analysis) -> list[Block]:
     explanation = "These are the textbook's tables. Share is 100·SS/SS total."
-    if any(term.p is not None for anova in analysis.anova.values() for term in anova.terms):
+    terms = chain.from_iterable(anova.terms for anova in analysis.anova.values())
+    if any(term.p is not None for term in terms):
         explanation += (
             " Pure is that share less what error alone would give the term, which can leave it "
             "below zero. A p is bold where the term is shown to matter."
         )
     blocks: list[Block] = [Paragraph(explanation)]
-    blocks += [tables.anova_table(analysis, quantity) for quantity in anova_quantities(analysis)]
+    blocks += [findings.anova_table(analysis, quantity) for quantity in anova_quantities(analysis)]
     if analysis.lenth:
         blocks.append(anova_plots.lenth_figure(analysis))
-        blocks += [tables.lenth_table(analysis, quantity) for quantity in analysis.lenth]
+        blocks += [findings.lenth_table(analysis, quantity) for quantity in analysis.lenth]
     return blocks
 
 
-def _what_matters(analysis: Analysis) -> list[Block]:
+def _contributions(analysis: Analysis) -> list[Block]:
     varying = [
         quantity
-        for quantity, findings in analysis.conclusions.findings.items()
-        if findings.terms and analysis.anova[quantity].r_squared is not None
+        for quantity, tests in analysis.conclusions.findings.items()
+        if tests.terms and analysis.anova[quantity].r_squared is not None
     ]
     if not varying:
         return []
     return [
-        Paragraph(testing_method(analysis)),
+        Paragraph(testing_sentence(analysis)),
         anova_plots.contributions_figure(analysis, varying),
-        *(tables.tests_table(analysis, quantity) for quantity in varying),
+        *(findings.tests_table(analysis, quantity) for quantity in varying),
     ]
 
 
@@ -85,7 +88,7 @@ def _interactions(analysis: Analysis) -> list[Block]:
     for quantity, pairs in analysis.interactions.items():
         if pairs and quantity != "std":
             blocks.append(effect_plots.interactions_figure(analysis, quantity))
-            blocks += [tables.interaction_table(analysis, quantity, pair) for pair in pairs]
+            blocks += [effects.interaction_table(analysis, quantity, pair) for pair in pairs]
     if blocks or len(analysis.effects["mean"]) < 2:
         return blocks
     return [
@@ -101,7 +104,8 @@ def _residuals(analysis: Analysis) -> list[Block]:
     quantities = anova_quantities(analysis)
     present = [quantity for quantity in quantities if quantity in analysis.residuals]
     blocks: list[Block] = [anova_plots.residuals_figure(analysis, present)] if present else []
-    if absent := [tables.subject(analysis, q) for q in quantities if q not in present]:
+    absent = [plural_name(analysis, quantity) for quantity in quantities if quantity not in present]
+    if absent:
         blocks.append(
             Paragraph(
                 f"The model fits the {formats.listing(absent)} exactly, leaving no residuals."

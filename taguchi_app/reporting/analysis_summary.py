@@ -1,76 +1,84 @@
-"""The one summary of an analysis, which the terminal, a notebook and the page all show."""
+"""The summary of an analysis, which the terminal, a notebook and the page all show."""
 
 from collections.abc import Iterator, Sequence
 
 from taguchi_app.analysis.responses import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, goal_of
 from taguchi_app.core.wording import listing
-from taguchi_app.reporting import analysis_tables as tables
-from taguchi_app.reporting import analysis_words as words
-from taguchi_app.reporting import level_model_tables
-from taguchi_app.reporting.document import Block, Cautions, Paragraph, Table
-from taguchi_app.reporting.findings import edge_sentence, influence
-from taguchi_app.reporting.prediction import gain_blocks
-from taguchi_app.reporting.regression import equation_answer, equation_tables, response_findings
+from taguchi_app.reporting import effects, findings, prediction, regression
+from taguchi_app.reporting.document import Block, Paragraph, Table, Warnings
+from taguchi_app.reporting.quantities import anova_quantities, is_informative
 
 _MOST_RUNS_SHOWN = 36
-
-
-def answer(result: Analysis | CombinedAnalysis, goal_origin: str = "") -> list[Block]:
-    """What was found. `goal_origin` says who chose the goal, where the caller did not."""
-    analysis = result.overall if isinstance(result, CombinedAnalysis) else result
-    blocks: list[Block] = [
-        *equation_answer(analysis),
-        Paragraph(words.best_sentence(analysis), lead=True),
-        Paragraph(_goal_sentence(result, goal_origin)),
-        Paragraph(f"{words.prediction_sentence(analysis)} {words.tried_sentence(analysis)}"),
-        *([Paragraph(analysis.two_step.advice)] if analysis.two_step else []),
-        Paragraph(" ".join([*influence(analysis), edge_sentence(analysis)]).strip()),
-        tables.best_table(analysis),
-        *gain_blocks(analysis, analysis.gain),
-    ]
-    if isinstance(result, CombinedAnalysis):
-        blocks.append(tables.combined_prediction_table(result))
-        blocks += response_findings(result)
-    return [*blocks, Cautions(result.warnings)]
 
 
 def summary(
     result: Analysis | CombinedAnalysis, goal_origin: str = "", extra: Sequence[Block] = ()
 ) -> list[Block]:
-    """The answer, then `extra`, then the main tables: for wherever there is no page to turn to."""
+    """Return the `answer`, the `extra` blocks and the main tables, for a terminal or notebook."""
     return [*answer(result, goal_origin), *extra, *_main_tables(result)]
+
+
+def answer(result: Analysis | CombinedAnalysis, goal_origin: str = "") -> list[Block]:
+    """Return the best levels, the prediction there, the factors that matter, and the warnings.
+
+    Args:
+        result: The analysis of one response or of several.
+        goal_origin: A few words on where the goal came from, if the user did not give it.
+    """
+    analysis = result.overall if isinstance(result, CombinedAnalysis) else result
+    predicted = [prediction.prediction_sentence(analysis), prediction.tried_sentence(analysis)]
+    blocks: list[Block] = [
+        *regression.equation_answer(analysis),
+        Paragraph(findings.best_sentence(analysis), lead=True),
+        Paragraph(_goal_sentence(result, goal_origin)),
+        Paragraph(" ".join(predicted)),
+    ]
+    if analysis.two_step:
+        blocks.append(Paragraph(analysis.two_step.advice))
+    what_matters = [*findings.what_matters_sentences(analysis), findings.edge_sentence(analysis)]
+    blocks.append(Paragraph(" ".join(what_matters).strip()))
+    blocks.append(findings.best_table(analysis))
+    blocks += prediction.gain_blocks(analysis, analysis.gain)
+    if isinstance(result, CombinedAnalysis):
+        blocks.append(prediction.combined_prediction_table(result))
+        blocks += regression.response_paragraphs(result)
+    return [*blocks, Warnings(result.warnings)]
 
 
 def _goal_sentence(result: Analysis | CombinedAnalysis, origin: str) -> str:
     if isinstance(result, CombinedAnalysis):
-        goals = (f"{name} ({goal_of(one).phrase})" for name, one in result.responses.items())
+        goals = (
+            f"{name} ({goal_of(analysis).phrase})" for name, analysis in result.responses.items()
+        )
         return f"Goals: {listing(goals)}."
     goal = goal_of(result)
-    return f"Goal: {goal.phrase}{f' ({origin})' if origin else ''}.\nS/N = {goal.formula}"
+    aside = f" ({origin})" if origin else ""
+    return f"Goal: {goal.phrase}{aside}.\nS/N = {goal.formula}"
 
 
 def _main_tables(result: Analysis | CombinedAnalysis) -> Iterator[Table]:
     analysis = result.overall if isinstance(result, CombinedAnalysis) else result
-    yield from equation_tables(analysis)
+    yield from regression.equation_tables(analysis)
     for quantity in analysis.effects:
-        if words.is_telling(analysis, quantity):
-            yield tables.response_table(analysis, quantity)
-    if adjusted := tables.adjusted_table(analysis, analysis.best_basis):
+        if is_informative(analysis, quantity):
+            yield effects.response_table(analysis, quantity)
+    adjusted = effects.adjusted_table(analysis, analysis.best_basis)
+    if adjusted:
         yield adjusted
     for interaction in analysis.interactions.get(analysis.best_basis, ()):
-        yield tables.interaction_table(analysis, analysis.best_basis, interaction)
-    for quantity in words.anova_quantities(analysis):
-        yield tables.anova_table(analysis, quantity)
+        yield effects.interaction_table(analysis, analysis.best_basis, interaction)
+    for quantity in anova_quantities(analysis):
+        yield findings.anova_table(analysis, quantity)
         if quantity in analysis.lenth:
-            yield tables.lenth_table(analysis, quantity)
-    yield level_model_tables.summary_table(analysis)
-    # Beside an equation, a second table of coefficients would only confuse.
+            yield findings.lenth_table(analysis, quantity)
+    yield effects.model_summary_table(analysis)
+    # The equation has its own table of coefficients, and a second would be confusing.
     if not analysis.regression:
-        yield level_model_tables.coefficient_table(analysis, analysis.best_basis)
-    if len(analysis.runs) <= _MOST_RUNS_SHOWN:
-        yield (
-            tables.grades_table(result)
-            if isinstance(result, CombinedAnalysis)
-            else tables.runs_table(analysis)
-        )
+        yield effects.coefficient_table(analysis, analysis.best_basis)
+    if len(analysis.runs) > _MOST_RUNS_SHOWN:
+        return
+    if isinstance(result, CombinedAnalysis):
+        yield effects.grades_table(result)
+    else:
+        yield effects.runs_table(analysis)

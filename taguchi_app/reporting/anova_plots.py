@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -14,33 +15,37 @@ from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.numerics import root_mean_square
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.effects import findings_of, share_note, subject
+from taguchi_app.reporting.findings import findings_of, share_note
 from taguchi_app.reporting.panels import panel_grid
+from taguchi_app.reporting.quantities import plural_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
-_Look = dict[str, Any]
-_MEASURABLE: _Look = {"facecolor": style.BLUE, "edgecolor": style.BLUE}
-_OTHER: _Look = {"facecolor": "white", "edgecolor": style.BLUE}
-_ERROR: _Look = {"facecolor": "#bbbbbb", "edgecolor": "#bbbbbb"}
+_BarStyle = dict[str, Any]
+_FILLED: _BarStyle = {"facecolor": style.BLUE, "edgecolor": style.BLUE}
+_HOLLOW: _BarStyle = {"facecolor": "white", "edgecolor": style.BLUE}
+_ERROR: _BarStyle = {"facecolor": "#bbbbbb", "edgecolor": "#bbbbbb"}
 _MOST_POINTS = 4000
+# More points than this are rasterized, to keep the SVG small.
 _MOST_VECTOR_POINTS = 130
 
 
 def contributions_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
-    subjects = formats.listing(subject(analysis, quantity) for quantity in quantities)
+    """Plot each term's share of the variation, in a panel for each quantity."""
+    names = formats.listing(plural_name(analysis, quantity) for quantity in quantities)
     return Figure(
         "contributions",
-        f"What each term contributes to the {subjects}. {share_note(findings_of(analysis))}",
-        f"Bars of each term's share of the variation in the {subjects}. The tables below have the "
+        f"What each term contributes to the {names}. {share_note(findings_of(analysis))}",
+        f"Bars of each term's share of the variation in the {names}. The tables below have the "
         "values.",
         partial(_draw_contributions, analysis, quantities),
     )
 
 
 def lenth_figure(analysis: Analysis) -> Figure:
+    """Plot the size of each effect against Lenth's margins."""
     return Figure(
         "lenth",
         "Lenth's method. An effect beyond the margin is larger than the small effects make likely "
@@ -52,21 +57,22 @@ def lenth_figure(analysis: Analysis) -> Figure:
 
 
 def residuals_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
-    subjects = formats.listing(subject(analysis, quantity) for quantity in quantities)
+    """Plot the residuals, in a row of three panels for each quantity."""
+    names = formats.listing(plural_name(analysis, quantity) for quantity in quantities)
     caption = (
-        f"Residuals of the {subjects}. The tests and intervals assume points near the line on the "
+        f"Residuals of the {names}. The tests and intervals assume points near the line on the "
         "left, and no pattern in the other panels."
     )
-    least = min(analysis.anova[quantity].error.df for quantity in quantities)
-    if least < len(analysis.runs) / 3:
-        freedom = "one degree" if least == 1 else f"{least} degrees"
+    error_df = min(analysis.anova[quantity].error.df for quantity in quantities)
+    if error_df < len(analysis.runs) / 3:
+        freedom = "one degree" if error_df == 1 else f"{error_df} degrees"
         caption += f" With {freedom} of freedom for error, the runs' residuals may repeat in steps."
-    if any(len(found.residuals) > _MOST_POINTS for found in analysis.residuals.values()):
+    if any(len(fit.residuals) > _MOST_POINTS for fit in analysis.residuals.values()):
         caption += f" Of more than {_MOST_POINTS:,} residuals, that many are shown, evenly by rank."
     return Figure(
         "residuals",
         caption,
-        f"Residuals of the {subjects}, against normal scores, fitted values and the run.",
+        f"Residuals of the {names}, against normal scores, fitted values and the run.",
         partial(_draw_residuals, analysis, quantities),
         size=(7.0, 0.2 + 1.8 * len(quantities)),
     )
@@ -75,7 +81,7 @@ def residuals_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
 def _bar_panels(
     canvas: Canvas, analysis: Analysis, quantities: Sequence[str], names: Sequence[str]
 ) -> list[Axes]:
-    """Side by side, a panel a quantity, with a row for each name."""
+    """Add a panel for each quantity, with a row for a horizontal bar for each name."""
     labels = [style.wrap(name, 30, 3) for name in names]
     lines = max(label.count("\n") + 1 for label in labels)
     canvas.set_size_inches(
@@ -85,7 +91,7 @@ def _bar_panels(
     axes[0].set_yticks(range(len(names)), labels)
     axes[0].set_ylim(len(names) - 0.4, -0.6)
     for axis, quantity in zip(axes, quantities, strict=True):
-        axis.set_title(formats.capitalized(subject(analysis, quantity)))
+        axis.set_title(formats.capitalized(plural_name(analysis, quantity)))
         axis.grid(False, axis="y")
         axis.grid(True, axis="x")
         axis.tick_params(axis="y", length=0)
@@ -96,10 +102,8 @@ def _bar_panels(
 def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: Canvas) -> None:
     from matplotlib.patches import Patch
 
-    ranked = (
-        test.term for quantity in quantities for test in findings_of(analysis, quantity).terms
-    )
-    names = list(dict.fromkeys(ranked))
+    tests = chain.from_iterable(findings_of(analysis, quantity).terms for quantity in quantities)
+    names = list(dict.fromkeys(test.term for test in tests))
     has_error = any(findings_of(analysis, quantity).net_of_error for quantity in quantities)
     bars = [*names, "Error and the rest"] if has_error else list(names)
     axes = _bar_panels(canvas, analysis, quantities, bars)
@@ -107,11 +111,14 @@ def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: C
     for axis, quantity in zip(axes, quantities, strict=True):
         findings = findings_of(analysis, quantity)
         for test in findings.terms:
-            label, look = "Not tested" if test.p is None else "Not shown to matter", _OTHER
             if test.term in findings.matters:
-                label, look = "Matters", _MEASURABLE
-            legend[label] = Patch(**look)
-            _share_bar(axis, names.index(test.term), test.share, look)
+                label = "Matters"
+                bar_style = _FILLED
+            else:
+                label = "Not tested" if test.p is None else "Not shown to matter"
+                bar_style = _HOLLOW
+            legend[label] = Patch(**bar_style)
+            _share_bar(axis, names.index(test.term), test.share, bar_style)
         if findings.net_of_error:
             rest = 100 - sum(test.share for test in findings.terms)
             _share_bar(axis, len(names), max(rest, 0), _ERROR)
@@ -122,9 +129,9 @@ def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: C
     canvas.legend(legend.values(), legend, loc="outside lower center", ncols=3)
 
 
-def _share_bar(axis: Axes, row: int, percent: float | None, look: _Look) -> None:
+def _share_bar(axis: Axes, row: int, percent: float | None, bar_style: _BarStyle) -> None:
     if percent is not None:
-        axis.bar_label(axis.barh(row, percent, 0.65, **look), fmt="%.1f", padding=3, size=8)
+        axis.bar_label(axis.barh(row, percent, 0.65, **bar_style), fmt="%.1f", padding=3, size=8)
 
 
 def _draw_lenth(analysis: Analysis, canvas: Canvas) -> None:
@@ -133,12 +140,12 @@ def _draw_lenth(analysis: Analysis, canvas: Canvas) -> None:
     axes = _bar_panels(canvas, analysis, list(analysis.lenth), names)
     for axis, (quantity, lenth) in zip(axes, analysis.lenth.items(), strict=True):
         for name, effect in lenth.effects.items():
-            look = _MEASURABLE if name in findings_of(analysis, quantity).matters else _OTHER
-            axis.barh(names.index(name), abs(effect), 0.65, **look)
+            bar_style = _FILLED if name in findings_of(analysis, quantity).matters else _HOLLOW
+            axis.barh(names.index(name), abs(effect), 0.65, **bar_style)
         axis.axvline(lenth.margin, color=style.ORANGE, ls="--", label="Margin")
         axis.axvline(lenth.simultaneous_margin, color="black", ls=":", label="Simultaneous margin")
         largest = max(lenth.simultaneous_margin, *map(abs, lenth.effects.values()))
-        axis.set_xlim(0, 1.05 * largest or 1)
+        axis.set_xlim(0, 1.05 * largest if largest else 1)
         axis.set_xlabel("Size of the effect" + (" (dB)" if quantity == "sn" else ""))
     canvas.legend(handles=list(axes[0].lines), loc="outside lower center", ncols=2)
 
@@ -148,32 +155,41 @@ def _draw_residuals(analysis: Analysis, quantities: Sequence[str], canvas: Canva
     positions = {run.run: position for position, run in enumerate(analysis.runs, 1)}
     numbered = all(isinstance(label, int) for label in positions)
     for axes, quantity in zip(grid, quantities, strict=True):
-        found = analysis.residuals[quantity]
-        runs = found.runs if numbered else [positions[label] for label in found.runs]
-        draw_residual_row(axes, found, np.array(runs))
-        axes[0].set_ylabel(f"Residual of\n{subject(analysis, quantity)}")
-        axes[2].set_xlabel("Run" if numbered else "Run, in the table's order")
+        fit = analysis.residuals[quantity]
+        runs = fit.runs if numbered else [positions[label] for label in fit.runs]
+        draw_residual_row(axes, fit, np.array(runs), numbered)
+        axes[0].set_ylabel(f"Residual of\n{plural_name(analysis, quantity)}")
 
 
-def draw_residual_row(axes: Sequence[Axes], found: Residuals, runs: np.ndarray) -> None:
-    residuals = np.array(found.residuals)
+def draw_residual_row(
+    axes: Sequence[Axes], fit: Residuals, runs: np.ndarray, numbered: bool
+) -> None:
+    """Draw residuals against normal scores, fitted values and runs.
+
+    Args:
+        axes: The three panels.
+        fit: The residuals and the fitted values.
+        runs: The x position of each residual in the third panel.
+        numbered: Whether `runs` are the runs' own numbers, or else their positions in the table.
+    """
+    residuals = np.array(fit.residuals)
     total = residuals.size
     ranks = np.linspace(0, total - 1, min(total, _MOST_POINTS)).round().astype(int)
     shown = residuals.argsort(kind="stable")[ranks]
-    # Blom's plotting positions.
+    # Blom's plotting positions, (i − 3/8) / (n + 1/4), with i = rank + 1.
     scores = np.array([NormalDist().inv_cdf((rank + 0.625) / (total + 0.25)) for rank in ranks])
     dense = total > _MOST_VECTOR_POINTS
-    for axis, across in zip(
-        axes, (scores, np.array(found.fitted)[shown], runs[shown]), strict=True
-    ):
-        axis.plot(across, residuals[shown], "o", ms=2 if dense else 4, mew=0, rasterized=dense)
+    x_values = (scores, np.array(fit.fitted)[shown], runs[shown])
+    for axis, x in zip(axes, x_values, strict=True):
+        axis.plot(x, residuals[shown], "o", ms=2 if dense else 4, mew=0, rasterized=dense)
         axis.locator_params(nbins=5, steps=[1, 2, 5, 10])
     ends = scores[[0, -1]]
     axes[0].plot(ends, ends * root_mean_square(residuals, total - 1), color=style.GREY, lw=0.9)
     axes[0].set(xlabel="Normal score", ylim=style.padded([residuals.min(), residuals.max()]))
     axes[1].set_xlabel("Fitted value")
-    if np.abs(found.fitted).max() >= 1e4:
+    if np.abs(fit.fitted).max() >= 1e4:
         axes[1].locator_params(axis="x", nbins=2)
+    axes[2].set_xlabel("Run" if numbered else "Run, in the table's order")
     axes[2].locator_params(axis="x", integer=True)
     for axis in axes[1:]:
         axis.axhline(0, color=style.GREY, lw=0.9)

@@ -1,7 +1,10 @@
-"""What a report is made of. All text is plain text: each writer escapes it for its own format."""
+"""The document model: a report is a list of sections, and a section is a list of blocks.
+
+All text is plain text. Each renderer escapes it for its own format.
+"""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,42 +14,55 @@ from taguchi_app.reporting import formats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
-# A longer table is whole in its CSV file and in the workbook, and cut where people read it.
+# Longer tables are cut for display. The CSV file and the workbook keep every row.
 MOST_ROWS_SHOWN = 250
 
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of text. A `lead` paragraph states the main result, and is set larger."""
+
     text: str
     lead: bool = False
-    """Set larger: the sentence that answers the reader's question."""
 
 
 @dataclass(frozen=True)
 class Bullets:
+    """A bulleted list, which is omitted if it is empty."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
-class Cautions:
+class Warnings:
+    """A highlighted list of warnings, which is omitted if it is empty."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Code:
+    """Text to show verbatim, such as a command."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Column:
-    title: str
-    format: str | formats.Format | None = None
-    """A format spec such as ".2f", or a function. By default a float gets four digits.
+    """A table column.
 
-    Text cells are shown as they are, and None and NaN as blanks, whatever the format.
+    Attributes:
+        title: The heading.
+        format: A format spec such as ".2f", or a function from a value to its text. By default a
+            float gets four significant digits. Whatever the format, a string is shown unchanged,
+            and None and NaN are shown as blanks.
     """
 
+    title: str
+    format: str | formats.Format | None = None
+
     def display(self, value: Any, float_format: formats.Format = formats.number) -> str:
+        """Return the text of a cell. `float_format` applies if the column has no format."""
         if isinstance(value, str):
             return value
         if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -58,19 +74,28 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of raw values, with the formats in which to display them.
+
+    Attributes:
+        name: The stem of its files and the name of its sheet: up to 31 of a-z, 0-9 and _.
+        title: The caption above it.
+        columns: Its headings and formats.
+        rows: The unrounded values, as the CSV file and the workbook store them.
+        note: Text to show below it.
+        bold: The (row, column) of each cell to show in bold.
+        rules: The rows that have a line above them, such as a total.
+        row_formats: A format for each row, for tables whose rows have different units. It applies
+            to the columns that have no format.
+    """
+
     name: str
-    """The stem of its files and the name of its sheet: up to 31 of a-z, 0-9 and _."""
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Any]]
-    """Raw values, which CSV and the workbook keep in full."""
     note: str = ""
     bold: Collection[tuple[int, int]] = ()
-    """The (row, column) of each cell to stress."""
     rules: Collection[int] = ()
-    """The rows that have a line above them, such as a total."""
     row_formats: Sequence[formats.Format] = ()
-    """Where each row has its own unit, its format for the columns that have none."""
 
     @property
     def header(self) -> list[str]:
@@ -78,7 +103,7 @@ class Table:
 
     @property
     def left(self) -> list[int]:
-        """The columns that hold no number, and so are aligned left."""
+        """The positions of the left-aligned columns, which are those that hold no number."""
         return [
             position
             for position in range(len(self.columns))
@@ -87,44 +112,51 @@ class Table:
 
     @property
     def footnote(self) -> str:
-        """The note under the displayed rows."""
+        """The note, followed by a remark if only the first rows are displayed."""
         if len(self.rows) <= MOST_ROWS_SHOWN:
             return self.note
         cut = f"The first {MOST_ROWS_SHOWN} of {len(self.rows):,} rows; {self.name}.csv has all."
         return f"{self.note} {cut}".strip()
 
     def display_rows(self) -> list[list[str]]:
-        return [
-            [
-                column.display(value, self.row_formats[at] if self.row_formats else formats.number)
-                for column, value in zip(self.columns, row, strict=True)
-            ]
-            for at, row in enumerate(self.rows[:MOST_ROWS_SHOWN])
-        ]
+        """Return the formatted cells of the first `MOST_ROWS_SHOWN` rows."""
+        rows = []
+        for position, row in enumerate(self.rows[:MOST_ROWS_SHOWN]):
+            float_format = self.row_formats[position] if self.row_formats else formats.number
+            cells = zip(self.columns, row, strict=True)
+            rows.append([column.display(value, float_format) for column, value in cells])
+        return rows
 
 
 @dataclass(frozen=True)
 class Figure:
+    """A plot, which is not drawn until the report is written.
+
+    Attributes:
+        name: The stem of its files.
+        caption: The text below it.
+        alt: A description for readers who cannot see it.
+        draw: Draws the plot on an empty Matplotlib figure, which it may resize. It is called with
+            the shared style applied.
+        size: The width and height in inches. A page is seven inches wide.
+        at_top: Whether the PNG is saved beside report.html instead of in figures/.
+    """
+
     name: str
-    """The stem of its files."""
     caption: str
     alt: str
-    """What the picture shows, for someone who cannot see it."""
     draw: Callable[["Canvas"], None]
-    """Draws on an empty Matplotlib figure, with the shared style in force. It may resize it."""
     size: tuple[float, float] = (7.0, 3.6)
-    """In inches. Seven is the width of a page."""
     at_top: bool = False
-    """Whether the PNG goes beside report.html, not in figures/."""
 
 
-Block = Paragraph | Bullets | Cautions | Code | Table | Figure
+Block = Paragraph | Bullets | Warnings | Code | Table | Figure
 _Kind = TypeVar("_Kind", bound=Block)
 
 
 @dataclass(frozen=True)
 class Section:
-    """A section without blocks is left out."""
+    """A titled list of blocks, which is omitted if it is empty."""
 
     title: str
     blocks: Sequence[Block]
@@ -132,15 +164,34 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
+    """A whole report. Its first section is the answer, shown above the table of contents."""
+
     title: str
     subtitle: str
     sections: Sequence[Section]
-    """The first is set off as the answer, above the table of contents."""
 
     def blocks(self, kind: type[_Kind]) -> Iterator[_Kind]:
+        """Yield the blocks of one type from all sections, in order."""
         for section in self.sections:
             yield from (block for block in section.blocks if isinstance(block, kind))
 
 
+def filled_columns(columns: Mapping[str, Column], records: Sequence[object]) -> dict[str, Column]:
+    """Drop the columns that would be empty. Each key names an attribute of the `records`."""
+    return {
+        attribute: column
+        for attribute, column in columns.items()
+        if any(getattr(record, attribute) is not None for record in records)
+    }
+
+
+def attribute_cells(record: object, attributes: Iterable[str]) -> list[Any]:
+    """Return the named attributes of `record`, as the cells of a row."""
+    return [getattr(record, attribute) for attribute in attributes]
+
+
 def _is_numeric(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+Cautions = Warnings  # FORWARD

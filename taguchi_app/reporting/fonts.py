@@ -7,15 +7,15 @@ from collections.abc import Iterable
 
 from matplotlib import font_manager
 
-# Matplotlib ships this one.
+# Matplotlib includes this font.
 MAIN_FONT = "DejaVu Sans"
 
-# Of the fonts that have equally many of the characters, these go best with the main one.
+# Among fonts that cover equally many characters, these match the main font best.
 _PREFERRED = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 
 
 def fallback_fonts(text: str) -> tuple[tuple[str, ...], str]:
-    """The font families that `text` needs beside the main one, and the characters that none has."""
+    """Return the extra font families that `text` needs, and the characters that no font has."""
     if text.isascii():
         return (), ""
     visible = {character for character in text if unicodedata.category(character)[0] not in "CZ"}
@@ -25,14 +25,15 @@ def fallback_fonts(text: str) -> tuple[tuple[str, ...], str]:
 
 @functools.lru_cache(maxsize=256)
 def _fonts_for(characters: frozenset[str]) -> tuple[tuple[str, ...], str]:
-    """Take the family that has most of what is missing, so that a word stays in one font."""
-    # Looking a family up is slow among thousands, so one of its files is tried first.
+    """Choose families greedily by the characters they cover, so that a word stays in one font."""
+    # Looking up a family is slow when thousands are installed, so test one of its files first.
     covered = {
         family: _in_family(family, characters)
         for family, path in _families().items()
         if _in_file(path, characters)
     }
-    chosen, missing = [], set(characters)
+    chosen = []
+    missing = set(characters)
     while missing and covered:
         family = max(covered, key=lambda name: len(covered[name] & missing))
         if not covered[family] & missing:
@@ -43,35 +44,36 @@ def _fonts_for(characters: frozenset[str]) -> tuple[tuple[str, ...], str]:
 
 
 def _in_family(family: str, characters: Iterable[str]) -> set[str]:
-    """Those of the characters that are in the file that Matplotlib uses for the family."""
+    """Return the `characters` that are in the file that Matplotlib uses for the family."""
     return _in_file(font_manager.findfont(font_manager.FontProperties(family=[family])), characters)
 
 
 def _in_file(path: str, characters: Iterable[str]) -> set[str]:
     try:
         font = font_manager.get_font(path)
-    except (OSError, RuntimeError):  # it was removed or is damaged
+    except (OSError, RuntimeError):  # the file was removed or is damaged
         return set()
     return {character for character in characters if font.get_char_index(ord(character))}
 
 
 @functools.cache
 def _families() -> dict[str, str]:
-    """All installed families in order of preference, each with the file nearest to plain text."""
+    """Map each installed family, in order of preference, to the file of its regular style."""
     manager = font_manager.fontManager
-    # Matplotlib keeps its list on disk, and never adds the fonts that were installed later.
+    # Matplotlib caches its font list on disk, and does not add fonts that are installed later.
     listed = {font.fname for font in manager.ttflist}
     for path in sorted(set(font_manager.findSystemFonts()) - listed):
         with contextlib.suppress(Exception):  # as Matplotlib does, for damaged and bitmap fonts
             manager.addfont(path)
     families: dict[str, str] = {}
     for font in sorted(manager.ttflist, key=_preference):
-        # A "last resort" font has every character, as a box.
+        # A "last resort" font claims every character, but draws each as a box.
         if "lastresort" not in font.name.replace(" ", "").casefold():
             families.setdefault(font.name, font.fname)
     return families
 
 
 def _preference(font: font_manager.FontEntry) -> tuple[object, ...]:
+    """Return a sort key: preferred and sans-serif families first, then regular styles first."""
     family = (font.name not in _PREFERRED, "Sans" not in font.name, font.name)
     return (*family, font.style != "normal", font.weight not in (400, "normal"), font.fname)

@@ -1,4 +1,4 @@
-"""How numbers are written for people. Reports take the wording of sentences from here too."""
+"""Number formats for reports. The text helpers of `core.wording` are available from here too."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,73 +14,78 @@ from taguchi_app.core.wording import some as some
 
 Format = Callable[[Any], str]
 
+R_SQUARED = "z.2%"
+
 _MOST_DECIMALS = 7
 _LONGEST_SETTINGS = 200
 
 
-def brief_settings(values: Mapping[str, Any], otherwise: str) -> str:
-    """The settings, unless they are too long to read in a sentence."""
-    text = settings(values)
-    return text if len(text) <= _LONGEST_SETTINGS else otherwise
-
-
 def number(value: float, digits: int = 4) -> str:
-    """`digits` significant digits, with an exponent only for the very large and very small."""
+    """Format to `digits` significant digits, with an exponent only if very large or very small."""
     if value == 0 or not math.isfinite(value):
-        return f"{value + 0.0:g}"
+        return f"{value + 0.0:g}"  # adding zero turns -0.0 into 0.0
     magnitude = _magnitude(float(f"{value:.{digits - 1}e}"))
     if not -5 < magnitude < 12:
         return f"{value:.{digits - 1}e}"
     return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
 
 
-def alike(values: Iterable[float | None], digits: int = 3, least_decimals: int = 0) -> Format:
-    """One format for `values`, with the decimals that show `digits` digits of their spread.
+def common_format(
+    values: Iterable[float | None], digits: int = 3, least_decimals: int = 0
+) -> Format:
+    """Return one format for all `values`, which shows `digits` digits of their range.
 
-    Going by the spread keeps 1000.001 apart from 1000.002. Positive values that span many
-    magnitudes each get their own digits, or the smallest, often the best, would all show as 0.
+    Using the range keeps 1000.001 distinct from 1000.002. Positive values that span several orders
+    of magnitude get significant digits instead, or the smallest, often the best, would show as 0.
     """
     finite = [value for value in values if value is not None and math.isfinite(value)]
     if not least_decimals and _spans_magnitudes(finite):
         return lambda value: number(value, digits + 1)
-    return _fixed(finite, digits, least_decimals)
+    return _fixed_decimals(finite, digits, least_decimals)
 
 
-def _fixed(finite: Sequence[float], digits: int, least_decimals: int = 0) -> Format:
-    largest = max(map(abs, finite), default=0.0)
-    spread = max(finite) - min(finite) if finite else 0.0
-    if spread <= largest * 1e-13:
-        spread = largest or 1.0
-    decimals = max(digits - 1 - _magnitude(spread), least_decimals)
-    if largest >= 1e12 or (decimals > _MOST_DECIMALS and largest < 1e-3):
-        shown = max(digits - 1 + _magnitude(largest) - _magnitude(spread), digits - 1)
-        return lambda value: f"{value:.{shown}e}"
-    return lambda value: f"{value:z.{decimals}f}"
-
-
-def squares(values: Iterable[float | None], error: float | None = None) -> Format:
-    """For sums of squares: five digits of the largest, or up to nine for three of `error`."""
+def sum_of_squares_format(values: Iterable[float | None], error: float | None = None) -> Format:
+    """Return a format with five digits of the largest value, or up to nine to show `error`."""
     largest = max((value for value in values if value is not None), default=0.0)
-    gap = _magnitude(largest) - _magnitude(error) if largest and error else 0
     if largest >= 1e9:
         return lambda value: f"{value:.4e}"
-    if gap > 6:
+    orders_above_error = _magnitude(largest) - _magnitude(error) if largest and error else 0
+    if orders_above_error > 6:
         return lambda value: number(value, 5)
-    return _fixed([0.0, largest], digits=max(5, gap + 3))
+    return _fixed_decimals([0.0, largest], digits=max(5, orders_above_error + 3))
 
 
 def ratio(value: float) -> str:
+    """Format a test statistic such as F or t."""
     return f"{value:.2f}" if abs(value) < 1e6 else f"{value:.2e}"
 
 
 def percent(share: float) -> str:
-    """0.95 as "95%"."""
+    """Format 0.95 as "95%"."""
     return f"{100 * share:.10g}%"
 
 
 def capitalized(text: str) -> str:
-    """Unlike `str.capitalize`, leaves the other letters alone."""
+    """Capitalize the first letter and, unlike `str.capitalize`, leave the others unchanged."""
     return text[:1].upper() + text[1:]
+
+
+def brief_settings(values: Mapping[str, Any], otherwise: str) -> str:
+    """Format settings for a sentence, or return `otherwise` if they are too long for one."""
+    text = settings(values)
+    return text if len(text) <= _LONGEST_SETTINGS else otherwise
+
+
+def _fixed_decimals(finite: Sequence[float], digits: int, least_decimals: int = 0) -> Format:
+    largest = max(map(abs, finite), default=0.0)
+    spread = max(finite) - min(finite) if finite else 0.0
+    if spread <= largest * 1e-13:  # the values are equal, apart from rounding
+        spread = largest if largest else 1.0
+    decimals = max(digits - 1 - _magnitude(spread), least_decimals)
+    if largest >= 1e12 or (decimals > _MOST_DECIMALS and largest < 1e-3):
+        precision = max(digits - 1 + _magnitude(largest) - _magnitude(spread), digits - 1)
+        return lambda value: f"{value:.{precision}e}"
+    return lambda value: f"{value:z.{decimals}f}"
 
 
 def _spans_magnitudes(values: Sequence[float]) -> bool:
@@ -90,3 +95,6 @@ def _spans_magnitudes(values: Sequence[float]) -> bool:
 
 def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value)))
+
+
+alike = common_format  # FORWARD

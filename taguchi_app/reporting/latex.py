@@ -1,24 +1,25 @@
-"""Tables as LaTeX floats."""
+"""Rendering tables as LaTeX floats that need only booktabs and fit a plain article's page."""
 
+import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 from taguchi_app.reporting.document import Table
-from taguchi_app.reporting.page_width import column_blocks, column_widths, text_width
+from taguchi_app.reporting.page_width import column_widths, split_columns, text_width
 
-# The digits that fit across the page in each size of type, and the space beside a cell.
-_SIZES = (("small", 66, "5pt"), ("footnotesize", 79, "3pt"), ("scriptsize", 85, "3pt"))
+# For each font size: its command, the digits that fit across the page, and the cell padding.
+_FONT_SIZES = (("small", 66, "5pt"), ("footnotesize", 79, "3pt"), ("scriptsize", 85, "3pt"))
 _PAGE_LINES = 40
-_EMS_A_DIGIT = 0.5
+_EMS_PER_DIGIT = 0.5
 
 
 def to_latex(table: Table) -> str:
-    """Too wide or long a table continues in further floats, each with the first column."""
+    """Render a table. If too wide or long, it is split into floats that repeat the first column."""
     rows = table.display_rows()
-    setup, widths, blocks = _layout(table.header, rows)
-    parts = [(columns, span) for columns in blocks for span in _pages(rows, widths)]
+    setup, widths, column_groups = _layout(table.header, rows)
+    parts = list(itertools.product(column_groups, _pages(rows, widths)))
     floats = []
     for position, (columns, span) in enumerate(parts):
         lines = [r"\begin{table}[htbp]", setup]
@@ -34,7 +35,7 @@ def to_latex(table: Table) -> str:
 
 
 def latex_document(tables: Iterable[Table]) -> str:
-    """A document that sets the files of all `tables`, from the folder that holds them."""
+    """Return a document that inputs the .tex file of each table, from the same folder."""
     lines = [r"\documentclass{article}", r"\usepackage{booktabs}", r"\extrafloats{500}"]
     lines += [r"\begin{document}", *(rf"\input{{{table.name}.tex}}" for table in tables)]
     return "\n".join([*lines, r"\end{document}", ""])
@@ -43,29 +44,34 @@ def latex_document(tables: Iterable[Table]) -> str:
 def _layout(
     header: Sequence[str], rows: Sequence[Sequence[str]]
 ) -> tuple[str, list[float], list[list[int]]]:
-    """The largest type in which the table is split least, its column widths, and its parts."""
+    """Choose the largest font that splits the table least.
+
+    Returns the commands that select it, the column widths, and the columns of each part.
+    """
     layouts = []
-    for size, page, padding in _SIZES:
+    for size, page, padding in _FONT_SIZES:
         widths = column_widths(header, rows, page)
         setup = rf"\centering\{size}\setlength{{\tabcolsep}}{{{padding}}}"
-        layouts.append((setup, widths, column_blocks(widths, page)))
+        layouts.append((setup, widths, split_columns(widths, page)))
     return min(layouts, key=lambda layout: len(layout[2]))
 
 
 def _pages(rows: Sequence[Sequence[str]], widths: Sequence[float]) -> list[range]:
-    starts, used = [0], 0
+    """Split the rows into ranges that each fit on a page."""
+    starts = [0]
+    used = 0
     for position, row in enumerate(rows):
         lines = max(1, *map(_line_count, row, widths))
         if used and used + lines > _PAGE_LINES:
             starts.append(position)
             used = 0
         used += lines
-    return [range(*ends) for ends in zip(starts, [*starts[1:], len(rows)], strict=True)]
+    return [range(start, end) for start, end in itertools.pairwise([*starts, len(rows)])]
 
 
 def _line_count(text: str, width: float) -> int:
     share = text_width(text) / width
-    # Folding between words leaves part of each line empty.
+    # Wrapping between words leaves part of each line empty.
     return 1 if share <= 1 else math.ceil(1.25 * share)
 
 
@@ -76,6 +82,7 @@ def _tabular(
     columns: Sequence[int],
     span: range,
 ) -> list[str]:
+    """Return the lines of a tabular environment with the given `columns` and `span` of rows."""
     left = table.left
 
     def cell(text: str, column: int, anchor: str, bold: bool = False) -> str:
@@ -85,7 +92,7 @@ def _tabular(
         if text_width(text) <= widths[column]:
             return source
         ragged = r"\raggedright" if column in left else r"\raggedleft"
-        ems = widths[column] * _EMS_A_DIGIT
+        ems = widths[column] * _EMS_PER_DIGIT
         return rf"\parbox[{anchor}]{{{ems:.1f}em}}{{{ragged}\strut {source}\strut}}"
 
     alignment = "".join("l" if column in left else "r" for column in columns)
@@ -102,7 +109,7 @@ def _tabular(
 
 
 def _cell_text(text: str, width: float) -> str:
-    """A negative number gets a true minus sign, and a word wider than its column may break."""
+    """Escape a cell, with a true minus sign, and with breaks in words wider than the column."""
     if re.fullmatch(r"-[\d.,]+(e[-+]\d+)?%?", text):
         return "$-$" + escape(text[1:])
     if all(text_width(word) <= width for word in text.split()):
@@ -113,10 +120,12 @@ def _cell_text(text: str, width: float) -> str:
 
 
 def _commands(pairs: str, template: str) -> dict[str, str]:
+    """Map characters to commands. Each word of `pairs` is a character and its command's name."""
     return {pair[0]: template % pair[1:] for pair in pairs.split()}
 
 
-_FORMS = {
+# The LaTeX source of each character that cannot be written as it is.
+_CHARACTER_SOURCES = {
     **{character: "\\" + character for character in "#$%&_{}"},
     # After \\ or a rule, a bare [ or * would be read as an argument.
     **{character: f"{{{character}}}" for character in "[]*"},
@@ -147,6 +156,7 @@ _FORMS = {
     "°": r"\ensuremath{^\circ}",
     "′": r"\ensuremath{'}",
 }
+# The accent command for each combining mark.
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0328",
@@ -159,6 +169,7 @@ _LETTER_WITH_MARKS = re.compile(".[\u0300-\u036f]*")
 
 
 def escape(text: str) -> str:
+    """Convert any text to LaTeX source that pdfLaTeX can set without a package."""
     decomposed = unicodedata.normalize("NFD", " ".join(text.split()))
     source = "".join(map(_letter, _LETTER_WITH_MARKS.findall(decomposed)))
     # TeX would join -- into a dash, and '' into a quotation mark.
@@ -166,10 +177,12 @@ def escape(text: str) -> str:
 
 
 def _letter(cluster: str) -> str:
+    """Convert one character with its combining marks."""
     base, marks = cluster[0], cluster[1:]
     if any(mark not in _ACCENTS for mark in marks):
         whole = unicodedata.normalize("NFC", cluster)
-        return _FORMS.get(whole) or _beyond_pdflatex(whole)
+        return _CHARACTER_SOURCES[whole] if whole in _CHARACTER_SOURCES else _beyond_pdflatex(whole)
+    # An i loses its dot under an accent above it.
     source = r"\i" if base == "i" and marks and marks[0] < "\u0320" else _character(base)
     for mark in marks:
         source = rf"\{_ACCENTS[mark]}{{{source}}}"
@@ -178,8 +191,8 @@ def _letter(cluster: str) -> str:
 
 
 def _character(character: str) -> str:
-    if character in _FORMS:
-        return _FORMS[character]
+    if character in _CHARACTER_SOURCES:
+        return _CHARACTER_SOURCES[character]
     if not character.isprintable():
         return ""
     if character.isascii():
@@ -192,7 +205,7 @@ def _character(character: str) -> str:
 
 
 def _beyond_pdflatex(text: str) -> str:
-    """The text itself under XeLaTeX and LuaLaTeX, and its code points under pdfLaTeX."""
+    """Return source that shows the text in XeLaTeX and LuaLaTeX, and code points in pdfLaTeX."""
     points = " ".join(f"U+{ord(character):04X}" for character in text)
-    kept = "".join(_FORMS.get(character, character) for character in text)
+    kept = "".join(_CHARACTER_SOURCES.get(character, character) for character in text)
     return rf"\ifdefined\Umathchar{{{kept}}}\else{{[{points}]}}\fi{{}}"

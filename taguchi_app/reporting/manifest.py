@@ -1,7 +1,11 @@
-"""Output folders: the list of the files that we wrote there, and writing without harm to others.
+"""Writing into an output folder without harming the user's files.
 
-Results reach a folder through `saving`. A file that is still as we wrote it is replaced. One that
-has been edited since is first moved to set-aside/. Any other file is the user's, and is left alone.
+A manifest in the folder lists each file that taguchi-app wrote, with its digest. All results reach
+the folder through `saving`, which treats an existing file in one of three ways:
+
+- a listed file that is unchanged is replaced;
+- a listed file that has been edited is first moved to set-aside/;
+- any other file is "foreign": it belongs to the user, and is left alone.
 """
 
 import hashlib
@@ -27,19 +31,27 @@ from taguchi_app.reporting.document import Figure, Report, Table
 
 _log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).resolve().parent.parent
-_CODE = ("py", "html", "css")
+_CODE_SUFFIXES = ("py", "html", "css")
 _MANIFEST = ".report-files.json"
 _FORMAT = 1
-# The parts of the list: a report's own files, the results beside it, and files meant for editing.
-REPORT, RESULTS, _EDITABLE = "files", "results", "editable"
+
+# The parts of the manifest.
+REPORT = "files"  # the page, its figures and its tables
+RESULTS = "results"  # the result files beside the page
+_EDITABLE = "editable"  # files that users are meant to edit
 _PARTS = (REPORT, RESULTS, _EDITABLE)
-_PAGE, _STORE, _STATUS = "report.html", "trials.sqlite", "status.json"
+
+_PAGE = "report.html"
+_STORE = "trials.sqlite"
+_STATUS = "status.json"
 ANALYSIS_FILES = ("analysis.json", "sn_ratios.png", "means.png")
-# Names are matched against what is really here, so a damaged list cannot point anywhere else.
-_PLACES = (_PAGE, "*.png", "figures/*", "tables/*")
-_UNKNOWN = ""  # in place of a digest: the file seems to be ours, but may have been edited
-# How our files begin. Earlier releases listed only the report's, and a list can get lost.
-_OPENINGS = {
+# Listed names count only if they match these, so a damaged manifest cannot point to other files.
+_REPORT_PATTERNS = (_PAGE, "*.png", "figures/*", "tables/*")
+# Replaces the digest of a file that seems to be ours, but may have been edited.
+_UNKNOWN = ""
+# Our files are also recognised by their first bytes. Earlier releases listed only the report's
+# files, and a manifest can be lost.
+_SIGNATURES = {
     PARAMS_FILE: rb'\{\s+"format": 1,\s+"study": .*\s+"params": ',
     "analysis.json": rb'\{\s+"format": 1,\s+"(response|runs)": ',
     "compare.json": rb'\{\s+"format": 1,\s+"results": \[',
@@ -48,21 +60,25 @@ _OPENINGS = {
     _PAGE: rb"(?s)<!DOCTYPE html>.*content=\"default-src 'none'; img-src data:; style-src",
     _STATUS: rb'\{\s+"format": \d+,\s+"written_at": ',
 }
-_OPENING_BYTES = 8192
+_SIGNATURE_BYTES = 8192
 
 
 def check_folder(out: Path, data: Path | None, names: Iterable[str] = ANALYSIS_FILES) -> None:
-    """Refuse a folder in which a report could take the place of a study's, or of its `data`.
+    """Raise InputError if writing to `out` could replace a study's results or a user's files.
 
-    `names` are as for `refuse_foreign_files`.
+    Args:
+        out: The output folder, which need not exist.
+        data: The input file, if there is one.
+        names: The files that will be written beside report.html.
     """
-    if blocking := next((place for place in (out, *out.parents) if place.is_file()), None):
-        raise InputError(
-            f"{blocking} is a file. Give {option('out')} a folder, which is made if need be."
-        )
-    if _opens_like_ours(out, PARAMS_FILE) and (out / "trials.csv").exists():
+    for path in (out, *out.parents):
+        if path.is_file():
+            raise InputError(
+                f"{path} is a file. Give {option('out')} a folder, which is made if need be."
+            )
+    if _starts_like_ours(out, PARAMS_FILE) and (out / "trials.csv").exists():
         raise InputError(f"{out} holds a study's own results. Give {option('out')} another folder.")
-    if data and data.exists() and any(path.samefile(data) for path in _in_place(out)):
+    if data and data.exists() and any(path.samefile(data) for path in _files_in_report_paths(out)):
         raise InputError(
             f"{data} lies where the results go in {out}, and could be overwritten. Give "
             f"{option('out')} another folder."
@@ -71,16 +87,19 @@ def check_folder(out: Path, data: Path | None, names: Iterable[str] = ANALYSIS_F
 
 
 def refuse_foreign_files(out: Path, names: Iterable[str]) -> None:
-    """Call this before the work begins, with the files that it will write beside report.html."""
+    """Raise InputError if the report, or the files `names` beside it, would replace a user's.
+
+    Call it before the work begins, so that no trial is wasted.
+    """
     manifest = _Manifest(out)
     foreign = [name for name in (*names, _PAGE) if manifest.is_foreign(name)]
     foreign += [name for name in ("figures", "tables") if (out / name).is_file()]
     if foreign:
-        raise _in_the_way(out, foreign)
+        raise _foreign_files_error(out, foreign)
 
 
 def reported_files(out_dir: Path) -> list[str]:
-    """The relative names of the existing files that we wrote, and of their list."""
+    """Return the relative names of our files in the folder, including the manifest."""
     manifest = _Manifest(out_dir)
     names = [name for name, digest in manifest.parts[REPORT].items() if digest != _UNKNOWN]
     names += [*manifest.parts[RESULTS], *manifest.untouched(_EDITABLE)]
@@ -92,9 +111,10 @@ def reported_files(out_dir: Path) -> list[str]:
 
 @contextmanager
 def saving(out: Path, part: str = RESULTS) -> Iterator[Path]:
-    """Yield a scratch folder, whose files go into `out` if the block succeeds.
+    """Yield a scratch folder, whose files are moved into `out` if the block succeeds.
 
-    With the part `REPORT`, they take the place of the whole earlier report.
+    They are listed in the manifest under `part`. With `REPORT` they replace the whole earlier
+    report, so its other files are deleted.
     """
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as folder:
@@ -105,9 +125,9 @@ def saving(out: Path, part: str = RESULTS) -> Iterator[Path]:
 
 
 def write_unless_edited(out: Path, name: str, text: str | None) -> bool:
-    """Write a file that users may edit, if it is absent or still exactly as we wrote it.
+    """Write a file that users may edit, or delete it if `text` is None.
 
-    None removes such a file. Returns False if the file is the user's, and so was left as it is.
+    Returns False, and changes nothing, if the existing file is foreign or has been edited.
     """
     manifest = _Manifest(out)
     if os.path.lexists(out / name) and name not in manifest.untouched(_EDITABLE):
@@ -126,34 +146,45 @@ def write_unless_current(
     write: Callable[[], object],
     report: Callable[[], Report],
 ) -> None:
-    """Call `write`, unless the report there is whole and shows the same as `report` would.
+    """Write a report, unless the one in `out_dir` is intact and up to date.
 
-    `sources` name the files in `out_dir` that hold the data of its figures.
+    It is up to date if its text, its data, this package's code and the versions of the plotting
+    libraries are all unchanged.
+
+    Args:
+        out_dir: The output folder.
+        sources: The names of the files in `out_dir` that hold the data of the figures.
+        write: Writes the report.
+        report: Builds the report, so that its text can be compared.
     """
-    code = sorted(path for ending in _CODE for path in _PACKAGE.rglob(f"[!.]*.{ending}"))
-    digests = [_digest(path) for path in (*(out_dir / name for name in sources), *code)]
+    code: list[Path] = []
+    for suffix in _CODE_SUFFIXES:
+        code += _PACKAGE.rglob(f"[!.]*.{suffix}")
+    digests = [_digest(out_dir / name) for name in sources]
+    digests += [_digest(path) for path in sorted(code)]
     versions = [metadata.version(library) for library in ("matplotlib", "seaborn")]
     made_from = _text_digest(" ".join([*digests, *versions]))
-    stored, manifest = _read(out_dir), _Manifest(out_dir)
+    stored = _read_manifest(out_dir)
+    manifest = _Manifest(out_dir)
     if (
         stored.get("made_from") == made_from
         and manifest.is_whole
         and manifest.untouched(REPORT) == list(manifest.parts[REPORT])
-        and stored.get("shows") == _shown(report())
+        and stored.get("shows") == _content_digest(report())
     ):
         _log.debug("The report in %s is up to date.", out_dir)
         return
     write()
-    _note(out_dir, made_from=made_from)
+    _update_manifest(out_dir, made_from=made_from)
 
 
 def record_report(out_dir: Path, report: Report) -> None:
-    """Note what the report that was just saved shows."""
-    _note(out_dir, shows=_shown(report), made_from=None)
+    """Store a digest of the report that was just saved, for `write_unless_current`."""
+    _update_manifest(out_dir, shows=_content_digest(report), made_from=None)
 
 
 def set_aside(out: Path, paths: Iterable[Path]) -> Path:
-    """Move files of `out` into a new subfolder, and return that."""
+    """Move files in `out` to a new folder under set-aside/, and return that folder."""
     places = (out / "set-aside" / str(number) for number in itertools.count(1))
     place = next(place for place in places if not place.exists())
     for path in paths:
@@ -164,74 +195,92 @@ def set_aside(out: Path, paths: Iterable[Path]) -> Path:
 
 
 class _Manifest:
-    """The files of ours that are in a folder, each with the digest that it had when written."""
+    """The files of ours that exist in a folder.
+
+    Attributes:
+        parts: For each part, the names of its files and the digests that they had when written.
+        is_whole: Whether all files of the report were saved and still exist.
+    """
 
     def __init__(self, out: Path) -> None:
-        self._out, self._stored = out, _read(out)
-        in_report = [path.relative_to(out).as_posix() for path in _in_place(out)]
+        self._out = out
+        self._stored = _read_manifest(out)
+        in_report = [path.relative_to(out).as_posix() for path in _files_in_report_paths(out)]
         beside = [path.name for path in sorted(out.glob("*")) if path.is_file()]
         self.parts = {
             part: self._listed(part, in_report if part == REPORT else beside) for part in _PARTS
         }
         is_present = set(self.parts[REPORT]) == set(self._stored.get(REPORT, ()))
-        self.is_whole = is_present and self._stored.get("whole", True)  # the report lacks no file
+        self.is_whole = is_present and self._stored.get("whole", True)
         self._add_unlisted(in_report)
 
     def untouched(self, part: str) -> list[str]:
+        """Return the files of a part that have not been edited."""
         listed = self.parts[part]
         return [name for name in listed if _digest(self._out / name) == listed[name]]
 
     def is_foreign(self, name: str) -> bool:
+        """Return whether something that we did not write has this name."""
         path = self._out / name
         if name == _MANIFEST or not os.path.lexists(path):
             return False
         if not path.is_file():
             return True
-        # These two change while a study runs, so the list has no digests of them.
+        # These two change while a study runs, so the manifest has no digests for them.
         if name == _STORE:
-            schema = _opening(path)
+            schema = _first_bytes(path)
             return b"CREATE TABLE" in schema and b"CREATE TABLE study (identity" not in schema
         if name == _STATUS:
-            # It is not synced, so a power cut can leave it empty, cut short or full of zeros.
+            # It is not synced to disk, so a power cut can leave it empty, truncated or zeroed.
             is_damaged = (self._out / _STORE).is_file() and not _is_json(path)
-            return not (is_damaged or _opens_like_ours(self._out, name))
+            return not (is_damaged or _starts_like_ours(self._out, name))
         return not any(name in listed for listed in self.parts.values())
 
     def write(self, pending: Mapping[str, Mapping[str, str]] | None = None) -> None:
-        """`pending` files are about to be written, and count as ours if they have been."""
-        now = {"format": _FORMAT, **self.parts, "whole": self.is_whole, "pending": pending or {}}
-        write_text(self._out / _MANIFEST, to_json(self._stored | now))
+        """Save the manifest.
+
+        `pending` holds, by part, the digests of files that are about to be written. After a crash,
+        those that have their pending digest are recognised as ours.
+        """
+        keys = {"format": _FORMAT, **self.parts, "whole": self.is_whole, "pending": pending or {}}
+        write_text(self._out / _MANIFEST, to_json(self._stored | keys))
 
     def _listed(self, part: str, present: Iterable[str]) -> dict[str, str]:
+        """Return the stored digests of the `present` files that a part lists."""
         digests = self._stored.get(part, {})
         pending = self._stored.get("pending", {}).get(part, {})
-        found = {}
+        listed = {}
         for name in present:
             if name in pending and _digest(self._out / name) == pending[name]:
-                found[name] = pending[name]
+                listed[name] = pending[name]
             elif name in digests:
-                found[name] = digests[name]
-        return found
+                listed[name] = digests[name]
+        return listed
 
     def _add_unlisted(self, in_report: Iterable[str]) -> None:
-        alike = {name for name in _OPENINGS if _opens_like_ours(self._out, name)} - {_STATUS}
-        has_report = bool(alike & {_PAGE, "compare.json"})
-        # Elsewhere, a params.json of ours is a copy that the user has put there to keep.
+        """Add the files that are not listed, but are recognisably ours."""
+        recognised = {name for name in _SIGNATURES if _starts_like_ours(self._out, name)} - {
+            _STATUS
+        }
+        has_report = bool(recognised & {_PAGE, "compare.json"})
+        # Outside a results folder, a params.json is a copy that the user wants to keep.
         if not (has_report or self._stored or (self._out / _STORE).is_file()):
             return
-        for name in sorted(alike - {_PAGE}):
+        for name in sorted(recognised - {_PAGE}):
             self.parts[RESULTS].setdefault(name, _digest(self._out / name))
-        if _PAGE in alike:
+        if _PAGE in recognised:
             self.parts[REPORT].setdefault(_PAGE, _UNKNOWN)
-        if not self._stored and (has_report or PARAMS_FILE in alike):
-            # The report was being written when its command was killed, or its list is lost.
+        if not self._stored and (has_report or PARAMS_FILE in recognised):
+            # The report was being written when its command was killed, or the manifest is lost.
             for name in set(in_report) - {_PAGE}:
                 self.parts[REPORT][name] = _UNKNOWN
 
 
 def _save(out: Path, part: str, files: Mapping[str, Path]) -> None:
+    """Move `files` into `out` under their keys as names, and update the manifest."""
     manifest = _Manifest(out)
-    listed, earlier = manifest.parts[part], manifest.untouched(part)
+    listed = manifest.parts[part]
+    untouched = manifest.untouched(part)
     digests = {name: _digest(path) for name, path in files.items()}
     differing = [
         name
@@ -240,24 +289,28 @@ def _save(out: Path, part: str, files: Mapping[str, Path]) -> None:
     ]
     foreign = [name for name in differing if name not in listed]
     if foreign and (part != REPORT or _PAGE in foreign):
-        raise _in_the_way(out, foreign)
+        raise _foreign_files_error(out, foreign)
     if foreign:
-        # Which figures and tables there are is known only now, and the page shows them all.
+        # These names could not be checked before the work. A warning is enough, because the
+        # page itself contains every figure and table.
         _log.warning(
             "In %s, taguchi-app did not write %s, and so did not replace it with the report's "
             "own. Move it, or give %s another folder.",
-            *(out, some(foreign), option("out")),
+            out,
+            some(foreign),
+            option("out"),
         )
     written = {name: digest for name, digest in digests.items() if name not in foreign}
     manifest.write(pending={part: written})
-    if edited := [name for name in differing if name in listed and name not in earlier]:
+    edited = [name for name in differing if name in listed and name not in untouched]
+    if edited:
         place = set_aside(out, [out / name for name in edited])
         _log.warning("%s may have been edited, and can now be found in %s.", some(edited), place)
     for name in written:
         with replacing(out / name) as target:
             shutil.move(files[name], target)
     if part == REPORT:
-        for name in set(earlier) - set(written):
+        for name in set(untouched) - set(written):
             (out / name).unlink(missing_ok=True)
         listed.clear()
         manifest.is_whole = not foreign
@@ -265,20 +318,21 @@ def _save(out: Path, part: str, files: Mapping[str, Path]) -> None:
     manifest.write()
 
 
-def _in_the_way(out: Path, names: Iterable[str]) -> InputError:
+def _foreign_files_error(out: Path, names: Iterable[str]) -> InputError:
     return InputError(
         f"The results would replace what taguchi-app did not write in {out.absolute()}: "
         f"{', '.join(names)}. Move or rename that, or give {option('out')} another folder."
     )
 
 
-def _note(out_dir: Path, **keys: str | None) -> None:
-    if stored := _read(out_dir):
+def _update_manifest(out_dir: Path, **keys: str | None) -> None:
+    stored = _read_manifest(out_dir)
+    if stored:
         write_text(out_dir / _MANIFEST, to_json(stored | keys))
 
 
-def _shown(report: Report) -> str:
-    """A digest of all the report's words and tables."""
+def _content_digest(report: Report) -> str:
+    """Return a digest of the report's text and tables."""
     parts: list[object] = [report.title, report.subtitle]
     for section in report.sections:
         parts.append(section.title)
@@ -293,8 +347,8 @@ def _shown(report: Report) -> str:
     return _text_digest(repr(parts))
 
 
-def _read(out_dir: Path) -> dict[str, Any]:
-    """A missing or damaged list vouches for no file."""
+def _read_manifest(out_dir: Path) -> dict[str, Any]:
+    """Read the manifest. One that is missing or damaged counts as empty."""
     try:
         manifest = json.loads((out_dir / _MANIFEST).read_text(encoding="utf-8"))
         if manifest["format"] <= _FORMAT:
@@ -310,19 +364,23 @@ def _read(out_dir: Path) -> dict[str, Any]:
     )
 
 
-def _in_place(out_dir: Path) -> list[Path]:
-    return [path for place in _PLACES for path in sorted(out_dir.glob(place)) if path.is_file()]
+def _files_in_report_paths(out_dir: Path) -> list[Path]:
+    """Return the existing files, ours or not, that are where a report's files go."""
+    files: list[Path] = []
+    for pattern in _REPORT_PATTERNS:
+        files += filter(Path.is_file, sorted(out_dir.glob(pattern)))
+    return files
 
 
-def _opens_like_ours(out: Path, name: str) -> bool:
-    return re.match(_OPENINGS[name], _opening(out / name)) is not None
+def _starts_like_ours(out: Path, name: str) -> bool:
+    return re.match(_SIGNATURES[name], _first_bytes(out / name)) is not None
 
 
-def _opening(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     if not (path.is_file() and os.access(path, os.R_OK)):
         return b""
     with path.open("rb") as file:
-        return file.read(_OPENING_BYTES).removeprefix(b"\xef\xbb\xbf")
+        return file.read(_SIGNATURE_BYTES).removeprefix(b"\xef\xbb\xbf")
 
 
 def _is_json(path: Path) -> bool:

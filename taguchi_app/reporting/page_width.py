@@ -1,51 +1,57 @@
-"""Fitting a table to the width of a page. Widths are estimates, counted in digits."""
+"""Fitting a table to the width of a printed page, for HTML and for LaTeX.
+
+Widths are estimates, in units of the width of a digit.
+"""
 
 import unicodedata
 from collections.abc import Sequence
 
-_GAP = 1.5
+_COLUMN_GAP = 1.5
 _WIDEST_CELL = 30
 _NARROWEST_TEXT = 10
 _NARROWEST_HEADING = 8
-# pdfLaTeX shows a character that it lacks as [U+6E29].
-_CODE_POINT = 10
-
-
-def text_width(text: str) -> float:
-    return sum(map(_character_width, text))
+_WIDEST_CELL_WHEN_SPLIT = 20
+# pdfLaTeX shows a character that it lacks as a code point, such as [U+6E29].
+_CODE_POINT_WIDTH = 10
 
 
 def column_widths(header: Sequence[str], rows: Sequence[Sequence[str]], page: float) -> list[float]:
-    """Cells wider than their column fold between words. More fold if that saves splitting."""
+    """Choose each column's width, narrowing text columns if that lets the table fit the `page`.
+
+    A cell that is wider than its column wraps between words.
+    """
     columns = list(zip(header, *rows, strict=True))
     for widest in range(_WIDEST_CELL, _NARROWEST_TEXT - 1, -1):
-        widths = [_width(title, cells, widest) for title, *cells in columns]
+        widths = [_column_width(title, cells, widest) for title, *cells in columns]
         if _total_width(widths) <= page:
             return widths
-    return [_width(title, cells, 20) for title, *cells in columns]
+    return [_column_width(title, cells, _WIDEST_CELL_WHEN_SPLIT) for title, *cells in columns]
+
+
+def split_columns(widths: Sequence[float], page: float) -> list[list[int]]:
+    """Split a table's columns into parts that fit the `page`. Each part repeats the first."""
+    parts = [[0]]
+    for column in range(1, len(widths)):
+        extended = [widths[position] for position in (*parts[-1], column)]
+        if len(parts[-1]) > 1 and _total_width(extended) > page:
+            parts.append([0])
+        parts[-1].append(column)
+    return parts
+
+
+def text_width(text: str) -> float:
+    """Estimate the width of `text` in a proportional font."""
+    return sum(map(_character_width, text))
 
 
 def _total_width(widths: Sequence[float]) -> float:
-    return sum(widths) + _GAP * len(widths)
+    return sum(widths) + _COLUMN_GAP * len(widths)
 
 
-def column_blocks(widths: Sequence[float], page: float) -> list[list[int]]:
-    """The columns of each part of a table. Every part repeats the first."""
-    blocks = [[0]]
-    for column in range(1, len(widths)):
-        if (
-            len(blocks[-1]) > 1
-            and _total_width([widths[at] for at in (*blocks[-1], column)]) > page
-        ):
-            blocks.append([0])
-        blocks[-1].append(column)
-    return blocks
-
-
-def _width(title: str, cells: Sequence[str], widest: int) -> float:
-    wanted = max([min(text_width(title), _NARROWEST_HEADING), *map(text_width, cells)])
-    word = max((text_width(word) for text in (title, *cells) for word in text.split()), default=1)
-    return max(min(wanted, widest), min(word, _WIDEST_CELL))
+def _column_width(title: str, cells: Sequence[str], widest: int) -> float:
+    unwrapped = max([min(text_width(title), _NARROWEST_HEADING), *map(text_width, cells)])
+    longest_word = max(map(text_width, " ".join([title, *cells]).split()), default=1)
+    return max(min(unwrapped, widest), min(longest_word, _WIDEST_CELL))
 
 
 def _character_width(character: str) -> float:
@@ -53,4 +59,4 @@ def _character_width(character: str) -> float:
         return 0.7
     if character.isupper() or character in "<>=+%&#@mw-":
         return 1.6
-    return _CODE_POINT if unicodedata.east_asian_width(character) in "WF" else 1.05
+    return _CODE_POINT_WIDTH if unicodedata.east_asian_width(character) in "WF" else 1.05

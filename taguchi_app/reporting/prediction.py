@@ -1,182 +1,158 @@
-"""What an analysis predicts."""
+"""The sentences and tables of a prediction, its confirmation, and the gain over the baseline."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
-from taguchi_app.analysis.anova import SUMS_OF_SQUARES
 from taguchi_app.analysis.gain import BaselineGain
-from taguchi_app.analysis.parts import Confirmation
-from taguchi_app.analysis.result import Analysis, conditions_of, goal_of, readings_of
+from taguchi_app.analysis.parts import Confirmation, Interval
+from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.wording import runs_named
 from taguchi_app.reporting import formats
-from taguchi_app.reporting.document import Block, Column, Paragraph, Table
-from taguchi_app.reporting.effects import LABELS, below_zero_note, is_grade, run_format, subject
-from taguchi_app.reporting.findings import testing_method
+from taguchi_app.reporting.document import Block, Column, Paragraph, Table, attribute_cells
+from taguchi_app.reporting.quantities import (
+    LABELS,
+    NOUNS,
+    grand_mean,
+    is_grade,
+    is_informative,
+    run_format,
+    singular_name,
+    with_unit,
+)
 
-NOUNS = {"sn": "S/N ratio", "mean": "mean", "ln_std": "ln(s)", "slope": "slope"}
-
-
-def amount(analysis: Analysis, quantity: str, value: float) -> str:
-    return run_format(analysis, quantity)(value) + (" dB" if quantity == "sn" else "")
-
-
-def grand_mean(analysis: Analysis, quantity: str) -> float:
-    values = [value for run in analysis.runs if (value := getattr(run, quantity)) is not None]
-    return sum(values) / len(values)
-
-
-def is_telling(analysis: Analysis, quantity: str) -> bool:
-    """False for the means of ready-made S/N ratios, which only repeat those ratios."""
-    return quantity != "mean" or goal_of(analysis).has_readings
-
-
-def anova_quantities(analysis: Analysis) -> list[str]:
-    """The ANOVAs worth showing: with one reading a run, that of the readings repeats the means'."""
-    repeated = any(run.n > 1 for run in analysis.runs)
-    telling = (quantity for quantity in analysis.anova if is_telling(analysis, quantity))
-    return [quantity for quantity in telling if quantity != "readings" or repeated]
-
-
-def best_sentence(analysis: Analysis) -> str:
-    """`best_table` follows it, and takes the levels where they are many and long."""
-    levels = formats.brief_settings(analysis.best, "in the table below")
-    proof = (
-        "" if analysis.conclusions.matters or analysis.regression else " That choice is unproven."
-    )
-    which = "best allowed" if readings_of(analysis).constraints else "best"
-    return f"The {which} levels, by {_noun(analysis, analysis.best_basis)}, are {levels}.{proof}"
+_VERDICT_OPENINGS = {
+    "confirmed": "The prediction is confirmed",
+    "refuted": "The prediction is refuted",
+    "inconclusive": "The check of the prediction is inconclusive",
+}
 
 
 def prediction_sentence(analysis: Analysis) -> str:
-    """What the model expects at the best levels, beside the average run."""
+    """State the prediction at the best levels, and compare it with the average run."""
     sentences = []
     for quantity, interval in analysis.prediction.items():
-        if interval.value is None or not is_telling(analysis, quantity):
+        if interval.value is None or not is_informative(analysis, quantity):
             continue
-        shown, bounds = run_format(analysis, quantity), ""
-        if found := interval.selected:
-            level = formats.percent(analysis.confidence)
-            bounds = f" ({level} interval {shown(found.low)} to {shown(found.high)})"
-        predicted = amount(analysis, quantity, interval.value)
-        average = amount(analysis, quantity, grand_mean(analysis, quantity))
+        bounds = _bounds_clause(analysis, quantity, interval, "interval")
+        predicted = with_unit(analysis, quantity, interval.value)
+        average = with_unit(analysis, quantity, grand_mean(analysis, quantity))
         sentences.append(
-            f"The predicted {_noun(analysis, quantity)} there is {predicted}{bounds}; the runs "
-            f"averaged {average}."
+            f"The predicted {singular_name(analysis, quantity)} there is {predicted}{bounds}; the "
+            f"runs averaged {average}."
         )
     if any(interval.selected for interval in analysis.prediction.values()):
         seed = ", and hold for this seed only" if analysis.conclusions.seed_groups == 1 else ""
         sentences.append(f"Intervals allow for the best levels being partly the luckiest{seed}.")
     elif sentences:
         sentences.append("Without an estimate of error, there is no interval.")
-    if note := below_zero_note(analysis, analysis.prediction):
-        sentences.append(note)
-    return " ".join(sentences) or "The runs do not determine a prediction at these levels."
-
-
-def verdict_sentence(
-    analysis: Analysis, quantity: str, check: Confirmation, whose: str = "the"
-) -> str:
-    """What fresh readings say of a prediction."""
-    opening = {
-        "confirmed": "The prediction is confirmed",
-        "refuted": "The prediction is refuted",
-        "inconclusive": "The check of the prediction is inconclusive",
-    }[check.verdict]
-    if check.observed is None or check.predicted is None or check.average is None:
-        return f"{opening}. {check.note}"
-    shown = partial(amount, analysis, quantity)
-    band = ""
-    if found := check.selected:
-        plain = run_format(analysis, quantity)
-        level = formats.percent(analysis.confidence)
-        band = f" ({level} range {plain(found.low)} to {plain(found.high)})"
-    note = check.note
-    if check.verdict == "refuted":
-        beyond = (check.observed - check.predicted) * (check.predicted - check.average) > 0
-        note = f"The effect was {'larger' if beyond else 'smaller'} than the factors add up to."
-    return (
-        f"{opening}: {whose} fresh {_noun(analysis, quantity)} was {shown(check.observed)}, "
-        f"against {shown(check.predicted)} predicted{band} and {shown(check.average)} for the "
-        f"average run. {note}"
-    ).strip()
+    sentences += _below_zero_notes(analysis, analysis.prediction)
+    if not sentences:
+        return "The runs do not determine a prediction at these levels."
+    return " ".join(sentences)
 
 
 def tried_sentence(analysis: Analysis) -> str:
+    """Say which runs, if any, had the best levels."""
     runs = [run.run for run in analysis.runs if run.n and run.levels == analysis.best]
     if not runs:
         return "No run had these levels together, so confirm them with new runs."
     return f"{formats.capitalized(runs_named(runs))} had these levels."
 
 
-def method_sentences(analysis: Analysis, chooses_levels: bool = True) -> list[str]:
-    """How the readings were analysed, in the past tense of a methods section."""
-    sentences = [] if is_grade(analysis) else [_summary_method(analysis)]
-    analysed = formats.listing(
-        subject(analysis, quantity) for quantity in anova_quantities(analysis)
+def prediction_table(analysis: Analysis, prediction: Mapping[str, Interval] | None = None) -> Table:
+    """Tabulate a result of `Analysis.predict`, or by default the prediction at the best levels."""
+    intervals = analysis.prediction if prediction is None else prediction
+    titles, bounds, note = _bound_columns(analysis, list(intervals.values()), "true value")
+    return Table(
+        "prediction" if prediction is None else "prediction_requested",
+        f"Prediction at the {'best' if prediction is None else 'requested'} levels",
+        [Column(title) for title in ("Quantity", "Predicted", *titles)],
+        [
+            [_label(analysis, quantity), interval.value, *ends]
+            for (quantity, interval), ends in zip(intervals.items(), bounds, strict=True)
+        ],
+        note=" ".join([note, *_below_zero_notes(analysis, intervals)]),
+        row_formats=[run_format(analysis, quantity) for quantity in intervals],
     )
-    pairs = list(analysis.interactions.get(analysis.best_basis, ()))
-    model = "main effects only"
-    if pairs:
-        noun = "interactions" if len(pairs) > 1 else "interaction"
-        model = f"main effects and the {noun} {formats.listing(pairs)}"
-    sentences.append(
-        f"The {analysed} were examined by analysis of variance ({SUMS_OF_SQUARES} sums of "
-        f"squares), with {model}."
+
+
+def combined_prediction_table(combined: CombinedAnalysis) -> Table:
+    """Tabulate each response's prediction at the levels with the best combined grade."""
+    rows = []
+    row_formats = []
+    intervals = []
+    for name, analysis in combined.responses.items():
+        weight = combined.weights[name]
+        for quantity, interval in combined.prediction[name].items():
+            rows.append([name, analysis.goal, weight, LABELS[quantity], interval.value])
+            row_formats.append(run_format(analysis, quantity))
+            # The textbook's bounds would make the table too wide for a screen.
+            intervals.append(Interval(interval.value, selected=interval.selected))
+    titles, bounds, note = _bound_columns(combined.overall, intervals, "true value")
+    columns = [Column("Response"), Column("Goal"), Column("Weight", ".2f")]
+    columns += [Column(title) for title in ("Quantity", "Predicted", *titles)]
+    return Table(
+        "prediction_by_response",
+        "Each response at the best levels",
+        columns,
+        [[*row, *ends] for row, ends in zip(rows, bounds, strict=True)],
+        note=note,
+        row_formats=row_formats,
     )
-    if nested := conditions_of(analysis):
-        sentences.append(
-            f"The effects of {formats.listing(nested)} were nested: each was estimated only from "
-            "the runs in which that factor was active."
-        )
-    if not analysis.balanced:
-        sentences.append("The runs were unbalanced, so effects were estimated by least squares.")
-    sentences += _pooling_method(analysis)
-    if analysis.lenth:
-        judged = formats.listing(subject(analysis, quantity) for quantity in analysis.lenth)
-        sentences.append(
-            f"As the design was saturated, Lenth's method was applied to the {judged}."
-        )
-    sentences.append(testing_method(analysis))
-    if chooses_levels:
-        aim = _noun(analysis, analysis.best_basis)
-        if texts := [constraint.text for constraint in readings_of(analysis).constraints]:
-            aim += f", among those that meet {formats.listing(texts)}"
-        sentences.append(f"The best levels were taken to be those with the best predicted {aim}.")
-    return sentences
 
 
-def _noun(analysis: Analysis, quantity: str) -> str:
-    return analysis.response if is_grade(analysis) else NOUNS[quantity]
+def verdict_sentence(
+    analysis: Analysis, quantity: str, check: Confirmation, whose: str = "the"
+) -> str:
+    """Say whether new readings confirm a prediction.
+
+    Args:
+        analysis: The analysis that made the prediction.
+        quantity: The quantity that was predicted.
+        check: The comparison of the readings with the prediction.
+        whose: The word before "fresh mean" or "fresh S/N ratio", such as "its".
+    """
+    opening = _VERDICT_OPENINGS[check.verdict]
+    if check.observed is None or check.predicted is None or check.average is None:
+        return f"{opening}. {check.note}"
+    formatted = partial(with_unit, analysis, quantity)
+    bounds = _bounds_clause(analysis, quantity, check, "range")
+    note = check.note
+    if check.verdict == "refuted":
+        is_larger = (check.observed - check.predicted) * (check.predicted - check.average) > 0
+        note = f"The effect was {'larger' if is_larger else 'smaller'} than the factors add up to."
+    return (
+        f"{opening}: {whose} fresh {singular_name(analysis, quantity)} was "
+        f"{formatted(check.observed)}, against {formatted(check.predicted)} predicted{bounds} and "
+        f"{formatted(check.average)} for the average run. {note}"
+    ).strip()
 
 
-def _summary_method(analysis: Analysis) -> str:
-    goal = goal_of(analysis).phrase
-    if "sn" not in analysis.effects:
-        return (
-            f"The signal-to-noise (S/N) ratio ({goal}) was undefined in at least one run, so each "
-            "run was summarised by its mean."
-        )
-    sentence = (
-        f"Each run was summarised by its mean and by {goal_of(analysis).ratio_owner} "
-        f"signal-to-noise (S/N) ratio, {goal_of(analysis).formula} ({goal})"
+def confirmation_table(analysis: Analysis, checks: Mapping[str, Confirmation]) -> Table:
+    """Tabulate a result of `Analysis.confirm`."""
+    titles, bounds, note = _bound_columns(analysis, list(checks.values()), "expected result")
+    distinct_notes = dict.fromkeys(check.note for check in checks.values() if check.note)
+    return Table(
+        "confirmation",
+        "Confirmation runs against the prediction",
+        [Column(title) for title in ("Quantity", "Observed", "Predicted", *titles, "Verdict")],
+        [
+            [LABELS[quantity], check.observed, check.predicted, *ends, check.verdict]
+            for (quantity, check), ends in zip(checks.items(), bounds, strict=True)
+        ],
+        note=" ".join([note, *distinct_notes]),
+        row_formats=[run_format(analysis, quantity) for quantity in checks],
     )
-    return f"{sentence}{goal_of(analysis).symbols}."
-
-
-def _pooling_method(analysis: Analysis) -> list[str]:
-    pooled: dict[tuple[str, ...], list[str]] = {}
-    for quantity in anova_quantities(analysis):
-        if terms := analysis.anova[quantity].pooled:
-            pooled.setdefault(terms, []).append(subject(analysis, quantity))
-    return [
-        f"For the {formats.listing(names)}, {formats.listing(terms)} "
-        f"{'was' if len(terms) == 1 else 'were'} pooled into the error."
-        for terms, names in pooled.items()
-    ] or ["No term was pooled."]
 
 
 def gain_blocks(
     analysis: Analysis, gain: BaselineGain | None, by_equation: bool = False
 ) -> list[Block]:
+    """Return a paragraph and a table on the gain over the baseline, if there is a baseline.
+
+    `by_equation` says that the regression equation predicted the gain.
+    """
     if gain is None:
         return []
     if gain.baseline == gain.levels:
@@ -185,32 +161,35 @@ def gain_blocks(
         ]
     return [
         Paragraph(" ".join(gain_sentences(analysis, gain))),
-        gain_table(analysis, gain, by_equation),
+        _gain_table(analysis, gain, by_equation),
     ]
 
 
 def gain_tables(analysis: Analysis) -> list[Table]:
-    gains = {False: analysis.gain, True: analysis.regression and analysis.regression.gain}
-    return [gain_table(analysis, gain, by_equation) for by_equation, gain in gains.items() if gain]
+    """Tabulate the gains that the analysis has: by the levels, and by the equation."""
+    tables = []
+    if analysis.gain:
+        tables.append(_gain_table(analysis, analysis.gain, by_equation=False))
+    if analysis.regression and analysis.regression.gain:
+        tables.append(_gain_table(analysis, analysis.regression.gain, by_equation=True))
+    return tables
 
 
 def gain_sentences(analysis: Analysis, gain: BaselineGain) -> list[str]:
+    """State the predicted gain over the baseline, and whether chance could explain it."""
     nouns = {"mean": "grade"} if is_grade(analysis) else NOUNS
-    moves = []
+    clauses = []
     for quantity, change in gain.changes.items():
         if change.value is not None:
-            size = run_format(analysis, quantity)(abs(change.value))
-            if quantity == "sn":
-                size += " dB"
-            moves.append(
-                f"{'lower' if change.value < 0 else 'raise'} the {nouns[quantity]} by {size}"
-            )
+            verb = "lower" if change.value < 0 else "raise"
+            size = with_unit(analysis, quantity, abs(change.value))
+            clauses.append(f"{verb} the {nouns[quantity]} by {size}")
     baseline = formats.brief_settings(gain.baseline, "today's settings")
-    if not moves:
+    if not clauses:
         return [f"The runs do not determine the gain over the baseline ({baseline})."]
     sentence = (
         f"Against the baseline ({baseline}), the best settings are predicted to "
-        f"{formats.listing(moves)}."
+        f"{formats.listing(clauses)}."
     )
     quantity, change = next(iter(gain.changes.items()))
     if change.low is None or change.high is None:
@@ -224,16 +203,11 @@ def gain_sentences(analysis: Analysis, gain: BaselineGain) -> list[str]:
     return [sentence, verdict]
 
 
-def gain_table(analysis: Analysis, gain: BaselineGain, by_equation: bool = False) -> Table:
-    labels = {"mean": "Grade"} if is_grade(analysis) else LABELS
-    rows = [
-        [labels[quantity], own.baseline, own.best, own.value, own.low, own.high]
-        for quantity, own in gain.changes.items()
-    ]
-    titles = ["Quantity", "Baseline", "Best", "Change"]
+def _gain_table(analysis: Analysis, gain: BaselineGain, by_equation: bool) -> Table:
+    titles = {"baseline": "Baseline", "best": "Best", "value": "Change"}
     note = "All are predictions."
-    if any(own.low is not None for own in gain.changes.values()):
-        titles += ["Low", "High"]
+    if any(change.low is not None for change in gain.changes.values()):
+        titles |= {"low": "Low", "high": "High"}
         note += (
             f" Low and high bound the {formats.percent(analysis.confidence)} interval of the "
             "change, allowing for the best settings having been picked from the same data."
@@ -243,8 +217,68 @@ def gain_table(analysis: Analysis, gain: BaselineGain, by_equation: bool = False
     return Table(
         "regression_gain" if by_equation else "gain",
         "Gain over the baseline" + (", by the equation" if by_equation else ""),
-        [Column(title) for title in titles],
-        [row[: len(titles)] for row in rows],
+        [Column("Quantity"), *map(Column, titles.values())],
+        [
+            [_label(analysis, quantity), *attribute_cells(change, titles)]
+            for quantity, change in gain.changes.items()
+        ],
         note=note,
         row_formats=[run_format(analysis, quantity) for quantity in gain.changes],
     )
+
+
+def _label(analysis: Analysis, quantity: str) -> str:
+    return "Grade" if is_grade(analysis) else LABELS[quantity]
+
+
+def _bounds_clause(
+    analysis: Analysis, quantity: str, estimate: Interval | Confirmation, noun: str
+) -> str:
+    """Return text such as " (95% interval 1.2 to 3.4)", or nothing if there are no bounds."""
+    bounds = estimate.selected
+    if not bounds:
+        return ""
+    formatted = run_format(analysis, quantity)
+    level = formats.percent(analysis.confidence)
+    return f" ({level} {noun} {formatted(bounds.low)} to {formatted(bounds.high)})"
+
+
+def _bound_columns(
+    analysis: Analysis, estimates: Sequence[Interval | Confirmation], bounded: str
+) -> tuple[list[str], list[list[float | None]], str]:
+    """Return the titles, each row's cells and the note for the bounds that the estimates have.
+
+    There are two kinds: those that allow for selection bias, and the textbook's, which do not.
+    """
+    level = formats.percent(analysis.confidence)
+    titles = []
+    notes = []
+    cells: list[list[float | None]] = [[] for _ in estimates]
+    if any(estimate.selected for estimate in estimates):
+        titles += ["Low", "High"]
+        notes.append(
+            f"Low and high bound the {bounded} at {level}, however the levels were picked."
+        )
+        for row, estimate in zip(cells, estimates, strict=True):
+            bounds = estimate.selected
+            row += [bounds.low, bounds.high] if bounds else [None, None]
+    if any(estimate.low is not None for estimate in estimates):
+        titles += ["Textbook low", "Textbook high"]
+        notes.append(f"The textbook's {level} bounds hold only for levels named beforehand.")
+        for row, estimate in zip(cells, estimates, strict=True):
+            row += [estimate.low, estimate.high]
+    if not titles:
+        notes.append(
+            "No interval: the model leaves no estimate of error, or the runs leave it open."
+        )
+    return titles, cells, " ".join(notes)
+
+
+def _below_zero_notes(analysis: Analysis, intervals: Mapping[str, Interval]) -> list[str]:
+    """Flag a negative prediction from positive runs, as an additive model has no lower limit."""
+    predicted = intervals["mean"].value
+    if predicted is None or predicted >= 0:
+        return []
+    if any(run.mean is not None and run.mean < 0 for run in analysis.runs):
+        return []
+    return ["No run's mean was below zero: adding up the effects may overshoot here."]

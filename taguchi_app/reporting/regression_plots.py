@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _Pair = tuple[int, int]
 _MOST_PAIRED = 4
 _STEPS = 41
-_COLOURS = "viridis"  # keeps its order in grey print
+_COLOURS = "viridis"  # stays ordered when printed in greyscale
 _BEST: dict[str, Any] = {"marker": "D", "color": style.ORANGE, "ms": 7, "mec": "white", "ls": ""}
 _TESTED: dict[str, Any] = {
     "marker": "o",
@@ -39,42 +39,35 @@ _TESTED: dict[str, Any] = {
 }
 
 
+class _Grid(NamedTuple):
+    """The equation's values `z` over a grid of two factors' values, in their own units."""
+
+    x: Floats
+    y: Floats
+    z: Floats
+
+
 def equation_figures(regression: RegressionEquation) -> list[Figure]:
+    """Return the equation's profile, contour, surface and residual plots, where they apply."""
     if regression.r2 is None:
         return []
-    surfaces, response = surfaces_of(regression), regression.response
-    names, positions = surfaces.region.names, surfaces.main.basis.positions
-    settings = surfaces.region.readable(
-        {names[at]: surfaces.defaults[names[at]] for at in positions}
+    surfaces = surfaces_of(regression)
+    names = [surfaces.region.names[position] for position in surfaces.main.basis.positions]
+    settings = surfaces.region.readable({name: surfaces.defaults[name] for name in names})
+    held_note = (
+        f"What a panel does not vary stays at {formats.brief_settings(settings, 'its best')}."
     )
-    held = f"What a panel does not vary stays at {formats.brief_settings(settings, 'its best')}."
-    band = (
-        f" The band is the {formats.percent(surfaces.confidence)} confidence interval at each "
-        "setting, from the scatter between runs."
-    )
-    figures = [
-        Figure(
-            "equation",
-            f"The equation along each factor. {held if positions[1:] else ''}"
-            + (band if surfaces.main.run_error.ms else ""),
-            f"The predicted {response} against each of {formats.listing(settings)}.",
-            partial(_draw_profiles, regression),
+    caption = "The equation along each factor. "
+    if len(names) > 1:
+        caption += held_note
+    if surfaces.main.run_error.ms:
+        caption += (
+            f" The band is the {formats.percent(surfaces.confidence)} confidence interval at each "
+            "setting, from the scatter between runs."
         )
-    ]
-    paired = _strongest(regression)
-    if pairs := list(itertools.combinations(paired, 2)):
-        factors = formats.listing(names[at] for at in paired)
-        which = f"each pair of {factors}" if len(pairs) > 1 else factors
-        over = f"the predicted {response} over {which}"
-        if len(paired) < len(surfaces.region.numeric(positions)):
-            over += ", which move it most"
-        rest = f". {held}" if len(positions) > 2 else "."
-        for name, kind, draw in (
-            ("contours", "Contours", _draw_contours),
-            ("surfaces", "Surfaces", _draw_surfaces),
-        ):
-            text = f"{kind} of {over}"
-            figures.append(Figure(name, text + rest, f"{text}.", partial(draw, regression, pairs)))
+    alt = f"The predicted {regression.response} against each of {formats.listing(settings)}."
+    figures = [Figure("equation", caption, alt, partial(_draw_profiles, regression))]
+    figures += _pair_figures(regression, held_note)
     if surfaces.main.error.ss:
         figures.append(
             Figure(
@@ -89,83 +82,123 @@ def equation_figures(regression: RegressionEquation) -> list[Figure]:
     return figures
 
 
-def _strongest(regression: RegressionEquation) -> list[int]:
-    """The numeric factors whose terms explain most, in the order of the table."""
+def _pair_figures(regression: RegressionEquation, held_note: str) -> list[Figure]:
+    """Return the contour and surface plots, if the equation has two or more numeric factors."""
+    surfaces = surfaces_of(regression)
+    positions = surfaces.main.basis.positions
+    paired = _strongest_factors(regression)
+    pairs = list(itertools.combinations(paired, 2))
+    if not pairs:
+        return []
+    factors = formats.listing(surfaces.region.names[position] for position in paired)
+    if len(pairs) > 1:
+        factors = f"each pair of {factors}"
+    subject = f"the predicted {regression.response} over {factors}"
+    if len(paired) < len(surfaces.region.numeric(positions)):
+        subject += ", which move it most"
+    figures = []
+    for name, draw in (("contours", _draw_contours), ("surfaces", _draw_surfaces)):
+        alt = f"{name.capitalize()} of {subject}."
+        caption = f"{alt} {held_note}" if len(positions) > 2 else alt
+        figures.append(Figure(name, caption, alt, partial(draw, regression, pairs)))
+    return figures
+
+
+def _strongest_factors(regression: RegressionEquation) -> list[int]:
+    """Return the positions, in order, of the numeric factors whose terms explain the most."""
     basis = surfaces_of(regression).main.basis
-    sums = list(zip(basis.terms, regression.anova[1:], strict=False))
-    numeric = basis.region.numeric(basis.positions)
-    numeric.sort(key=lambda at: -sum(row.ss for term, row in sums if at in term))
+    term_rows = list(zip(basis.terms, regression.anova[1:], strict=False))
+
+    def explained(position: int) -> float:
+        return sum(row.ss for term, row in term_rows if position in term)
+
+    numeric = sorted(basis.region.numeric(basis.positions), key=explained, reverse=True)
     return sorted(numeric[:_MOST_PAIRED])
 
 
-def _held(regression: RegressionEquation) -> Floats:
+def _held_point(regression: RegressionEquation) -> Floats:
+    """Return the coded settings at which factors stay when a panel does not vary them."""
     surfaces = surfaces_of(regression)
     return surfaces.region.point(surfaces.defaults)
 
 
-def _real(dimension: Dimension, codes: Any) -> Any:
+def _decoded(dimension: Dimension, codes: Any) -> Any:
+    """Convert values coded from −1 to 1 to the factor's own units."""
     return dimension.centre + dimension.half_width * codes
 
 
 def _draw_profiles(regression: RegressionEquation, canvas: Canvas) -> None:
     from matplotlib.lines import Line2D
 
-    surfaces, held = surfaces_of(regression), _held(regression)
-    equation, positions = surfaces.main, surfaces.main.basis.positions
-    dimensions = [surfaces.region.dimensions[at] for at in positions]
-    # A number's panel is laid out as three levels: the ends and the middle of its range.
-    labels = [
-        _three_ticks(d) if d.span else [formats.level(at) for at in d.levels] for d in dimensions
-    ]
-    axes = level_panels(canvas, [d.name for d in dimensions], labels)
-    for axis, at, dimension in zip(axes, positions, dimensions, strict=True):
-        points = np.tile(held, (len(codes := dimension.grid(_STEPS)), 1))
-        points[:, at] = codes
-        found = [equation.interval(p, equation.run_error, surfaces.confidence) for p in points]
-        values, lows, highs = np.array([[i.value, i.low, i.high] for i in found], dtype=float).T
+    surfaces = surfaces_of(regression)
+    equation = surfaces.main
+    held = _held_point(regression)
+    positions = equation.basis.positions
+    dimensions = [surfaces.region.dimensions[position] for position in positions]
+    titles = [dimension.name for dimension in dimensions]
+    axes = level_panels(canvas, titles, list(map(_tick_labels, dimensions)))
+    for axis, position, dimension in zip(axes, positions, dimensions, strict=True):
+        codes = dimension.grid(_STEPS)
+        points = np.tile(held, (len(codes), 1))
+        points[:, position] = codes
+        intervals = [
+            equation.interval(point, equation.run_error, surfaces.confidence) for point in points
+        ]
+        rows = [[interval.value, interval.low, interval.high] for interval in intervals]
+        values, lows, highs = np.array(rows, dtype=float).T
+        best_x = held[position]
         if dimension.span:
+            # The codes run from −1 to 1, and the panel's ticks from 0 to 2.
+            best_x += 1
             axis.plot(codes + 1, values, color=style.BLUE)
             axis.fill_between(codes + 1, lows, highs, color=style.BLUE, alpha=0.15, lw=0)
         else:
             axis.plot(codes, values, "o", color=style.BLUE)
             axis.vlines(codes, lows, highs, color=style.BLUE, alpha=0.15, lw=7)
         if regression.best:
-            axis.plot(held[at] + bool(dimension.span), equation.values(held), **_BEST)
+            axis.plot(best_x, equation.values(held), **_BEST)
     canvas.supylabel(style.wrap(f"Predicted {regression.response}", 28, 3), size=9, ma="center")
     if regression.best:
         canvas.legend([Line2D([], [], **_BEST)], ["Best settings"], loc="outside lower center")
 
 
-def _three_ticks(dimension: Dimension) -> list[str]:
-    return [formats.level(dimension.value(code)) for code in (-1, 0, 1)]
+def _tick_labels(dimension: Dimension) -> list[str]:
+    """Label the ends and middle of a numeric factor's range, or each level of a categorical one."""
+    if dimension.span:
+        return [formats.level(dimension.value(code)) for code in (-1, 0, 1)]
+    return [formats.level(level) for level in dimension.levels]
 
 
-def _sheet(regression: RegressionEquation, pair: _Pair) -> tuple[Floats, Floats, Floats]:
-    """Two factors' real values on a grid, and the equation there."""
+def _grid(regression: RegressionEquation, pair: _Pair) -> _Grid:
     surfaces = surfaces_of(regression)
-    across, up = np.meshgrid(*[np.linspace(-1, 1, _STEPS)] * 2)
-    points = np.tile(_held(regression), (across.size, 1))
-    points[:, pair] = np.column_stack([across.ravel(), up.ravel()])
-    first, second = (surfaces.region.dimensions[at] for at in pair)
-    return _real(first, across), _real(second, up), surfaces.main.values(points).reshape(up.shape)
+    codes = np.linspace(-1, 1, _STEPS)
+    x, y = np.meshgrid(codes, codes)
+    points = np.tile(_held_point(regression), (x.size, 1))
+    points[:, pair] = np.column_stack([x.ravel(), y.ravel()])
+    first, second = (surfaces.region.dimensions[position] for position in pair)
+    values = surfaces.main.values(points).reshape(y.shape)
+    return _Grid(_decoded(first, x), _decoded(second, y), values)
 
 
-def _bands(sheets: Sequence[tuple[Floats, Floats, Floats]]) -> Sequence[float]:
-    """Round values that cover all panels, which share one scale of colours."""
+def _contour_levels(grids: Sequence[_Grid]) -> Sequence[float]:
+    """Choose round contour levels that cover all panels, which share one colour scale."""
     from matplotlib.ticker import MaxNLocator
 
-    ends = [float(end(values)) for *_, values in sheets for end in (np.min, np.max)]
+    values = np.array([grid.z for grid in grids])
+    ends = [float(values.min()), float(values.max())]
     return MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(*style.padded(ends, 1e-3))
 
 
 def _arrange(canvas: Canvas, count: int, most_columns: int, aspect: float) -> tuple[int, int]:
+    """Resize the canvas for `count` panels, and return the numbers of rows and columns."""
     columns = min(count, most_columns)
-    rows, side = math.ceil(count / columns), min(6.1 / columns, 4.0)
+    rows = math.ceil(count / columns)
+    side = min(6.1 / columns, 4.0)
     canvas.set_size_inches(0.9 + columns * side, 0.4 + rows * side * aspect)
     return rows, columns
 
 
-def _add_scale(
+def _add_colour_bar(
     canvas: Canvas, axes: Sequence[Axes], colours: ScalarMappable, regression: RegressionEquation
 ) -> None:
     height = canvas.get_figheight()
@@ -178,29 +211,30 @@ def _draw_contours(regression: RegressionEquation, pairs: Sequence[_Pair], canva
     from matplotlib.colors import BoundaryNorm
     from matplotlib.lines import Line2D
 
-    surfaces, held = surfaces_of(regression), _held(regression)
-    sheets = [_sheet(regression, pair) for pair in pairs]
-    bands = _bands(sheets)
-    colours = ScalarMappable(BoundaryNorm(bands, 256), _COLOURS)
-    axes = panel_grid(canvas, len(pairs), _arrange(canvas, len(pairs), 3, 0.92)[1])
-    for axis, pair, sheet in zip(axes, pairs, sheets, strict=True):
-        first, second = (surfaces.region.dimensions[at] for at in pair)
-        axis.contourf(*sheet, bands, cmap=colours.cmap, norm=colours.norm)
-        axis.contour(*sheet, bands, colors="white", linewidths=0.4, linestyles="-")
+    surfaces = surfaces_of(regression)
+    held = _held_point(regression)
+    grids = [_grid(regression, pair) for pair in pairs]
+    levels = _contour_levels(grids)
+    colours = ScalarMappable(BoundaryNorm(levels, 256), _COLOURS)
+    _, columns = _arrange(canvas, len(pairs), most_columns=3, aspect=0.92)
+    axes = panel_grid(canvas, len(pairs), columns)
+    for axis, pair, grid in zip(axes, pairs, grids, strict=True):
+        first, second = (surfaces.region.dimensions[position] for position in pair)
+        axis.contourf(*grid, levels, cmap=colours.cmap, norm=colours.norm)
+        axis.contour(*grid, levels, colors="white", linewidths=0.4, linestyles="-")
         marks = [(np.unique(surfaces.main.sample.points[:, pair], axis=0).T, _TESTED)]
-        for (across, up), look in [
-            *marks,
-            *([(held[list(pair)], _BEST)] if regression.best else []),
-        ]:
-            axis.plot(_real(first, across), _real(second, up), clip_on=False, zorder=3, **look)
+        if regression.best:
+            marks.append((held[list(pair)], _BEST))
+        for (x, y), marker in marks:
+            axis.plot(_decoded(first, x), _decoded(second, y), clip_on=False, zorder=3, **marker)
         axis.set(xlabel=style.wrap(first.name, 22, 2), ylabel=style.wrap(second.name, 22, 2))
         axis.locator_params(nbins=4 if len(pairs) > 1 else 6, steps=[1, 2, 5, 10])
         axis.grid(False)
-    _add_scale(canvas, axes, colours, regression)
-    legend = {"Tested pair of levels": _TESTED} | (
-        {"Best settings": _BEST} if regression.best else {}
-    )
-    handles = [Line2D([], [], **look) for look in legend.values()]
+    _add_colour_bar(canvas, axes, colours, regression)
+    legend = {"Tested pair of levels": _TESTED}
+    if regression.best:
+        legend["Best settings"] = _BEST
+    handles = [Line2D([], [], **marker) for marker in legend.values()]
     canvas.legend(handles, legend, loc="outside lower center", ncols=2)
 
 
@@ -209,25 +243,25 @@ def _draw_surfaces(regression: RegressionEquation, pairs: Sequence[_Pair], canva
     from matplotlib.colors import Normalize
 
     names = surfaces_of(regression).region.names
-    sheets = [_sheet(regression, pair) for pair in pairs]
-    bands = _bands(sheets)
-    colours = ScalarMappable(Normalize(bands[0], bands[-1]), _COLOURS)
-    rows, columns = _arrange(canvas, len(pairs), 2, 0.85)
+    grids = [_grid(regression, pair) for pair in pairs]
+    levels = _contour_levels(grids)
+    colours = ScalarMappable(Normalize(levels[0], levels[-1]), _COLOURS)
+    rows, columns = _arrange(canvas, len(pairs), most_columns=2, aspect=0.85)
     axes = []
-    for number, (pair, sheet) in enumerate(zip(pairs, sheets, strict=True), 1):
+    for number, (pair, grid) in enumerate(zip(pairs, grids, strict=True), 1):
         axis: Any = canvas.add_subplot(rows, columns, number, projection="3d")
         mesh = {"rcount": 20, "ccount": 20, "edgecolor": "white", "lw": 0.15, "rasterized": True}
-        axis.plot_surface(*sheet, cmap=colours.cmap, norm=colours.norm, **mesh)
-        # Seen from its lowest corner, a surface hides least of itself.
-        corners = sheet[2][[0, 0, -1, -1], [0, -1, -1, 0]]
+        axis.plot_surface(*grid, cmap=colours.cmap, norm=colours.norm, **mesh)
+        # View it from its lowest corner, so that the least of it is hidden.
+        corners = grid.z[[0, 0, -1, -1], [0, -1, -1, 0]]
         axis.view_init(25, -130 + 90 * int(corners.argmin()))
-        axis.set(zlim=(bands[0], bands[-1]))
+        axis.set(zlim=(levels[0], levels[-1]))
         axis.set(xlabel=style.wrap(names[pair[0]], 22, 2), ylabel=style.wrap(names[pair[1]], 22, 2))
         axis.set_box_aspect(None, zoom=0.85)
         axis.locator_params(nbins=4, steps=[1, 2, 5, 10])
         axis.tick_params(pad=0)
         axes.append(axis)
-    _add_scale(canvas, axes, colours, regression)
+    _add_colour_bar(canvas, axes, colours, regression)
 
 
 def _draw_residuals(regression: RegressionEquation, canvas: Canvas) -> None:
@@ -237,7 +271,6 @@ def _draw_residuals(regression: RegressionEquation, canvas: Canvas) -> None:
     numbered = all(isinstance(label, int) for label in sample.labels)
     runs = np.array(sample.labels)[sample.runs] if numbered else sample.runs + 1
     axes = canvas.subplots(1, 3, sharey=True)
-    found = Residuals(tuple(runs), tuple(sample.readings - residuals), tuple(residuals))
-    draw_residual_row(axes, found, runs)
+    fit = Residuals(tuple(runs), tuple(sample.readings - residuals), tuple(residuals))
+    draw_residual_row(axes, fit, runs, numbered)
     axes[0].set_ylabel("Residual")
-    axes[2].set_xlabel("Run" if numbered else "Run, in the table's order")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from taguchi_app.reporting.document import Figure, Report, Table
-from taguchi_app.reporting.drawing import rendering
+from taguchi_app.reporting.drawing import drawing_in_parallel
 from taguchi_app.reporting.latex import latex_document, to_latex
 from taguchi_app.reporting.manifest import REPORT, record_report, saving
 from taguchi_app.reporting.page import to_html
@@ -14,18 +14,19 @@ from taguchi_app.tables.writer import csv_text, workbook_bytes
 
 
 def write_report(report: Report, out_dir: Path) -> Path:
-    """Write everything, remove what only an earlier report wrote, and return the page's path."""
-    tables, figures = list(report.blocks(Table)), list(report.blocks(Figure))
-    # All drawing comes before any writing, so that an interruption leaves the old report whole.
-    with rendering(figures) as finish:
+    """Replace the report in `out_dir` with this one, and return the path of its page."""
+    tables = list(report.blocks(Table))
+    figures = list(report.blocks(Figure))
+    # Render everything before writing anything, so that an interruption leaves the old report.
+    with drawing_in_parallel(figures) as finish:
         contents = _table_files(tables)
-        drawn = finish()
-    pictures = {}
+        pictures = finish()
     for figure in figures:
-        png, pictures[figure.name] = drawn[figure.name]
-        contents[f"{'' if figure.at_top else 'figures/'}{figure.name}.png"] = png
-        contents[f"figures/{figure.name}.svg"] = pictures[figure.name]
-    contents["report.html"] = _encoded(to_html(report, pictures))
+        png_folder = "" if figure.at_top else "figures/"
+        contents[f"{png_folder}{figure.name}.png"] = pictures[figure.name].png
+        contents[f"figures/{figure.name}.svg"] = pictures[figure.name].svg
+    svgs = {name: picture.svg for name, picture in pictures.items()}
+    contents["report.html"] = _encoded(to_html(report, svgs))
 
     with saving(out_dir, REPORT) as scratch:
         for name, content in contents.items():
@@ -36,13 +37,14 @@ def write_report(report: Report, out_dir: Path) -> Path:
 
 
 def _encoded(text: str) -> bytes:
-    # A file name that is not valid Unicode reaches us with lone surrogates.
+    # Python represents a file name that is not valid Unicode with lone surrogates.
     return text.encode("utf-8", "replace")
 
 
 def _table_files(tables: list[Table]) -> dict[str, bytes]:
-    """The contents of the folder tables/, by each file's name in the report's folder."""
-    files, frames = {}, {}
+    """Return the contents of each file in tables/, by its path within the report's folder."""
+    files = {}
+    frames = {}
     for table in tables:
         frames[table.name] = pd.DataFrame(table.rows, columns=table.header, dtype=object)
         files[f"tables/{table.name}.csv"] = _encoded(csv_text(frames[table.name]))

@@ -29,11 +29,11 @@ def test_a_number_keeps_four_digits(value):
     ],
 )
 def test_a_column_shows_the_digits_in_which_its_values_differ(values, shown):
-    assert list(map(formats.alike(values), values)) == shown
+    assert list(map(formats.common_format(values), values)) == shown
 
 
 def test_a_small_error_square_keeps_its_digits():
-    assert formats.squares([12.31, 0.0008], error=0.000412)(0.000412) == "0.000412"
+    assert formats.sum_of_squares_format([12.31, 0.0008], error=0.000412)(0.000412) == "0.000412"
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_users_text_is_not_markup(visit):
     page = visit(1280)
     assert page.locator("b").count() == 0
     assert AWKWARD in page.title()
-    for selector in ("h1", ".lead", ".cautions li", "th", "td", "figcaption", "pre"):
+    for selector in ("h1", ".lead", ".warnings li", "th", "td", "figcaption", "pre"):
         assert any(AWKWARD in text for text in page.locator(selector).all_inner_texts()), selector
     assert AWKWARD in page.locator("img").first.get_attribute("alt")
 

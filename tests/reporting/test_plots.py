@@ -8,16 +8,16 @@ import pytest
 from matplotlib import font_manager
 from matplotlib.text import Text
 
-from taguchi_app.reporting import anova_plots, effect_plots, fonts, style
+from taguchi_app.reporting import anova_plots, drawing, effect_plots, fonts, style
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.drawing import rendering
 from taguchi_app.tuning.searches.adaptive_plots import ranges_figures
 from tests.reporting.examples import AWKWARD, MACHINING, adaptive_record, analysis, readings
 
 
 def drawn(figure):
-    with style.in_force():
-        canvas = style.lay_out(figure)
+    with style.applied():
+        canvas = drawing.compose(figure)
+        canvas.draw_without_rendering()
         return canvas, [
             (text.get_text(), text.get_window_extent(), text.get_rotation())
             for text in _lettering(canvas)
@@ -32,25 +32,25 @@ def _lettering(canvas):
 
 
 def test_means_plot_shows_level_averages_the_best_level_and_the_grand_mean():
-    found = readings()
+    result = readings()
     canvas, _ = drawn(effect_plots.effects_figure(analysis(), "mean"))
     assert [axis.get_title() for axis in canvas.axes] == list(MACHINING)
     assert len({axis.get_ylim() for axis in canvas.axes}) == 1
     speed = canvas.axes[0]
     assert [label.get_text() for label in speed.get_xticklabels()] == ["800", "1000", "1200"]
-    speeds = np.array([found.runs[at].settings["speed"] for at in found.run_index])
-    averages = [found.values[speeds == level].mean() for level in MACHINING["speed"]]
+    speeds = np.array([result.runs[at].settings["speed"] for at in result.run_index])
+    averages = [result.values[speeds == level].mean() for level in MACHINING["speed"]]
     grand, line, lows, highs, best = speed.lines
     margins = analysis().effects["mean"]["speed"].margins
     assert list(highs.get_ydata() - lows.get_ydata()) == pytest.approx(2 * np.array(margins))
-    assert grand.get_ydata()[0] == pytest.approx(found.values.mean())
+    assert grand.get_ydata()[0] == pytest.approx(result.values.mean())
     assert line.get_ydata() == pytest.approx(averages)
     assert best.get_xydata()[0] == pytest.approx([0, averages[0]])
 
 
 def test_the_chosen_level_is_ringed_where_it_is_not_the_predicted_one():
-    found = analysis()
-    canvas, _ = drawn(effect_plots.effects_figure(found, "sn", found.best | {"speed": 1200}))
+    result = analysis()
+    canvas, _ = drawn(effect_plots.effects_figure(result, "sn", result.best | {"speed": 1200}))
     rings = [[line for line in axis.lines if line.get_label() == "Chosen"] for axis in canvas.axes]
     assert list(map(len, rings)) == [1, 0, 0] and list(rings[0][0].get_xdata()) == [2]
 
@@ -100,7 +100,7 @@ def labelled(text, name="f"):
 
 def test_a_character_that_the_main_font_lacks_comes_from_another(caplog):
     # Matplotlib ships STIX, which has these two. A box would look the same for both.
-    first, second = (style.picture(labelled(character)) for character in "\u210a\U0001d49c")
+    first, second = (drawing.draw_picture(labelled(character)) for character in "\u210a\U0001d49c")
     assert first.png != second.png
     assert first.missing == second.missing == ""
     assert caplog.records == []
@@ -119,14 +119,16 @@ def test_a_font_that_was_installed_after_matplotlib_made_its_list_is_found(monke
 
 def test_latin_and_greek_text_starts_no_search_for_fonts(monkeypatch):
     monkeypatch.setattr(fonts, "_fonts_for", None)
-    assert style.picture(labelled("Größe −5 µm\nα·β")).missing == ""
+    assert drawing.draw_picture(labelled("Größe −5 µm\nα·β")).missing == ""
 
 
 def test_characters_that_no_font_has_give_one_warning(caplog, recwarn, monkeypatch):
     monkeypatch.setattr(fonts, "_families", dict)
     monkeypatch.setattr(fonts, "_fonts_for", fonts._fonts_for.__wrapped__)
     # On Linux, another process may draw the first figure.
-    with rendering([labelled("ᏣᎳ", "first"), labelled("plain", "second")]) as finish:
+    with drawing.drawing_in_parallel(
+        [labelled("ᏣᎳ", "first"), labelled("plain", "second")]
+    ) as finish:
         finish()
     [record] = caplog.records
     assert record.levelname == "WARNING" and "Ꮃ Ꮳ" in record.getMessage()
@@ -143,17 +145,17 @@ def test_a_logarithmic_range_is_labelled_with_plain_numbers():
 
 
 def test_many_residuals_are_thinned_but_keep_their_extremes():
-    found = analysis(repeats=3000)
-    figure = anova_plots.residuals_figure(found, ["readings"])
+    result = analysis(repeats=3000)
+    figure = anova_plots.residuals_figure(result, ["readings"])
     shown = drawn(figure)[0].axes[0].lines[0].get_ydata()
-    residuals = found.residuals["readings"].residuals
+    residuals = result.residuals["readings"].residuals
     assert (len(shown), min(shown), max(shown)) == (4000, min(residuals), max(residuals))
-    assert len(style.render(figure)[1]) < 100_000
+    assert len(drawing.draw_picture(figure).svg) < 100_000
 
 
 @pytest.mark.parametrize("share", [False, True], ids=["labelled", "bare ticks"])
 def test_the_quick_layout_is_the_one_that_matplotlib_would_make(share, monkeypatch):
     figure = Figure("f", "", "", lambda canvas: canvas.subplots(2, 2, sharex=share, sharey=share))
     quick = [axis.bbox.bounds for axis in drawn(figure)[0].axes]
-    monkeypatch.setattr(style, "_skip_needless_measuring", lambda axes: None)
+    monkeypatch.setattr(drawing, "_skip_needless_measuring", lambda axes: None)
     assert np.allclose(quick, [axis.bbox.bounds for axis in drawn(figure)[0].axes])

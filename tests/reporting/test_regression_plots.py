@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from taguchi_app.reporting import style
+from taguchi_app.reporting import drawing, style
 from taguchi_app.reporting.regression_plots import equation_figures
 from tests.analysis.experiments import grid, noisy
 from tests.analysis.surface.samples import fitted
 
 
 def figures(array, values, fit):
-    return {own.name: own for own in equation_figures(fitted(array, values, fit).regression)}
+    return {
+        figure.name: figure for figure in equation_figures(fitted(array, values, fit).regression)
+    }
 
 
 def test_contours_ring_the_top_in_real_units():
@@ -18,8 +20,8 @@ def test_contours_ring_the_top_in_real_units():
     contours = figures(array, 50 - (a - 18) ** 2 / 10 - (b - 220) ** 2 / 1000, "quadratic")[
         "contours"
     ]
-    with style.in_force():
-        panel = style.lay_out(contours).axes[0]
+    with style.applied():
+        panel = drawing.compose(contours).axes[0]
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("A", "B")
     assert panel.lines[-1].get_xydata()[0] == pytest.approx([18, 220])
     lines = panel.collections[-1]

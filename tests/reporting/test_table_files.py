@@ -9,9 +9,8 @@ from markdown_it import MarkdownIt
 from openpyxl import load_workbook
 
 from taguchi_app.reporting.document import MOST_ROWS_SHOWN, Column, Report, Section, Table
-from taguchi_app.reporting.latex import to_latex
-from taguchi_app.reporting.latex_text import escape
-from taguchi_app.reporting.markdown import to_markdown
+from taguchi_app.reporting.latex import escape, to_latex
+from taguchi_app.reporting.plain_text import to_markdown
 from taguchi_app.reporting.writer import write_report
 from tests.reporting.examples import AWKWARD
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from PIL import Image
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.reporting import style
+from taguchi_app.reporting import drawing, style
 from taguchi_app.reporting.document import Column, Figure, Paragraph, Report, Section, Table
 from taguchi_app.reporting.manifest import reported_files, write_unless_current
 from taguchi_app.reporting.writer import write_report
@@ -46,7 +47,7 @@ def test_output_is_the_same_whatever_the_callers_style_and_leaves_it_alone(tmp_p
         write_report(same, tmp_path / "b")
         assert matplotlib.rcParams.copy() == before
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
-    assert sys.modules["matplotlib.pyplot"].get_fignums() == []
+    assert pyplot.get_fignums() == []
 
 
 def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_path):
@@ -72,8 +73,7 @@ def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_
 FORKING = """
 import os, joblib, psutil
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.drawing import rendering
-from taguchi_app.reporting.style import render
+from taguchi_app.reporting.drawing import draw_picture, drawing_in_parallel
 
 joblib.cpu_count, parent, here = lambda: 3, os.getpid(), []
 def figure(n):
@@ -84,26 +84,28 @@ def figure(n):
         canvas.subplots().plot([1, n, 2])
     return Figure(str(n), "", "", draw, size=(1, 1))
 figures = [figure(n) for n in range(4)]
-with rendering(figures) as finish:
+with drawing_in_parallel(figures) as finish:
     drawn = finish()
 assert here == [2, 1], here
-assert list(drawn.items()) == [(one.name, render(one)) for one in figures]
+assert list(drawn.items()) == [(plot.name, draw_picture(plot)) for plot in figures]
 assert not psutil.Process().children()
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux draws in parallel")
-def test_figures_drawn_in_parallel_are_the_same_even_if_a_helper_dies(tmp_path):
+def test_figures_drawn_in_parallel_are_the_same_even_if_a_child_dies(tmp_path):
     subprocess.run([sys.executable, "-c", FORKING], cwd=tmp_path, check=True)
 
 
 def test_png_keeps_the_colours_that_were_drawn():
     shapes = Figure("f", "", "", lambda canvas: canvas.subplots().bar([1, 2], [1, 2]), (2, 1))
     blank = Figure("f", "", "", lambda canvas: None, (2, 1))
-    for one in (shapes, blank):
-        with style.in_force():
-            drawn = np.asarray(style.lay_out(one).canvas.buffer_rgba())[:, :, :3].astype(int)
-        saved = np.asarray(Image.open(io.BytesIO(style.render(one)[0])).convert("RGB"))
+    for plot in (shapes, blank):
+        with style.applied():
+            raster = drawing.compose(plot).canvas
+            raster.draw()
+        drawn = np.asarray(raster.buffer_rgba())[:, :, :3].astype(int)
+        saved = np.asarray(Image.open(io.BytesIO(drawing.draw_picture(plot).png)).convert("RGB"))
         assert np.abs(saved - drawn).max() < 32
         assert (saved[(drawn == 255).all(axis=2)] == 255).all()
 
@@ -160,7 +162,7 @@ def test_the_stored_sample_of_the_list_is_still_read(tmp_path):
 
 def test_tables_and_words_load_no_plotting_library():
     modules = (
-        "reporting.analysis_words",
+        "reporting.analysis_summary",
         "reporting.manifest",
         "tuning.result",
         "tuning.study_runs",
@@ -175,14 +177,14 @@ import sys
 from taguchi_app import tune
 
 tune(lambda a, b: a + b, {"a": [1, 2], "b": [1, 2]}, out="study", isolate=False, jobs=1)
-print("matplotlib" in sys.modules)
+print(*sorted({"matplotlib", "seaborn"} & set(sys.modules)), ".")
 """
 
 
-def test_a_finished_study_does_not_load_the_plotting_libraries(tmp_path):
+def test_a_study_never_loads_seaborn_nor_matplotlib_once_it_has_finished(tmp_path):
     command = [sys.executable, "-c", FINISHED_STUDY]
-    printed = [subprocess.check_output(command, cwd=tmp_path).split()[-1] for _ in range(2)]
-    assert printed == [b"True", b"False"]
+    printed = [subprocess.check_output(command, cwd=tmp_path).splitlines()[-1] for _ in range(2)]
+    assert printed == [b"matplotlib .", b"."]
 
 
 @pytest.mark.parametrize("threshold", [0, 700])
