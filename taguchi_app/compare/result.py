@@ -12,7 +12,7 @@ from taguchi_app.compare.results_file import result_rows
 from taguchi_app.compare.statistics.comparison import Comparison, Group
 from taguchi_app.compare.statistics.conclusions import cautions, conclusions
 from taguchi_app.core.files import plain
-from taguchi_app.reporting.document import Block, Cautions
+from taguchi_app.reporting.document import Block, Warnings
 from taguchi_app.reporting.page import as_notebook_html
 from taguchi_app.reporting.plain_text import as_text
 
@@ -69,10 +69,10 @@ class ComparisonResult:
         return plain(document)
 
     def __repr__(self) -> str:
-        return as_text([*screen_summary(self), Cautions(self.warnings)])
+        return as_text([*screen_summary(self), Warnings(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return as_notebook_html([*summary(self._comparison, self._origin), Cautions(self.warnings)])
+        return as_notebook_html([*summary(self._comparison, self._origin), Warnings(self.warnings)])
 
 
 def screen_summary(result: ComparisonResult) -> list[Block]:

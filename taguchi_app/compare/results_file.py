@@ -12,8 +12,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.wording import quoted
-from taguchi_app.tables.cells import is_summary_label
-from taguchi_app.tables.numbers import looks_numeric
+from taguchi_app.tables.cells import is_summary_label, looks_numeric
 from taguchi_app.tables.table import Sheet
 
 # Each role's headings, the surest first.

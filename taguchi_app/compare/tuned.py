@@ -8,7 +8,7 @@ from taguchi_app.compare.statistics.results import display_name
 from taguchi_app.core import wording
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
-from taguchi_app.core.params import lost_validation
+from taguchi_app.core.params import validation_warning
 from taguchi_app.reporting.document import Column, Table
 from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.trial import VALIDATION
@@ -94,7 +94,7 @@ def fairness_cautions(tuned: Sequence[TunedStudy]) -> Iterator[str]:
                 f"The tuning of {one.study.name!r} was ended by its time limit, which may "
                 f"understate the solver. `{one.provenance['command']}` goes on with it."
             )
-        if lost_validation(one.provenance["validation"]):
+        if validation_warning(one.provenance["validation"]):
             fault = "did worse" if one.verdict == "worse" else "failed more often"
             yield (
                 f"The tuned settings of {one.study.name!r} lost their validation: they {fault} "

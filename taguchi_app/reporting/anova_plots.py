@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from taguchi_app.analysis.parts import Residuals
+from taguchi_app.analysis.records import Residuals
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.numerics import root_mean_square
 from taguchi_app.reporting import formats, style

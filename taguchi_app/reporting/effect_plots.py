@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from taguchi_app.analysis.parts import Effect
+from taguchi_app.analysis.records import Effect
 from taguchi_app.analysis.result import Analysis, conditions_of, goal_of
 from taguchi_app.core.factors import Level, Settings
 from taguchi_app.reporting import formats, style

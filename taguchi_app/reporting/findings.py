@@ -5,7 +5,7 @@ Whether a term matters is decided in `Analysis.conclusions`. This module only re
 
 from collections.abc import Sequence
 
-from taguchi_app.analysis.parts import Findings, TermTest
+from taguchi_app.analysis.records import Findings, TermTest
 from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table, attribute_cells, filled_columns

@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from taguchi_app.analysis.gain import BaselineGain
-from taguchi_app.analysis.parts import Confirmation, Interval
+from taguchi_app.analysis.records import BaselineGain, Confirmation, Interval
 from taguchi_app.analysis.responses import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.wording import runs_named

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from taguchi_app.analysis.parts import Residuals
+from taguchi_app.analysis.records import Residuals
 from taguchi_app.analysis.surface.region import Dimension
 from taguchi_app.analysis.surface.result import RegressionEquation, surfaces_of
 from taguchi_app.core.numerics import Floats

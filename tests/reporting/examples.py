@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from taguchi_app.analysis.experiment import analyze_readings
-from taguchi_app.analysis.parts import Bounds
+from taguchi_app.analysis.records import Bounds
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.factors import parse_factors
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.trials import Trial, TrialStatus
 from taguchi_app.designs.layout import build_design
 from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.searches.adaptive_account import Round, Rounds
-from taguchi_app.tuning.searches.classic_account import Candidate, PredictionCheck, Race
+from taguchi_app.tuning.searches.adaptive_report import Round, Rounds
+from taguchi_app.tuning.searches.classic_report import Candidate, PredictionCheck, Race
 from taguchi_app.tuning.study_file import build_study
 from tests.analysis.experiments import from_rows
 

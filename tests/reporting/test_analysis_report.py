@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.responses import Response, analyze_responses
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.reporting import effects, findings, prediction
 from taguchi_app.reporting.analysis_report import analysis_report, write_analysis_report

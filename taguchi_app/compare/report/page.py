@@ -15,13 +15,13 @@ from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import (
     Block,
     Bullets,
-    Cautions,
     Code,
     Figure,
     Paragraph,
     Report,
     Section,
     Table,
+    Warnings,
 )
 
 # Five solvers in three classes. Past this, one table holds all the one-way ANOVAs.
@@ -30,7 +30,7 @@ _MOST_ONE_WAY_TABLES = 30
 
 def comparison_report(comparison: Comparison, origin: Origin) -> Report:
     results = comparison.results
-    answer = [*summary(comparison, origin), Cautions(all_cautions(comparison, origin))]
+    answer = [*summary(comparison, origin), Warnings(all_cautions(comparison, origin))]
     sections = [
         Section("The answer", answer),
         Section("Results", [plots.overview(comparison), *tables.result_tables(results)]),

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import optimize, special
 
-from taguchi_app.analysis.coarse import resolution
 from taguchi_app.analysis.intervals import difference_interval, holm, skewness
+from taguchi_app.analysis.rounding import resolution
 from taguchi_app.compare.statistics.measure import COST, Measure
 from taguchi_app.compare.statistics.results import TIE, midranks, tied
 
