@@ -7,12 +7,11 @@ from pathlib import Path
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped_studies
 from taguchi_app.planning.targets import prepare_any_target
-from taguchi_app.tuning.result import TuneResult
+from taguchi_app.tuning.api import TuneResult, result_with_warnings
 from taguchi_app.tuning.running.progress import Progress, ShownProgress
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import StudySource
 from taguchi_app.tuning.study_runs import plan_study, run_command
-from taguchi_app.tuning.tune import result_with_warnings
 
 
 def run_study(

@@ -17,8 +17,7 @@ def command(
       taguchi-app status reports/my-study
       taguchi-app status reports/my-study --json
     """
-    from taguchi_app.tuning.report.status_summary import status_summary
-    from taguchi_app.tuning.status import status
+    from taguchi_app.tuning.status import status, status_summary
 
     found = status(folder)
     if as_json:

@@ -11,10 +11,10 @@ from taguchi_app.core.goals.custom import AdaptedGoal
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.instances import LIST_FILE_MARK, likely_list_file
+from taguchi_app.tuning.outputs import OWN_COLUMNS
 from taguchi_app.tuning.record import Validation
 from taguchi_app.tuning.session import grouped
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.trial_table import OWN_COLUMNS
 
 MOST_TRIALS = 2_000_000
 

@@ -1,101 +1,11 @@
-"""How long a study will take, and when each phase must end for it to keep to its time limit."""
-
-import math
-import time
-from collections import Counter
-from collections.abc import Callable, Mapping
-
-from taguchi_app.core.trials import Phase, Trial
-
-# Time is held back for what comes later: its estimate with a margin, up to a share of the limit.
-_MARGIN = 1.5
-_MOST_HELD = {Phase.CONFIRMATION: 0.25, Phase.VALIDATION: 0.35}
-# A validation of fewer pairs says nothing, so for these it may have a larger share.
-LEAST_PAIRS, _MOST_FOR_LEAST = 3, 0.65
-_WRITING_SECONDS, _MOST_FOR_WRITING = 3, 0.1
-_RESTART_SECONDS = 1
-
-
-class Pace:
-    """`most_trials` is by phase, in order. `first_pass` trials try each run on each instance."""
-
-    def __init__(
-        self,
-        most_trials: Mapping[str, int],
-        first_pass: int,
-        worker_count: Callable[[], int],
-        limit: float | None,
-        started: float,
-    ) -> None:
-        self._most, self._first_pass, self._worker_count = (
-            dict(most_trials),
-            first_pass,
-            worker_count,
-        )
-        self._limit, self._started = limit, started
-        self.ended: Counter[str] = Counter()
-        self.phase = Phase.DESIGN
-        self.longest = 0.0
-        self._worked = False
-        self._seconds = 0.0  # of every trial, stored ones too
-        self._new, self._first_began, self._last_ended = 0, math.inf, started
-
-    def trial_ended(self, trial: Trial, is_new: bool) -> None:
-        self.phase = trial.phase
-        self._seconds += trial.seconds
-        self.ended[trial.phase] += 1
-        self.longest = max(self.longest, trial.seconds)
-        self._worked = self._worked or trial.succeeded
-        self._last_ended = time.monotonic()
-        if is_new:
-            self._new += 1
-            self._first_began = min(self._first_began, self._last_ended - trial.seconds)
-
-    @property
-    def planned(self) -> int:
-        """At most. It shrinks as phases end."""
-        phases = list(self._most)
-        ahead = phases[phases.index(self.phase) :] if self.phase in phases else phases
-        to_come = sum(max(self._most[phase] - self.ended[phase], 0) for phase in ahead)
-        return self.ended.total() + to_come
-
-    def seconds_left(self) -> float | None:
-        """None before any trial has ended, unless there is a limit."""
-        now, estimates = time.monotonic(), []
-        if self._limit:
-            estimates.append(self._started + self._limit - now)
-        if ended := self.ended.total():
-            # What has passed since the last one ended counts, but for no more than one trial.
-            under_way = min(now - self._last_ended, self._seconds_each())
-            estimates.append((self.planned - ended) * self._seconds_each() - under_way)
-        return max(min(estimates), 0) if estimates else None
-
-    def is_late(self, phase: Phase) -> bool:
-        if not self._limit:
-            return False
-        held = min(_WRITING_SECONDS, _MOST_FOR_WRITING * self._limit)
-        # Without a result there is nothing to validate, and without an array nothing to confirm.
-        if self._worked and phase != Phase.VALIDATION:
-            held += self._held_for(Phase.VALIDATION, self._limit)
-            if phase == Phase.DESIGN and self.ended[Phase.DESIGN] >= self._first_pass:
-                held += self._held_for(Phase.CONFIRMATION, self._limit)
-        return time.monotonic() > self._started + self._limit - held
-
-    def _held_for(self, phase: Phase, limit: float) -> float:
-        if not (trials := self._most.get(phase)):
-            return 0
-        held = min(_MARGIN * self._seconds_for(trials), _MOST_HELD[phase] * limit)
-        if phase == Phase.VALIDATION:
-            least = self._seconds_for(min(2 * LEAST_PAIRS, trials))
-            return max(held, least if least < _MOST_FOR_LEAST * limit else 0)
-        return held
-
-    def _seconds_for(self, trials: int) -> float:
-        # The last trials leave some workers idle, and abandoning a trial restarts its worker.
-        return (trials + self._worker_count() - 1) * self._seconds_each() + _RESTART_SECONDS
-
-    def _seconds_each(self) -> float:
-        """By the clock, which also sees planning and queues, once enough trials have ended."""
-        if self._new >= 2 * self._worker_count():
-            return (self._last_ended - self._first_began) / self._new
-        return self._seconds / max(self.ended.total(), 1) / self._worker_count()
+# FORWARD
+# ruff: noqa
+# fmt: off
+from taguchi_app.tuning.progress import _MARGIN as _MARGIN
+from taguchi_app.tuning.progress import _MOST_HELD as _MOST_HELD
+from taguchi_app.tuning.progress import LEAST_PAIRS as LEAST_PAIRS
+from taguchi_app.tuning.progress import _MOST_FOR_LEAST as _MOST_FOR_LEAST
+from taguchi_app.tuning.progress import _WRITING_SECONDS as _WRITING_SECONDS
+from taguchi_app.tuning.progress import _MOST_FOR_WRITING as _MOST_FOR_WRITING
+from taguchi_app.tuning.progress import _RESTART_SECONDS as _RESTART_SECONDS
+from taguchi_app.tuning.progress import Pace as Pace

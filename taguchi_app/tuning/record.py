@@ -1,21 +1,21 @@
-"""The frozen record of what a tuning study ran and found, from which its report is written."""
+"""The record of a study."""
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import pandas as pd
 
-from taguchi_app.analysis.parts import Bounds
+from taguchi_app.analysis.records import Bounds
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Factor, Settings
-from taguchi_app.core.trials import Trial
+from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
-from taguchi_app.reporting.analysis_tables import level_list
 from taguchi_app.reporting.document import Block, Section
-from taguchi_app.tuning.measurement import Measurement
+from taguchi_app.reporting.quantities import level_list
 from taguchi_app.tuning.study import Study
 
 Verdict = Literal["better", "worse", "no measurable gain", "baseline kept", "no baseline"]
@@ -122,3 +122,30 @@ class StudyRecord:
 
 
 Account = SearchReport  # FORWARD
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The mean response of those of a phase's `trials` that worked, or None if all `failed`.
+
+    `optimistic` is true where these trials helped to pick the settings.
+    """
+
+    value: float | None
+    phase: str
+    trials: int
+    failed: int
+    optimistic: bool
+
+
+def measure_choice(log: Sequence[Trial], chosen: Settings) -> Measurement | None:
+    """From the last phase that tried the settings, which owes the least to picking them."""
+    for phase in (Phase.VALIDATION, Phase.CONFIRMATION, Phase.DESIGN):
+        own = [e.response for e in log if e.phase == phase and e.settings == chosen]
+        if own:
+            worked = [response for response in own if response is not None]
+            value = statistics.fmean(worked) if worked else None
+            return Measurement(
+                value, str(phase), len(own), len(own) - len(worked), phase != Phase.VALIDATION
+            )
+    return None

@@ -1,4 +1,4 @@
-"""How far a study has come. Asking takes no lock and leaves its folder as it is."""
+"""The status of a study."""
 
 import json
 import os
@@ -15,6 +15,7 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.files import plain, to_json
 from taguchi_app.core.params import PARAMS_FILE, load_params
 from taguchi_app.core.trials import Trial
+from taguchi_app.reporting.document import Block, Code, Paragraph, Warnings
 from taguchi_app.tuning.running.lock import in_use
 from taguchi_app.tuning.running.store import DamagedStoreError, check_length, read_store
 from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
@@ -151,7 +152,7 @@ def _read(path: Path) -> StudyStatus | None:
 def _with_store(known: StudyStatus, out: Path) -> StudyStatus:
     """A killed study's last trials are only in its store, and so is all of an older release's."""
     from taguchi_app.core.goals import parse_goal
-    from taguchi_app.tuning.standings import best_tried, mean_result
+    from taguchi_app.optimizer.ranking import best_tried, mean_result
 
     try:
         stored = read_store(out / STORE_FILE)
@@ -175,3 +176,28 @@ def _with_store(known: StudyStatus, out: Path) -> StudyStatus:
         failed=len(failed),
         failures=tuple(failed_trial(failure, names) for failure in failed[-FAILURES_KEPT:]),
     )
+
+
+_LINES_SHOWN = 10
+
+
+def status_summary(status: StudyStatus, folder: Path) -> list[Block]:
+    trials = wording.count(status.finished, "trial")
+    if status.planned and status.state != "finished":
+        trials = f"{status.finished:,} of at most {wording.count(status.planned, 'trial')}"
+    state = "Ended by its time limit" if status.cut_short else status.state.capitalize()
+    failed = f", {status.failed:,} failed" if status.failed else ""
+    lines = [f"{state}: {trials}{failed}."]
+    lines += status.outlook()
+    if status.state == "interrupted":
+        lines.append("Running the study again resumes it.")
+    blocks: list[Block] = [Paragraph("\n".join(lines))]
+    for last in status.failures[-1:]:
+        where = f" on {last.instance}" if last.instance is not None else ""
+        told = f"The last failure: with {wording.settings(last.settings)}{where}, the target"
+        blocks.append(Paragraph(f"{told} {last.reason}."))
+        shown = [*last.output.splitlines()[-_LINES_SHOWN:], *filter(None, [last.cure])]
+        shown += [f"Kept: {folder / name}" for name in (last.trial_dir, last.log) if name]
+        if shown:
+            blocks.append(Code("\n".join(shown)))
+    return [*blocks, Warnings(status.warnings)]

@@ -15,8 +15,7 @@ from taguchi_app.core.errors import InputError, refuse_newer_format
 from taguchi_app.core.files import shipped, shipped_studies
 from taguchi_app.core.schema import explain, read_keys
 from taguchi_app.core.text import read_text
-from taguchi_app.tuning.study import STUDY_FORMAT, Study
-from taguchi_app.tuning.study_schema import TARGET_KEYS, TargetKeys
+from taguchi_app.tuning.study import STUDY_FORMAT, TARGET_KEYS, Study, TargetKeys
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 

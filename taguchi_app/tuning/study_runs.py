@@ -11,20 +11,20 @@ from typing import Any
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped_studies
 from taguchi_app.core.front_end import as_started, option, own_command, same_call
-from taguchi_app.core.spelling import command_line
+from taguchi_app.core.shell import command_line
 from taguchi_app.designs.confounding import describe
-from taguchi_app.reporting.design_tables import array_table
-from taguchi_app.reporting.document import Block, Cautions, Code, Paragraph
+from taguchi_app.reporting.document import Block, Code, Paragraph, Warnings
+from taguchi_app.reporting.effects import array_table
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.outputs import analysis_document, check_outputs
 from taguchi_app.tuning.report.summary import summary
-from taguchi_app.tuning.run_order import starting_order
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.runner import RunOptions, check_target
+from taguchi_app.tuning.session import starting_order
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study, read_target
 from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
-from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
 _MOST_RUNS_SHOWN = 130
@@ -148,7 +148,7 @@ def _planned(source: str, plan: StudyPlan, out: Path) -> StudyRun:
         Paragraph("\n".join([plan.search.plan(), *notes, total])),
         Code(f"The first trial:\n  {first}"),
         Paragraph(f"Nothing was run or written. Results would go to {out}."),
-        Cautions([*plan.prepared.notes, *plan.doubts]),
+        Warnings([*plan.prepared.notes, *plan.doubts]),
     ]
     document = {
         "study": name,

@@ -6,13 +6,14 @@ from taguchi_app.core.trials import Trial
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.analysis_sections import analysis_sections
 from taguchi_app.reporting.document import Block, Code, Paragraph, Report, Section
-from taguchi_app.reporting.effect_plots import absent_figure
-from taguchi_app.reporting.finding_words import edge_sentence
+from taguchi_app.reporting.effect_plots import placeholder_figure
+from taguchi_app.reporting.findings import edge_sentence
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report import plots as study_plots
-from taguchi_app.tuning.report import tables, words
-from taguchi_app.tuning.report.methods import methods_paragraph
+from taguchi_app.tuning.report import sections as tables
+from taguchi_app.tuning.report import summary as words
+from taguchi_app.tuning.report.sections import methods_paragraph
 from taguchi_app.tuning.report.summary import answer, extent
 
 _MOST_OUTPUTS = 3
@@ -50,7 +51,9 @@ def study_report(record: StudyRecord) -> Report:
 
 def _no_analysis(record: StudyRecord) -> Section:
     figures = [
-        absent_figure(quantity, f"There is no {name} plot: {record.account.why_no_analysis()}.")
+        placeholder_figure(
+            quantity, f"There is no {name} plot: {record.account.why_no_analysis()}."
+        )
         for quantity, name in (("sn", "S/N"), ("mean", "means"))
     ]
     return Section("Main effects", figures)

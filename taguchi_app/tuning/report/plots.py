@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from taguchi_app.reporting import style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.report.words import baseline_phrase, gain_format
+from taguchi_app.tuning.report.summary import baseline_phrase, gain_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
