@@ -82,25 +82,37 @@ def _from_function(function: Callable[..., Any], names: list[str]) -> Constraint
             f"needs. {suggestion(unknown, names)}"
         )
 
-    def violation(settings: Mapping[str, Level]) -> float:
-        if not needed <= settings.keys():
+    predicate = _Predicate(function, text, tuple(taken), frozenset(needed))
+    return Constraint(text, frozenset(taken), predicate.violation)
+
+
+@dataclass(frozen=True)
+class _Predicate:
+    """A user's constraint function. It is a class and not a closure, so that it pickles."""
+
+    function: Callable[..., Any]
+    text: str
+    arguments: tuple[str, ...]
+    required: frozenset[str]
+
+    def violation(self, settings: Mapping[str, Level]) -> float:
+        if not self.required <= settings.keys():
             return 0.0
-        given = {name: settings[name] for name in taken if name in settings}
+        given = {name: settings[name] for name in self.arguments if name in settings}
         try:
-            allowed = function(**given)
+            allowed = self.function(**given)
         except Exception as error:  # the user's code may raise anything
             raise InputError(
-                f"The constraint {text} raised {error!r} at {given}. Have it return True or False."
+                f"The constraint {self.text} raised {error!r} at {given}. Have it return True or "
+                "False."
             ) from error
         # A number is refused: some libraries mean "allowed" by 0 or less, and Python the opposite.
         if type(allowed).__name__ not in ("bool", "bool_"):
             raise InputError(
-                f"The constraint {text} returned {allowed!r:.60} at {given}. Have it return True "
-                "where the settings are allowed, and False where they are not."
+                f"The constraint {self.text} returned {allowed!r:.60} at {given}. Have it return "
+                "True where the settings are allowed, and False where they are not."
             )
         return 0.0 if allowed else 1.0
-
-    return Constraint(text, frozenset(taken), violation)
 
 
 _MAX_ENUMERATED = 50_000

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, fields
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -12,6 +12,8 @@ from taguchi_app.core.errors import InputError, suggestion
 
 _Record = TypeVar("_Record")
 _HINTS = {"int_type": "Use a whole number", "greater_than_equal": "Use {ge} or more"}
+# Annotates a field that a user cannot write, so that `read_keys` leaves it at its default.
+NOT_A_KEY = object()
 
 
 class StrictKeys(BaseModel):
@@ -34,6 +36,11 @@ class Rule:
     read: Callable[[Any, Any], Any]
     default: Any = None
     written_as: Any = Any
+
+
+def key_names(schema: Any) -> list[str]:
+    """Return the names of a dataclass's fields, except those annotated with `NOT_A_KEY`."""
+    return [key.name for key in fields(schema) if _annotation(key) is not NOT_A_KEY]
 
 
 def explain(error: Mapping[str, Any], known: Iterable[str]) -> str:
@@ -80,10 +87,15 @@ def _model(schema: Any, context: tuple[str, ...]) -> tuple[type[StrictKeys], dic
     keys: dict[str, Any] = {}
     rules = {}
     for key in fields(schema):
-        rule = getattr(key.type, "__metadata__", [None])[-1]
+        rule = _annotation(key)
         if isinstance(rule, Rule):
             keys[key.name] = (rule.written_as, rule.default)
             rules[key.name] = rule
-        elif key.name not in context:
+        elif rule is not NOT_A_KEY and key.name not in context:
             keys[key.name] = (key.type, ... if key.default is MISSING else key.default)
     return create_model(schema.__name__, __base__=StrictKeys, **keys), rules
+
+
+def _annotation(key: Field[Any]) -> Any:
+    """Return the last argument of a field's `Annotated[...]` type, or None."""
+    return getattr(key.type, "__metadata__", [None])[-1]

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -115,3 +116,14 @@ def test_a_tiny_region_is_sampled_widely_whatever_the_order(spec, constraint, ho
     assert all(map(holds, rows)) and len({row[1] for row in rows}) > 12
     assert np.std(rows, axis=0)[1] > 0.3 * np.mean(rows, axis=0)[1]
     assert region(constraint, dict.fromkeys("fedcba", spec)).sample(20, seed=1) == drawn
+
+
+def a_is_below_b(a, b):
+    return a < b
+
+
+@pytest.mark.parametrize("constraint", ["a < b", a_is_below_b])
+def test_a_region_pickles(constraint):
+    factors = parse_factors({"a": [1, 2, 3], "b": [1, 2, 3]})
+    region = Region(factors, parse_constraints(constraint, factors))
+    assert pickle.loads(pickle.dumps(region)).sample(5, seed=1) == region.sample(5, seed=1)
