@@ -7,9 +7,9 @@ import pytest
 
 from taguchi_app import tune
 from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.trial import TrialError
+from taguchi_app.tuning.running.job import TrialError
+from taguchi_app.tuning.targets.output import ResultReader, ResultRule
 from taguchi_app.tuning.targets.placeholders import parse_template
-from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from tests.tuning.helpers import write_study
 
 

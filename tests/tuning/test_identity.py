@@ -11,7 +11,7 @@ import pytest
 
 from taguchi_app import InputError, load_params, tune
 from taguchi_app.core.factors import Factor, Range
-from taguchi_app.tuning.running.identity import SOLVER_CODE, Identity, changes, read_identity
+from taguchi_app.tuning.resume.identity import SOLVER_CODE, Identity, changes, read_identity
 from tests.conftest import ROOT
 from tests.tuning.helpers import write_study
 

@@ -18,11 +18,11 @@ import psutil
 import pytest
 
 from taguchi_app import WorkError, status, tune
-from taguchi_app.core.spelling import command_line
+from taguchi_app.core.shell import command_line
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.lock import locked
+from taguchi_app.tuning.running.platform import JobObject
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.windows_job import JobObject
 from tests.tuning.helpers import A, gone, wait_until
 
 pytestmark = [

@@ -7,9 +7,8 @@ import pytest
 
 from taguchi_app import tune
 from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.trial import TrialError
-from taguchi_app.tuning.targets.result_file import ResultFile
-from taguchi_app.tuning.targets.results import ResultReader, ResultRule
+from taguchi_app.tuning.running.job import TrialError
+from taguchi_app.tuning.targets.output import ResultFile, ResultReader, ResultRule
 from tests.tuning.helpers import ONCE, A, sh, write
 
 pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")

@@ -11,10 +11,10 @@ import pytest
 
 from taguchi_app import InputError, WorkError, tune
 from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.trial import FOLDER_VARIABLE, TrialError
+from taguchi_app.tuning.running.job import FOLDER_VARIABLE, TrialError
 from taguchi_app.tuning.study_file import build_study
+from taguchi_app.tuning.targets.output import ResultReader, ResultRule
 from taguchi_app.tuning.targets.prepared import prepare_target
-from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from tests.tuning.helpers import ONCE, A, sh, write
 
 pytestmark = [

@@ -9,8 +9,8 @@ import pytest
 
 from taguchi_app.core.trials import Hint, KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.attempt import attempt
 from taguchi_app.tuning.running.store import DamagedStoreError, TrialStore, read_store
+from taguchi_app.tuning.running.worker import attempt
 from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.placeholders import Placeholders
 

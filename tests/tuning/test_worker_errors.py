@@ -8,7 +8,7 @@ import pytest
 from taguchi_app import InputError, tune
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
-from taguchi_app.tuning.running.trial import Job
+from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 from tests.tuning.helpers import ONCE, calls

@@ -8,10 +8,10 @@ from functools import cache, partial
 import joblib
 
 from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.attempt import attempt, global_generators_restored, variables_set
 from taguchi_app.tuning.running.isolated import Abandoned, IsolatedWorker, PackedJob
-from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Job
+from taguchi_app.tuning.running.job import WORKER_VARIABLE, Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
+from taguchi_app.tuning.running.worker import attempt, global_generators_restored, variables_set
 
 Finished = Callable[[Trial], None]
 

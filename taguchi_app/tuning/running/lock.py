@@ -17,7 +17,7 @@ import psutil
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.front_end import option
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.repeating import repeating
+from taguchi_app.tuning.running.periodic import repeating
 
 _OWNER_FILE = ".running"
 _HEARTBEAT_SECONDS = 10

@@ -1,9 +1,12 @@
-"""The runner, which runs the trials that are not yet stored, and stores each as it ends."""
+"""The runner."""
 
 import importlib
 import logging
 import threading
+import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,20 +17,20 @@ import joblib
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import UNNAMED, Phase, Trial
+from taguchi_app.tuning.resume.folder import open_folder
+from taguchi_app.tuning.resume.identity import Identity
+from taguchi_app.tuning.resume.input_files import InputFiles, InputWatch
 from taguchi_app.tuning.running import worker
-from taguchi_app.tuning.running.attempt import summary
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
-from taguchi_app.tuning.running.folder import open_folder
-from taguchi_app.tuning.running.identity import Identity
-from taguchi_app.tuning.running.input_files import InputFiles, InputWatch
 from taguchi_app.tuning.running.isolated import pack
+from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.lock import heartbeat
+from taguchi_app.tuning.running.periodic import repeating
 from taguchi_app.tuning.running.progress import Advance, Progress
-from taguchi_app.tuning.running.repeating import repeating
 from taguchi_app.tuning.running.shared_writes import SharedWriteWatch, shared_write_warnings
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
+from taguchi_app.tuning.running.worker import summary
 
 _log = logging.getLogger(__name__)
 Watcher = Callable[[Trial], None]
@@ -320,3 +323,54 @@ def _job_count(jobs: int | None) -> int:
             f"{option('jobs')} is {jobs!r}. Use 1 to {_MOST_JOBS}, or -1 for every core."
         )
     return jobs
+
+
+Group = Sequence[tuple[Runner, Trial]]
+_POLL_SECONDS = 0.5  # a cluster may gain workers while no trial ends
+
+
+def run_groups(groups: Sequence[Group], advance: Advance) -> None:
+    """Start the groups in order, and run the trials of each one after the other.
+
+    As many groups run at once as one runner has workers, so that no more trials do. On this
+    machine, a group's trials all get the same worker number. The ended trials go to `runner.ended`.
+    """
+    runners = list(dict.fromkeys(runner for group in groups for runner, _ in group))
+    if len(runners) == 1:
+        runners[0].run([trial for group in groups for _, trial in group], advance)
+    elif not all(runner.has_workers for runner in runners):
+        for group in groups:
+            for runner, trial in group:
+                runner.run([trial], advance)
+    elif runners:
+        _run_side_by_side(groups, runners, advance)
+
+
+def _run_side_by_side(groups: Sequence[Group], runners: Sequence[Runner], advance: Advance) -> None:
+    pool = uuid.uuid4().hex
+    for runner in runners:
+        runner.join_pool(pool)
+    saving = threading.Lock()
+    stopping = threading.Event()
+    waiting = deque(groups)
+    running: dict[Future[None], int] = {}  # the worker number of each group that has started
+
+    def run_group(group: Group, worker_number: int) -> None:
+        for runner, trial in group:
+            runner.run_one(trial, worker_number, advance, saving, stopping.is_set)
+
+    def free_worker_numbers() -> list[int]:
+        count = max(runner.worker_count for runner in runners)
+        busy = set(running.values())
+        return [number for number in range(count) if number not in busy]
+
+    with ThreadPoolExecutor(max_workers=len(groups)) as threads:
+        try:
+            while waiting or running:
+                for number in free_worker_numbers()[: len(waiting)]:
+                    running[threads.submit(run_group, waiting.popleft(), number)] = number
+                for ended in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    del running[ended]
+                    ended.result()
+        finally:
+            stopping.set()

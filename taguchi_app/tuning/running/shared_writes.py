@@ -20,8 +20,8 @@ import psutil
 from taguchi_app.core.front_end import option, study_key
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import some
+from taguchi_app.tuning.running.job import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
 
 _log = logging.getLogger(__name__)
 _NOTE = "shared writes"

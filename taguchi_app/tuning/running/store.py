@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 from taguchi_app.core.errors import InputError, WorkError, refuse_newer_format
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import UNNAMED, Hint, Phase, Trial, TrialStatus
+from taguchi_app.tuning.resume.identity import Identity, read_identity
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.identity import Identity, read_identity
 
 _Enum = TypeVar("_Enum", bound=StrEnum)
 

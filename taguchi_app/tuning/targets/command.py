@@ -14,7 +14,8 @@ from typing import IO, Any
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.trials import Hint, KillCause, Trial
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.trial import WORKER_VARIABLE, Evaluate, TrialError
+from taguchi_app.tuning.running.job import WORKER_VARIABLE, Evaluate, TrialError
+from taguchi_app.tuning.targets.output import ResultFile, ResultReader, ResultRule
 from taguchi_app.tuning.targets.placeholders import (
     Argument,
     Placeholders,
@@ -23,8 +24,6 @@ from taguchi_app.tuning.targets.placeholders import (
     fill_arguments,
     templates_in,
 )
-from taguchi_app.tuning.targets.result_file import ResultFile
-from taguchi_app.tuning.targets.results import ResultReader, ResultRule
 from taguchi_app.tuning.targets.staging import Staging
 
 _FINAL_OUTPUT_SECONDS = 1

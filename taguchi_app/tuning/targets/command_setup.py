@@ -15,15 +15,15 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.spelling import as_text, variable_names
+from taguchi_app.core.shell import as_text, variable_names
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import some
-from taguchi_app.tuning.running.input_files import NamedFiles, name_within
+from taguchi_app.tuning.resume.input_files import NamedFiles, name_within
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets import fingerprint
 from taguchi_app.tuning.targets.command import CommandTarget
+from taguchi_app.tuning.targets.output import ResultRule
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template, templates_in
-from taguchi_app.tuning.targets.results import ResultRule
 from taguchi_app.tuning.targets.staging import Staging
 
 VARIABLE_PREFIX = "TAGUCHI_"

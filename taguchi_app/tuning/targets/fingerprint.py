@@ -21,8 +21,8 @@ from typing import Any
 
 import joblib
 
-from taguchi_app.tuning.running.attempt import global_generators_restored, seed_global_generators
-from taguchi_app.tuning.running.input_files import file_digest as file_digest
+from taguchi_app.tuning.resume.input_files import file_digest as file_digest
+from taguchi_app.tuning.running.worker import global_generators_restored, seed_global_generators
 
 _LIBRARY_FOLDERS = (
     sysconfig.get_path("stdlib"),

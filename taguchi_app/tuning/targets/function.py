@@ -1,24 +1,30 @@
-"""A Python function as the target, given as an object or named in a study file."""
+"""A Python function as the target."""
 
 import contextlib
 import functools
 import importlib
+import importlib.machinery
 import inspect
+import io
+import multiprocessing
+import pickle
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+import cloudpickle
+
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.trials import Hint, Trial
 from taguchi_app.core.wording import quoted
 from taguchi_app.tuning.running import worker
-from taguchi_app.tuning.running.trial import Evaluate, TrialError
-from taguchi_app.tuning.targets import fingerprint, script_names
+from taguchi_app.tuning.running.job import Evaluate, TrialError
+from taguchi_app.tuning.targets import fingerprint
+from taguchi_app.tuning.targets.output import numbers_in
 from taguchi_app.tuning.targets.placeholders import Placeholders
-from taguchi_app.tuning.targets.results import numbers_in
 from taguchi_app.tuning.targets.staging import Staging
 
 
@@ -86,8 +92,8 @@ class FunctionTarget:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send the function by value where a worker could not import its module."""
-        module = script_names.unimportable_module(self.function)
-        return _unpickled, (script_names.dumps(vars(self), [module] if module else []),)
+        module = unimportable_module(self.function)
+        return _unpickled, (dumps(vars(self), [module] if module else []),)
 
     def _staged(self, evaluate: Evaluate, staging: Staging, trial: Trial, instance: Any) -> Trial:
         instance = staging.located(instance)
@@ -149,7 +155,7 @@ class FunctionTarget:
 
 
 def _unpickled(fields: bytes) -> FunctionTarget:
-    return FunctionTarget(**script_names.loads(fields, restore_names=worker.loading.is_set()))
+    return FunctionTarget(**loads(fields, restore_names=worker.loading.is_set()))
 
 
 def files_that_workers_import(function: Any) -> list[Path]:
@@ -166,5 +172,95 @@ def files_that_workers_import(function: Any) -> list[Path]:
 
 def imported_source(function: Any) -> list[Path]:
     """The file from which workers import the function. It may be newer than what is in memory."""
-    file = getattr(script_names.own_module(function), "__file__", None)
-    return [Path(file)] if file and not script_names.unimportable_module(function) else []
+    file = getattr(own_module(function), "__file__", None)
+    return [Path(file)] if file and not unimportable_module(function) else []
+
+
+def dumps(value: Any, unimportable: Collection[ModuleType]) -> bytes:
+    """`value`, with what it uses of the script and of modules that a worker cannot import."""
+    for module in unimportable:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        stream = io.BytesIO()
+        pickler = _Pickler(stream, {"__main__", *(module.__name__ for module in unimportable)})
+        # Lists are pickled in order, so `named` is complete by the time it is pickled.
+        pickler.dump([value, pickler.named])
+        return stream.getvalue()
+    finally:
+        for module in unimportable:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def loads(pickled: bytes, restore_names: bool) -> Any:
+    value, named = pickle.loads(pickled)
+    if restore_names and named:
+        for module, name, definition in named:
+            setattr(sys.modules.setdefault(module, ModuleType(module)), name, definition)
+        # A spawned process inherits this, and unpickles it before the function that it is to run.
+        vars(multiprocessing.current_process())["_config"]["taguchi_app"] = _InheritedDefinitions(
+            pickled
+        )
+    return value
+
+
+@dataclass(frozen=True)
+class _InheritedDefinitions:
+    """Unpickling this in a spawned process restores the script's definitions there."""
+
+    pickled: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore_definitions, (self.pickled,)
+
+
+def _restore_definitions(pickled: bytes) -> _InheritedDefinitions:
+    loads(pickled, restore_names=True)
+    return _InheritedDefinitions(pickled)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, modules: Collection[str]) -> None:
+        super().__init__(file)
+        self._modules = modules
+        self.named: list[tuple[str, str, Any]] = []
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, FunctionType | type | functools._lru_cache_wrapper):
+            module, name = value.__module__, getattr(value, "__qualname__", "")
+            is_ours = module in self._modules
+            if is_ours and getattr(sys.modules.get(module), name, None) is value:
+                self.named.append((module, name, value))
+            # cloudpickle sends a cached function by name, wherever it comes from.
+            if isinstance(value, functools._lru_cache_wrapper) and (
+                is_ours or "<" in name or unimportable_module(value)
+            ):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def own_module(function: Any) -> ModuleType | None:
+    while isinstance(function, functools.partial):
+        function = function.func
+    name = getattr(function, "__module__", None) or ""
+    return (
+        None if name.startswith(("__main__", "builtins", "taguchi_app.")) else sys.modules.get(name)
+    )
+
+
+def unimportable_module(function: Any) -> ModuleType | None:
+    module = own_module(function)
+    if module is None:
+        return None
+    path = None
+    for part in module.__name__.split("."):
+        spec = None
+        with contextlib.suppress(KeyError):
+            spec = importlib.machinery.PathFinder.find_spec(part, path)
+        if spec is None:
+            return module
+        path = list(spec.submodule_search_locations or ())
+    return None if spec and spec.origin == getattr(module, "__file__", None) else module

@@ -10,8 +10,8 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.spelling import as_text
-from taguchi_app.tuning.running.trial import FOLDER_VARIABLE, WORKER_VARIABLE
+from taguchi_app.core.shell import as_text
+from taguchi_app.tuning.running.job import FOLDER_VARIABLE, WORKER_VARIABLE
 
 # Commands that predate these may have `${worker}` for a shell, so that is left alone.
 PLACES = ("worker", "trial_dir", "study_dir")

@@ -11,9 +11,9 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, condition_phrase
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.instances import find_instances
-from taguchi_app.tuning.running.identity import FUNCTION
-from taguchi_app.tuning.running.input_files import NamedFiles
-from taguchi_app.tuning.running.trial import Target
+from taguchi_app.tuning.resume.identity import FUNCTION
+from taguchi_app.tuning.resume.input_files import NamedFiles
+from taguchi_app.tuning.running.job import Target
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets import fingerprint
 from taguchi_app.tuning.targets.command_setup import CommandSetup

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.tuning.running.trial import FOLDER_VARIABLE, STORE_FILE, SetupError
+from taguchi_app.tuning.running.job import FOLDER_VARIABLE, STORE_FILE, SetupError
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template, Values
 
 _LARGEST_TEMPLATE = 64 * 2**20

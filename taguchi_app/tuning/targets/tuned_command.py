@@ -9,8 +9,8 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
-from taguchi_app.core.params import load_provenance, params_for_use
-from taguchi_app.core.spelling import as_text, command_line
+from taguchi_app.core.params import load_params_and_log, load_provenance
+from taguchi_app.core.shell import as_text, command_line
 from taguchi_app.core.wording import listing
 from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.placeholders import Placeholders, fill_arguments, templates_in
@@ -40,7 +40,7 @@ def tuned_command(
     path: str | os.PathLike[str], instance: str | None = None, seed: int | None = None
 ) -> str:
     """A line for a shell. `{instance}` and `{seed}` stay as they are unless they are given."""
-    params, provenance = params_for_use(path), load_provenance(path)
+    params, provenance = load_params_and_log(path), load_provenance(path)
     try:
         record = provenance.get("command_line") or _from_description(provenance["target"])
         factors = tuple(provenance.get("factors") or params)

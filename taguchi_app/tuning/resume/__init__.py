@@ -1,0 +1,1 @@
+"""Internal: deciding whether the trials stored in an output folder can be reused."""
