@@ -200,7 +200,7 @@ def test_an_inactive_factor_leaves_no_trace(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, "inherited")
     monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path / "trial"))
     monkeypatch.setattr("taguchi_app.tuning.running.platform.reap_orphans", lambda: False)
-    target._run({"k": "p"}, None, 1)
+    target._evaluate(Trial({"k": "p"}), None)
     assert Path("trial/seen").read_text() == "p unset unset\n"
     assert Path("trial/in").read_bytes() == b"\xe9 k=p\r\n${HOME} {print $1}"
 
@@ -229,7 +229,7 @@ def test_bad_keys_are_refused_before_any_trial(keys, told):
 
 def test_a_file_that_a_trials_folder_will_lack_is_pointed_out():
     write({"base.cfg": ""})
-    (note,) = prepared(A, command=["cat", "base.cfg", "{a}"], workdir="trial").notes
+    (note,) = prepared(A, command=["cat", "base.cfg", "{a}"], workdir="trial").warnings
     assert "base.cfg" in note and "`copy`" in note
 
 

@@ -10,7 +10,7 @@ import pytest
 from taguchi_app.core.trials import Hint, KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.store import DamagedStoreError, TrialStore, read_store
-from taguchi_app.tuning.running.worker import attempt
+from taguchi_app.tuning.running.worker import evaluate_trial
 from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.placeholders import Placeholders
 
@@ -84,7 +84,7 @@ def test_a_commands_end_is_classified_whatever_it_is_called(
     placeholders = Placeholders((), tmp_path, False)
     arguments = placeholders.parse_arguments(["sh", "-c", script])
     target = CommandTarget(arguments, {}, {}, placeholders, rule=None)
-    trial = attempt(target.load(), TRIAL, None, None)
+    trial = evaluate_trial(target.load(), TRIAL, None, None)
     assert (trial.status, trial.reason) == (TrialStatus.FAILED, "ended somehow")
     assert trial.killed_by is killed_by
     assert bool(trial.hint) == suggests_ok_exit

@@ -1,4 +1,4 @@
-"""Opening an output folder."""
+"""Opens an output folder: locks it, and refuses its stored trials if the study has changed."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -8,15 +8,19 @@ from pathlib import Path
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.reporting.manifest import reported_files, set_aside
-from taguchi_app.tuning.resume.identity import Identity, changes, instances_moved, upgraded
-from taguchi_app.tuning.resume.input_files import InputFiles, marked_trials
-from taguchi_app.tuning.running.job import STORE_FILE
+from taguchi_app.tuning.resume.identity import (
+    Identity,
+    describe_changes,
+    instances_moved,
+    is_from_other_version,
+)
+from taguchi_app.tuning.resume.input_files import InputFiles, trials_with_changed_inputs
 from taguchi_app.tuning.running.lock import in_use, locked
 from taguchi_app.tuning.running.store import TrialStore
-from taguchi_app.tuning.running.trial_files import kept_files
+from taguchi_app.tuning.running.trial_files import STORE_FILE, kept_files
 
 _log = logging.getLogger(__name__)
-_CHANGES_NAMED = 6
+_MOST_CHANGES_LISTED = 6
 
 
 @contextmanager
@@ -29,7 +33,20 @@ def open_folder(
     fresh: bool,
     reuse: bool,
 ) -> Iterator[TrialStore]:
-    """Lock `out` and open its store. `check` may raise before the folder is changed."""
+    """Lock an output folder until the block ends, and open its store.
+
+    Args:
+        out: The output folder, which is created if needed.
+        identity: The identity of the study that is about to run.
+        inputs: The files that its trials read.
+        check: Called before the folder is changed, so that a broken study leaves it untouched.
+        fresh: Set the stored trials aside, and start again.
+        reuse: Keep the stored trials even though the study has changed.
+
+    Raises:
+        InputError: If the study has changed, and neither `fresh` nor `reuse` is given.
+        WorkError: If another run is using the folder.
+    """
     if not (out / STORE_FILE).exists():
         check()
     with locked(out):
@@ -37,73 +54,82 @@ def open_folder(
             check()
             _set_aside(out)
         with closing(TrialStore(out / STORE_FILE)) as store:
-            if changes(store.identity or {}, identity):
+            if describe_changes(store.identity or {}, identity):
                 check()
-                store.adopt(identity)
-            if stored := store.count():
-                _log.info("Resuming from the %s trials stored in %s.", f"{stored:,}", out)
+                store.set_identity(identity)
+            if trial_count := store.count():
+                _log.info("Resuming from the %s trials stored in %s.", f"{trial_count:,}", out)
             yield store
 
 
-def stored_changes(out: Path, identity: Identity, files: InputFiles | None = None) -> list[str]:
-    """Describe what changed since or while the trials in `out` ran, if it has any."""
-    # A store in use must not be opened twice. Opening the folder will say that it is taken.
+def stored_changes(out: Path, identity: Identity, inputs: InputFiles | None = None) -> list[str]:
+    """Describe what changed while or since the trials in `out` ran, if it has any."""
+    # A store in use must not be opened twice. `open_folder` will report that it is taken.
     if not (out / STORE_FILE).is_file() or in_use(out):
         return []
     try:
         with closing(TrialStore(out / STORE_FILE)) as store:
-            if not store.count():
+            if store.count() == 0:
                 return []
-            under_trials = [name for _, marks in marked_trials(store) for name in marks]
-            return list(dict.fromkeys(_changes(store, identity, files) + under_trials))
-    except InputError:  # opening the folder says what is wrong with it
+            changes = _changes_since(store, identity, inputs)
+            for _, changed_inputs in trials_with_changed_inputs(store):
+                changes.extend(changed_inputs)
+            return list(dict.fromkeys(changes))
+    except InputError:  # `open_folder` will report what is wrong with it
         return ["the trial store"]
 
 
-def _changes(store: TrialStore, identity: Identity, files: InputFiles | None) -> list[str]:
-    named = files.changed_named_files(store) if files else []
-    return changes(store.identity or {}, identity) + named
+def _changes_since(store: TrialStore, identity: Identity, inputs: InputFiles | None) -> list[str]:
+    changed_files = inputs.changed_named_files(store) if inputs else []
+    return describe_changes(store.identity or {}, identity) + changed_files
 
 
-def _must_start_again(out: Path, identity: Identity, files: InputFiles | None, reuse: bool) -> bool:
+def _must_start_again(
+    out: Path, identity: Identity, inputs: InputFiles | None, reuse: bool
+) -> bool:
+    """Whether to set the stored trials aside. Raises InputError if the user has to decide."""
     with closing(TrialStore(out / STORE_FILE)) as store:
         stored = store.identity or {}
-        changed = _changes(store, identity, files)
-        if not (changed and store.count()):
+        changes = _changes_since(store, identity, inputs)
+        if not changes or store.count() == 0:
             return False
-        worked = store.count(only_ok=True)
-    if not worked:
+        succeeded_count = store.count(only_ok=True)
+    if succeeded_count == 0:
         return True
-    if upgraded(stored, identity) and not reuse:
+    if is_from_other_version(stored, identity) and not reuse:
         _log.warning(
             "The trials in %s come from another version of the solvers or of this study, so it "
             "starts again.",
             out,
         )
         return True
-    named = ", ".join(changed[:_CHANGES_NAMED]) + (", ..." if changed[_CHANGES_NAMED:] else "")
-    starting_again, reusing = option("fresh", True), option("reuse", True)
+    listed = ", ".join(changes[:_MOST_CHANGES_LISTED])
+    if len(changes) > _MOST_CHANGES_LISTED:
+        listed += ", ..."
+    fresh_option = option("fresh", True)
+    reuse_option = option("reuse", True)
     if not reuse:
         raise InputError(
-            f"{out} holds {worked:,} finished trials, and since they ran this has changed: "
-            f"{named}. Add {starting_again} to set them aside and start again, or use another "
-            f"folder with {option('out')}. If the change cannot alter a trial's result, "
-            f"{reusing} keeps them."
+            f"{out} holds {succeeded_count:,} finished trials, and since they ran this has "
+            f"changed: {listed}. Add {fresh_option} to set them aside and start again, or use "
+            f"another folder with {option('out')}. If the change cannot alter a trial's result, "
+            f"{reuse_option} keeps them."
         )
     if instances_moved(stored, identity):
         raise InputError(
             f"The trials in {out} know their instances by position, and those have moved, so "
-            f"{reusing} would credit them to the wrong ones. List new instances last, or use "
-            f"{starting_again}."
+            f"{reuse_option} would credit them to the wrong ones. List new instances last, or use "
+            f"{fresh_option}."
         )
-    _log.warning("Reusing stored trials, although this has changed: %s.", named)
+    _log.warning("Reusing stored trials, although this has changed: %s.", listed)
     return False
 
 
 def _set_aside(out: Path) -> None:
-    """Move our own files into a new subfolder. Whatever else the user keeps there stays."""
-    # The store goes last, and its log before it: a log left behind would join the next store.
+    """Move the study's files into a new subfolder. Whatever else the user keeps there stays."""
+    # The store moves last, because a write-ahead log left behind would be applied to the next one.
     names = [*reported_files(out), f"{STORE_FILE}-wal", f"{STORE_FILE}-shm", STORE_FILE]
-    present = [*kept_files(out), *filter(Path.is_file, (out / name for name in names))]
-    if present:
-        _log.warning("The earlier results are now in %s.", set_aside(out, dict.fromkeys(present)))
+    paths = kept_files(out) + [out / name for name in names if (out / name).is_file()]
+    if paths:
+        destination = set_aside(out, dict.fromkeys(paths))
+        _log.warning("The earlier results are now in %s.", destination)

@@ -1,6 +1,13 @@
-"""Noticing that a file which trials read has changed."""
+"""Detects that a file which trials read has changed, during a run of a study or between two runs.
 
-import hashlib
+Code and instance files are known to be inputs. Any other file that a command names may be its
+output instead. Such a *named file* counts as an input only after a trial that names it has
+succeeded without the file changing.
+
+A trial that may have read a changed input is stored with `changed_inputs`, and the next run of the
+study repeats it.
+"""
+
 import logging
 import os
 import threading
@@ -12,101 +19,127 @@ from typing import Any
 
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import count, some
+from taguchi_app.tuning.running.periodic import Throttle
 from taguchi_app.tuning.running.store import TrialStore
+from taguchi_app.tuning.targets.fingerprint import file_digest
 
 _log = logging.getLogger(__name__)
 _NOTE = "named files"
-# A named file that changes more often than this is taken for an output that only some trials write.
+# A named file that changes more often than this is taken to be an output of some of the trials.
 _MOST_EDITS = 2
-_SHARE_OF_TIME = 0.02
 
+# A file's size and times, which are cheaper to compare than its digest. None if it is missing.
 _Stamp = list[int] | None
-_Marks = dict[str, str | None]
+# Files that changed, each with the digest that it should have had.
+_ChangedInputs = dict[str, str | None]
+# What the store keeps about a named file:
+#   stamp    its stamp when it was last seen
+#   changes  how often it has changed while trials ran
+#   digest   its digest, if it currently counts as an input
+#   first    the first digest that it had as an input. Older stores lack this.
+_Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class NamedFiles:
-    """The files that a command names, other than its code and its instances."""
+    """The files that a command names, other than its code and its instances.
 
-    present: Iterable[str] = ()  # before any trial of this run
+    Attributes:
+        present: Those that exist before the first trial of this run.
+        likely_outputs: Those that the command seems to write, as after `-o` or `>`.
+        named_by: Returns those that one trial's command names.
+    """
+
+    present: Iterable[str] = ()
     likely_outputs: Collection[str] = ()
     named_by: Callable[[Trial], Iterable[str]] = lambda trial: ()
 
 
 @dataclass(frozen=True)
 class InputFiles:
-    """What a study's trials read. Names are relative to `folder`, unless they lie outside it."""
+    """The files that a study's trials read, as they were at the start of a run.
+
+    Attributes:
+        folder: The study's folder. Names are relative to it, unless the file lies outside it.
+        code: The files that every trial reads.
+        instances: Each instance's file, by position, or None if the instance is not a file.
+        named: The other files that a command names.
+        stamps: The stamp of each code and instance file.
+        digests: The digest of each code and instance file, or None if it is unreadable.
+    """
 
     folder: Path = Path()
-    code: Sequence[str] = ()  # every trial reads these
-    instances: Sequence[str | None] = ()  # by position; None where an instance is not a file
+    code: Sequence[str] = ()
+    instances: Sequence[str | None] = ()
     named: NamedFiles = NamedFiles()
-    # The stamps of the code and instance files at the start of the run.
     stamps: Mapping[str, _Stamp] = field(default_factory=dict)
     digests: Mapping[str, str | None] = field(default_factory=dict)
 
     @classmethod
-    def as_they_are(
+    def snapshot(
         cls, folder: Path, code: Iterable[Path], instances: Iterable[Path | None], named: NamedFiles
     ) -> "InputFiles":
-        code_names = [name_within(folder, path) for path in code]
-        instance_names = [name_within(folder, path) if path else None for path in instances]
-        names = filter(None, [*code_names, *instance_names])
-        # Stamps come first, so that an edit in between shows as a new stamp.
+        """Record the files as they are now."""
+        code_names = [relative_name(folder, path) for path in code]
+        instance_names = [relative_name(folder, path) if path else None for path in instances]
+        names = code_names + [name for name in instance_names if name]
+        # Stamps are taken first, so that an edit between the two steps shows as a new stamp.
         stamps = {name: _stamp(folder / name) for name in names}
-        digests = {name: _digest(folder / name) for name in stamps}
+        digests = {name: _digest_if_readable(folder / name) for name in stamps}
         named = replace(named, present=[name for name in named.present if name not in stamps])
         return cls(folder, code_names, instance_names, named, stamps, digests)
 
     def changed_named_files(self, store: TrialStore) -> list[str]:
-        """The named inputs that differ from what the study began with."""
+        """Return the named inputs that differ from what the stored trials read."""
         changed = []
-        for name, record in (store.recall(_NOTE) or {}).items():
-            expected, path = _expected_digest(record), self.folder / name
+        for name, record in (store.get_note(_NOTE) or {}).items():
+            path = self.folder / name
+            expected = _expected_digest(record)
             is_untouched = record["digest"] == expected and _stamp(path) == record["stamp"]
-            if expected and not is_untouched and _digest(path) != expected:
+            if expected and not is_untouched and _digest_if_readable(path) != expected:
                 changed.append(name)
         return changed
 
 
 class InputWatch:
-    """Follows the inputs through one run.
+    """Watches the inputs during one run.
 
-    Once a file has changed, every later trial that reads it is marked, even if it is put back:
-    a trial in flight, or a worker that has imported it, may still hold the changed contents.
+    Creating it discards the stored trials that ran on a changed input. Once a file has changed,
+    it counts as changed for every later trial of the run, even if it is restored: a running trial,
+    or a worker that has imported the file, may still hold the changed contents.
     """
 
     def __init__(self, files: InputFiles, store: TrialStore, reuse: bool) -> None:
-        self._files, self._store = files, store
+        self._files = files
         self._stamps = dict(files.stamps)
         self._changed: list[str] = []
         self._lock = threading.Lock()
-        self._next_poll = 0.0
-        settled = _settle_marked_trials(files.folder, store, reuse)
-        self._named = _NamedFileWatch(files.folder, files.named, store, settled)
+        self._throttle = Throttle()
+        resolved = _discard_affected_trials(files.folder, store, reuse)
+        self._named = _NamedFileWatch(files.folder, files.named, store, resolved)
 
     @property
     def warnings(self) -> list[str]:
-        known = [_warning(self._changed)] if self._changed else []
-        return known + self._named.warnings
+        warnings = [_changed_warning(self._changed)] if self._changed else []
+        return warnings + self._named.warnings
 
-    def marked(self, trial: Trial) -> Trial:
-        """Return a trial that has just ended, with any inputs that changed under it."""
+    def with_changed_inputs(self, trial: Trial) -> Trial:
+        """Return a trial that has just ended, with any inputs that changed before or during it."""
         files = self._files
         names = list(files.code)
-        if files.instances and (instance := files.instances[trial.instance]):
-            names.append(instance)
+        instance_file = files.instances[trial.instance] if files.instances else None
+        if instance_file:
+            names.append(instance_file)
         self._check(names)
-        marks = {name: files.digests[name] for name in names if name in self._changed}
-        marks |= self._named.trial_ended(trial)
-        return replace(trial, changed_inputs=marks) if marks else trial
+        changed = {name: files.digests[name] for name in names if name in self._changed}
+        changed |= self._named.trial_ended(trial)
+        return replace(trial, changed_inputs=changed) if changed else trial
 
     def poll(self) -> None:
-        """Catch a file that is changed and put back within one long trial."""
-        started = time.perf_counter()
-        if started >= self._next_poll:
-            self.check_all()
-            self._next_poll = started + (time.perf_counter() - started) / _SHARE_OF_TIME
+        """Check the files now and then, to catch one that is changed and restored in one trial."""
+        if self._throttle.is_due():
+            with self._throttle.timed():
+                self.check_all()
 
     def check_all(self) -> None:
         self._check(self._files.stamps)
@@ -119,118 +152,144 @@ class InputWatch:
                 if stamp == self._stamps[name] or name in self._changed:
                     continue
                 self._stamps[name] = stamp
-                if _digest(path) != self._files.digests[name]:
-                    self._changed = [*self._changed, name]  # a new list, for other threads
+                if _digest_if_readable(path) != self._files.digests[name]:
+                    # A new list, since other threads read it without the lock.
+                    self._changed = [*self._changed, name]
                     if len(self._changed) == 1:
-                        _log.warning("%s", _warning(self._changed))
+                        _log.warning("%s", _changed_warning(self._changed))
 
 
 class _NamedFileWatch:
-    """Keeps the store's record of each named file up to date, trial by trial.
+    """Updates the stored record of each named file as trials end.
 
-    A record has the file's `stamp`, how often it has changed under trials, its `digest` if it is
-    an input now, and the `first` digest that it had as an input.
+    Args:
+        resolved: The files whose earlier changes have been dealt with, and no longer count.
     """
 
     def __init__(
-        self, folder: Path, files: NamedFiles, store: TrialStore, settled: Collection[str]
+        self, folder: Path, files: NamedFiles, store: TrialStore, resolved: Collection[str]
     ) -> None:
-        self._folder, self._files, self._store = folder, files, store
-        stored = store.recall(_NOTE)
-        # Older stores have no record, and no new trial may run. So presume that files are inputs.
-        presumed = stored is None and store.count() > 0
-        self._records: dict[str, dict[str, Any]] = {}
+        self._folder = folder
+        self._files = files
+        self._store = store
         self._changed_at: dict[str, float] = {}
-        self._edited: set[str] = set()  # changed in this run, after proving to be inputs
+        self._edited_inputs: set[str] = set()  # changed in this run, after proving to be inputs
+        self._records: dict[str, _Record] = {}
+        stored = store.get_note(_NOTE)
+        # Older stores have no records, and perhaps no new trial will run. So presume inputs.
+        is_older_store = stored is None and store.count() > 0
         for name in files.present:
-            record = (stored or {}).get(name, {"stamp": None, "digest": None, "changes": 0})
-            stamp, digest = _stamp(folder / name), record["digest"]
-            is_presumed = presumed and name not in files.likely_outputs
-            is_touched = stamp != record["stamp"] or not digest
-            if is_presumed or (_expected_digest(record) and is_touched):
-                digest = _digest(folder / name)
-            record = record | {"stamp": stamp, "digest": digest}
-            if digest:
-                record["first"] = digest
-            if name in settled:
+            is_presumed_input = is_older_store and name not in files.likely_outputs
+            record = self._initial_record(name, stored or {}, is_presumed_input)
+            if name in resolved:
                 record["changes"] = 0
             self._records[name] = record
         if self._records != stored:
-            store.remember(_NOTE, self._records)
+            store.set_note(_NOTE, self._records)
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            f"{name} changed while the study ran. Unless the program itself writes it, the trials "
-            "may not be comparable."
-            for name, record in self._records.items()
-            if record.get("first") and record["changes"]
-            if record["changes"] <= _MOST_EDITS or name not in self._files.likely_outputs
-        ]
+        warnings = []
+        for name, record in self._records.items():
+            is_edited_input = record.get("first") and record["changes"] > 0
+            is_output = record["changes"] > _MOST_EDITS and name in self._files.likely_outputs
+            if is_edited_input and not is_output:
+                warnings.append(
+                    f"{name} changed while the study ran. Unless the program itself writes it, "
+                    "the trials may not be comparable."
+                )
+        return warnings
 
-    def trial_ended(self, trial: Trial) -> _Marks:
+    def trial_ended(self, trial: Trial) -> _ChangedInputs:
+        """Update the records of the files that the trial names, and return those that changed."""
         if not self._records:
             return {}
-        began = time.monotonic() - trial.seconds
-        named = sorted(self._records.keys() & self._files.named_by(trial))
-        updated = {name: self._updated(name, trial, began) for name in named}
+        started = time.monotonic() - trial.seconds
+        names = sorted(self._records.keys() & self._files.named_by(trial))
+        updated = {name: self._record_after(name, trial, started) for name in names}
         if any(record != self._records[name] for name, record in updated.items()):
             self._records = self._records | updated
-            self._store.remember(_NOTE, self._records)
-        return {
-            name: record.get("first")
-            for name, record in updated.items()
-            if record["changes"] <= _MOST_EDITS
-            if name in self._edited or self._changed_since(name, began)
-        }
+            self._store.set_note(_NOTE, self._records)
+        changed = {}
+        for name, record in updated.items():
+            has_changed = name in self._edited_inputs or self._changed_since(name, started)
+            if has_changed and record["changes"] <= _MOST_EDITS:
+                changed[name] = record.get("first")
+        return changed
 
-    def _updated(self, name: str, trial: Trial, began: float) -> dict[str, Any]:
-        record, path = self._records[name], self._folder / name
+    def _initial_record(
+        self, name: str, stored: Mapping[str, _Record], is_presumed_input: bool
+    ) -> _Record:
+        """Return the file's stored record, brought up to date for the start of this run."""
+        path = self._folder / name
+        record = dict(stored.get(name, {"stamp": None, "digest": None, "changes": 0}))
+        stamp = _stamp(path)
+        is_digest_stale = stamp != record["stamp"] or not record["digest"]
+        if is_presumed_input or (_expected_digest(record) and is_digest_stale):
+            record["digest"] = _digest_if_readable(path)
+        record["stamp"] = stamp
+        if record["digest"]:
+            record["first"] = record["digest"]
+        return record
+
+    def _record_after(self, name: str, trial: Trial, started: float) -> _Record:
+        """Return the file's record after a trial that named it."""
+        record = self._records[name]
         if record["changes"] > _MOST_EDITS:
             return record
+        path = self._folder / name
         stamp = _stamp(path)
         if stamp != record["stamp"]:
-            if record["digest"] and _digest(path) == record["digest"]:
+            if record["digest"] and _digest_if_readable(path) == record["digest"]:
                 return record | {"stamp": stamp}
             self._changed_at[name] = time.monotonic()
             if record.get("first"):
-                self._edited.add(name)
+                self._edited_inputs.add(name)
             return record | {"stamp": stamp, "digest": None, "changes": record["changes"] + 1}
-        is_input = stamp and trial.succeeded and not self._changed_since(name, began)
+        is_input = stamp is not None and trial.succeeded and not self._changed_since(name, started)
         if is_input and not record["digest"]:
-            digest = _digest(path)
+            digest = _digest_if_readable(path)
             return record | {"digest": digest, "first": record.get("first") or digest}
         return record
 
     def _changed_since(self, name: str, moment: float) -> bool:
-        return self._changed_at.get(name, float("-inf")) >= moment
+        return name in self._changed_at and self._changed_at[name] >= moment
 
 
-def marked_trials(store: TrialStore) -> list[tuple[Trial, _Marks]]:
-    """The stored trials that may have read a changed input, each with those inputs."""
-    records = store.recall(_NOTE) or {}
+def trials_with_changed_inputs(store: TrialStore) -> list[tuple[Trial, _ChangedInputs]]:
+    """Return the stored trials that may have read a changed input, each with those inputs."""
+    records = store.get_note(_NOTE) or {}
     outputs = {name for name, record in records.items() if not _expected_digest(record)}
-    found = []
+    affected = []
     for trial in store.trials(only_with_changed_inputs=True):
-        marks = {
+        changed = {
             name: digest for name, digest in trial.changed_inputs.items() if name not in outputs
         }
-        if marks:
-            found.append((trial, marks))
-    return found
+        if changed:
+            affected.append((trial, changed))
+    return affected
 
 
-def _settle_marked_trials(folder: Path, store: TrialStore, reuse: bool) -> Collection[str]:
-    """Discard marked trials, unless `reuse` accepts a lasting change. Returns the files."""
-    marked = marked_trials(store)
-    expected = {pair for _, marks in marked for pair in marks.items()}
+def _discard_affected_trials(folder: Path, store: TrialStore, reuse: bool) -> Collection[str]:
+    """Discard the stored trials that may have read a changed input, and return those inputs.
+
+    With `reuse`, the user accepts a change that is still in place, and its trials are kept.
+    """
+    affected = trials_with_changed_inputs(store)
+    expected: set[tuple[str, str | None]] = set()
+    for _, changed in affected:
+        expected.update(changed.items())
     accepted = {
-        (name, digest) for name, digest in expected if reuse and _digest(folder / name) != digest
+        (name, digest)
+        for name, digest in expected
+        if reuse and _digest_if_readable(folder / name) != digest
     }
-    discarded, causes = [], set[str]()
+    discarded = []
+    causes: set[str] = set()
     with store.transaction():
-        for trial, marks in marked:
-            if unaccepted := [name for name, _ in marks.items() - accepted]:
+        for trial, changed in affected:
+            unaccepted = [name for name, _ in changed.items() - accepted]
+            if unaccepted:
                 discarded.append(trial)
                 causes.update(unaccepted)
             else:
@@ -245,29 +304,29 @@ def _settle_marked_trials(folder: Path, store: TrialStore, reuse: bool) -> Colle
     return {name for name, _ in expected}
 
 
-def _expected_digest(record: Mapping[str, Any]) -> str | None:
-    """None for a named file that is not known to be an input. Older records have no `first`."""
-    return record.get("first", record["digest"]) if record["changes"] <= _MOST_EDITS else None
+def _expected_digest(record: _Record) -> str | None:
+    """Return the digest that a named file should have, or None if it is not a known input."""
+    if record["changes"] > _MOST_EDITS:
+        return None
+    return record.get("first", record["digest"])
 
 
-def _warning(names: Sequence[str]) -> str:
+def _changed_warning(names: Sequence[str]) -> str:
     return (
         f"{some(names)} changed while the study ran, so its trials may not be comparable. Undo "
         "the change and run the study again, which repeats the trials that it may have affected."
     )
 
 
-def name_within(folder: Path, path: Path) -> str:
+def relative_name(folder: Path, path: Path) -> str:
+    """Return a file's name as it is stored: relative to `folder` if it lies within it."""
     path = Path(os.path.normpath(path))
-    return (path.relative_to(folder) if folder in path.parents else path).as_posix()
+    if folder in path.parents:
+        path = path.relative_to(folder)
+    return path.as_posix()
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
-
-
-def _digest(path: Path) -> str | None:
+def _digest_if_readable(path: Path) -> str | None:
     try:
         return file_digest(path) if path.is_file() else None
     except OSError:
@@ -276,7 +335,7 @@ def _digest(path: Path) -> str | None:
 
 def _stamp(path: Path) -> _Stamp:
     try:
-        found = path.stat()
+        stat = path.stat()
     except OSError:
         return None
-    return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
+    return [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]

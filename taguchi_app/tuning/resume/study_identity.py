@@ -1,4 +1,7 @@
-"""The identity of a study: what must stay the same for it to resume."""
+"""Builds a study's identity, and the list of its input files.
+
+This is apart from `identity` so that reading a store does not import the searches and targets.
+"""
 
 import os
 
@@ -12,22 +15,21 @@ from taguchi_app.tuning.targets.prepared import PreparedTarget
 
 
 def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Identity:
-    """The numbers of replicates are left out: more of them only add trials."""
-    # Logs alter no result, and a callable's watched files were always known by `code` alone.
-    idle = ("logs", "watch") if callable(study.target) else ("logs",)
-    target = (
-        sorted(pair for pair in study.target_keys.written.items() if pair[0] not in idle) or None
-    )
-    code, trials = dict(prepared.code_digests()), study.trials
+    """Return what must stay the same for the study's stored trials to be reused.
+
+    The numbers of replicates are left out, since more of them only add trials.
+    """
+    code = dict(prepared.code_digests())
+    trials = study.trials
     if study.search is not None:
-        # It never learns its budget, so a larger one only adds trials.
-        code[SEARCH], trials = object_digest(study.search), None
+        code[SEARCH] = object_digest(study.search)
+        trials = None  # a user's search is not told its budget, so a larger one only adds trials
     return Identity(
         factors=study.factors,
         array=object_digest(search.design.rows.tolist()),
-        target=object_digest(target),
-        instances=_described(study.instances, study),
-        held_out=_described(study.held_out, study),
+        target=_target_keys_digest(study),
+        instances=_instance_digests(study.instances, study),
+        held_out=_instance_digests(study.held_out, study),
         baseline=study.baseline,
         goal=study.goal.name_for_trials,
         target_value=study.goal.target,
@@ -42,19 +44,30 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
 
 
 def input_files(study: Study, prepared: PreparedTarget, isolate: bool) -> InputFiles:
-    """The files that trials read, as they are now. A built-in solver has read its own already."""
+    """Return the files that the study's trials read, as they are now."""
     if study.target_kind == "solver":
-        return InputFiles()
+        return InputFiles()  # a built-in solver has already read its files
     instances = [instance_file(instance, study.folder) for instance in study.all_instances]
     code = prepared.code_files(isolate)
-    return InputFiles.as_they_are(study.folder, code, instances, prepared.named_files())
+    return InputFiles.snapshot(study.folder, code, instances, prepared.named_files())
 
 
-def _described(instances: tuple[Instance, ...], study: Study) -> list[tuple[str | None, str]]:
-    described = []
+def _target_keys_digest(study: Study) -> str:
+    ignored = {"logs"}  # they alter no result
+    if callable(study.target):
+        ignored.add("watch")  # stored identities of callables list those files only under `code`
+    written = study.target_keys.written
+    pairs = sorted((key, value) for key, value in written.items() if key not in ignored)
+    return object_digest(pairs if pairs else None)
+
+
+def _instance_digests(instances: tuple[Instance, ...], study: Study) -> list[tuple[str | None, str]]:
+    """Return each instance's name, with the digest of its file or else of its value."""
+    digests = []
     for instance in instances:
         file = instance_file(instance, study.folder)
-        readable = file is not None and os.access(file, os.R_OK)
-        digest = file_digest(file) if file and readable else object_digest(instance.value)
-        described.append((instance.name, digest))
-    return described
+        if file is not None and os.access(file, os.R_OK):
+            digests.append((instance.name, file_digest(file)))
+        else:
+            digests.append((instance.name, object_digest(instance.value)))
+    return digests

@@ -1,7 +1,8 @@
-"""A small process between the study and each worker, which ends the worker's whole tree.
+"""The guardian: a small process between the study and a worker, which kills the worker's tree.
 
-The worker cannot do this itself: a target may hold the interpreter lock for ever, or crash it.
-Nor can the study, which may be killed without warning.
+The worker cannot do this itself, because a target may hold the interpreter lock for ever, or
+crash. Nor can the study, which may be killed without warning. The guardian also enforces the
+memory limit.
 """
 
 import os
@@ -13,7 +14,7 @@ import psutil
 
 from taguchi_app.tuning.running import platform
 
-OVER_MEMORY_LIMIT = 117
+OVER_MEMORY_LIMIT = 117  # the guardian's exit code when it ends a worker for that reason
 _POLL_SECONDS = 0.1
 # The import path is passed on so that a checkout works without being installed.
 _BOOTSTRAP = (
@@ -23,38 +24,52 @@ _BOOTSTRAP = (
 )
 
 
-def launch_command(module: str, *arguments: object) -> list[str]:
-    """The command that runs the `main` of one of this package's modules."""
-    path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
-    name = f"{__package__}.{module}"
-    return [sys.executable, "-P", "-c", _BOOTSTRAP, name, path, *map(str, arguments)]
+def guardian_command(memory_limit: float | None, limit_includes_worker: bool) -> list[str]:
+    """Return the command that starts a guardian, and its worker, for the calling process.
+
+    Args:
+        memory_limit: The most memory that a trial may use, in MB.
+        limit_includes_worker: Whether the worker's own memory counts, as it does for a function.
+    """
+    megabytes = 0 if memory_limit is None else memory_limit
+    return _module_command("guardian", os.getpid(), megabytes, limit_includes_worker)
 
 
 def main() -> None:
-    study, megabytes = psutil.Process(int(sys.argv[1])), float(sys.argv[2])
-    counts_worker = sys.argv[3] == "True"
+    """Start the worker, and kill its whole tree once it ends or the study dies."""
+    study = psutil.Process(int(sys.argv[1]))
+    megabytes = float(sys.argv[2])
+    limit_includes_worker = sys.argv[3] == "True"
     platform.adopt_orphans()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(platform.exit_code(-number)))
     try:
-        worker = subprocess.Popen(launch_command("worker"), stdin=0, stdout=1, stderr=2)
-        sys.exit(_watch(worker, study, megabytes, os.getpid() if counts_worker else worker.pid))
+        worker = subprocess.Popen(_module_command("worker"), stdin=0, stdout=1, stderr=2)
+        root_pid = os.getpid() if limit_includes_worker else worker.pid
+        sys.exit(_watch(worker, study, megabytes, root_pid))
     finally:
         platform.kill_descendants(os.getpid())
         platform.reap_orphans()
 
 
 def _watch(
-    worker: subprocess.Popen[bytes], study: psutil.Process, megabytes: float, above: int
+    worker: subprocess.Popen[bytes], study: psutil.Process, megabytes: float, root_pid: int
 ) -> int:
     """Wait until the worker ends, the study dies or memory runs over. Returns an exit code.
 
-    The limit of `megabytes` applies to the descendants of the process with the id `above`.
+    The limit of `megabytes`, unless it is 0, applies to the descendants of `root_pid`.
     """
     while platform.is_alive(study):
         try:
             return platform.exit_code(worker.wait(_POLL_SECONDS))
         except subprocess.TimeoutExpired:
             platform.reap_orphans(spare=worker.pid)
-        if megabytes and platform.use_more_than(megabytes, above):
+        if megabytes and platform.descendants_use_more_than(megabytes, root_pid):
             return OVER_MEMORY_LIMIT
     return 1
+
+
+def _module_command(module: str, *arguments: object) -> list[str]:
+    """Return the command that runs `main` of a module in this folder."""
+    path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+    name = f"{__package__}.{module}"
+    return [sys.executable, "-P", "-c", _BOOTSTRAP, name, path, *map(str, arguments)]

@@ -1,4 +1,4 @@
-"""What the runner needs of a target."""
+"""The interface between the runner and a target: the job, and the errors that a target raises."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,12 +7,55 @@ from typing import Any, Protocol
 
 from taguchi_app.core.trials import UNNAMED, Hint, KillCause, Phase, Trial, TrialStatus
 
-STORE_FILE, STATUS_FILE = "trials.sqlite", "status.json"
-WORKER_VARIABLE, FOLDER_VARIABLE = "TAGUCHI_WORKER", "TAGUCHI_TRIAL_DIR"
+# The environment variables that tell a trial its worker's number and its own folder.
+WORKER_VARIABLE = "TAGUCHI_WORKER"
+FOLDER_VARIABLE = "TAGUCHI_TRIAL_DIR"
+
+# Runs a trial on an instance, and returns the trial with its result.
+Evaluate = Callable[[Trial, Any], Trial]
+
+
+class Target(Protocol):
+    """What a study tunes: a function, a command or a built-in solver."""
+
+    def load(self) -> Evaluate:
+        """Import and check what trials need. Each worker calls this once, and it is not timed."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a worker needs to run any trial of a study.
+
+    Attributes:
+        target: What to run.
+        instances: The values that `Trial.instance` indexes.
+        folder: The working directory of the trials.
+        timeout: The longest that a trial may take, in seconds.
+        memory_limit: The most memory that a trial may use, in MB.
+        built_in: Whether the target is this package's code, which is safe to load in parallel
+            and to kill when idle.
+        external: Whether each trial is a separate program, and not code that the worker runs.
+        trial_folders: Whether each trial gets a folder of its own.
+        logs: Whether each trial's output is kept in a file.
+        first_trials: The size of the first batch, which is the most workers to start in advance.
+        metric: The name of the value to tune, if the target reports several.
+    """
+
+    target: Target
+    instances: Sequence[Any]
+    folder: Path
+    timeout: float | None = None
+    memory_limit: float | None = None
+    built_in: bool = True
+    external: bool = False
+    trial_folders: bool = False
+    logs: bool = False
+    first_trials: int = 1
+    metric: str = UNNAMED
 
 
 class TrialError(Exception):
-    """A failure that its message explains fully, with no traceback."""
+    """Fails one trial with a reason that needs no traceback. The study goes on."""
 
     def __init__(
         self,
@@ -26,34 +69,11 @@ class TrialError(Exception):
 
 
 class SetupError(Exception):
-    """The trial could not be set up, through no fault of its settings. The study stops."""
+    """Stops the study, because a trial could not be set up whatever its settings."""
 
 
-# Runs a trial on an instance, and returns it with its result.
-Evaluate = Callable[[Trial, Any], Trial]
-
-
-class Target(Protocol):
-    def load(self) -> Evaluate:
-        """Import and check what is needed, once in each worker and outside any trial's time."""
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs to run any trial of a study."""
-
-    target: Target
-    instances: Sequence[Any]
-    folder: Path
-    timeout: float | None = None
-    memory_limit: float | None = None
-    built_in: bool = True  # our own code, which is safe to load in parallel and to kill when idle
-    external: bool = False  # a trial is a program of its own, and not code run by the worker
-    trial_folders: bool = False
-    logs: bool = False
-    first_trials: int = 1  # the most workers to start in advance
-    metric: str = UNNAMED  # the value to tune, where the target reports several
-
+from taguchi_app.tuning.running.trial_files import STATUS_FILE as STATUS_FILE  # noqa # FORWARD
+from taguchi_app.tuning.running.trial_files import STORE_FILE as STORE_FILE  # noqa # FORWARD
 
 OK = TrialStatus.OK  # TEMPORARY
 VALIDATION = Phase.VALIDATION  # TEMPORARY

@@ -1,7 +1,8 @@
-"""One run at a time in a folder, and a way to ask whether one is there without disturbing it.
+"""Allows one run at a time in an output folder, and tells other processes whether one is there.
 
-The system's lock on `.lock` decides. The run also names itself in `.running`, which decides on a
-file system without locks, and which is all that `in_use` reads.
+A run takes the operating system's lock on `.lock`. It also writes its host and process id to
+`.running`. That file stands in for the lock on a file system without locks, and lets `in_use`
+answer without touching the lock.
 """
 
 import json
@@ -27,6 +28,7 @@ _SILENT_SECONDS = 120
 
 @contextmanager
 def locked(out: Path) -> Iterator[None]:
+    """Create and lock `out` until the block ends. Raises WorkError if another run has it."""
     try:
         out.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
@@ -37,8 +39,8 @@ def locked(out: Path) -> Iterator[None]:
     with (out / ".lock").open("ab") as lock:
         try:
             if platform.lock_file(lock) or not in_use(out):
-                owner.unlink(missing_ok=True)
-            _sign(owner)
+                owner.unlink(missing_ok=True)  # left by a run that was killed
+            _write_owner(owner)
         except (BlockingIOError, FileExistsError):
             raise WorkError(
                 f"Another run is using {out}. Wait for it to end, or choose another folder "
@@ -52,7 +54,7 @@ def locked(out: Path) -> Iterator[None]:
 
 
 def heartbeat(out: Path) -> AbstractContextManager[None]:
-    """While the block runs, other machines can see that the folder's owner is alive."""
+    """Touch `.running` while the block runs, so that other machines see that this run is alive."""
 
     def beat() -> None:
         with suppress(OSError):
@@ -65,23 +67,24 @@ def in_use(out: Path) -> bool:
     """Whether a run holds the folder. A remote run counts until its heartbeat stops."""
     owner = out / _OWNER_FILE
     try:
-        beating = time.time() - owner.stat().st_mtime < _SILENT_SECONDS
+        has_heartbeat = time.time() - owner.stat().st_mtime < _SILENT_SECONDS
         text = owner.read_bytes()
     except OSError:
         return False
     try:
         host, pid, started = json.loads(text)
         if host != socket.gethostname():
-            return beating
+            return has_heartbeat
         process = psutil.Process(pid)
-        # A later process may have the same id, but setting the clock also moves a start time.
-        return platform.is_alive(process) and (beating or process.create_time() == started)
-    except (ValueError, TypeError):  # it is being written
-        return beating
+        # The start time rules out a later process with the same id. Setting the clock changes
+        # that time too, so a recent heartbeat is also accepted.
+        return platform.is_alive(process) and (has_heartbeat or process.create_time() == started)
+    except (ValueError, TypeError):  # the file is still being written
+        return has_heartbeat
     except psutil.Error:
         return False
 
 
-def _sign(owner: Path) -> None:
+def _write_owner(owner: Path) -> None:
     with owner.open("x", encoding="utf-8") as file:
         json.dump([socket.gethostname(), os.getpid(), psutil.Process().create_time()], file)

@@ -1,4 +1,7 @@
-"""Every call that differs between operating systems."""
+"""Every call that differs between operating systems: process trees, memory, locks and signals.
+
+The guardian imports this module, so it uses only psutil and the standard library.
+"""
 
 import contextlib
 import ctypes
@@ -13,57 +16,34 @@ from typing import IO, Any
 
 import psutil
 
-_BASIC_PROCESS_ID_LIST, _EXTENDED_LIMIT_INFORMATION = 3, 9
+_PR_SET_CHILD_SUBREAPER = 36
+_KILL_PASSES = 100
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+
+# Constants of the Windows API for job objects.
+_BASIC_PROCESS_ID_LIST = 3
+_EXTENDED_LIMIT_INFORMATION = 9
 _KILL_ON_JOB_CLOSE = 0x2000
 _THIS_PROCESS = ctypes.c_void_p(-1)
 _MOST_LISTED = 4096
 # JOBOBJECT_EXTENDED_LIMIT_INFORMATION, in which the third field holds the flags.
 _LIMITS = struct.Struct("qqINNINII6Q4N")
 
-
-class JobObject:
-    """This process and all that it starts from now on. They are killed when it ends."""
-
-    def __init__(self, kernel32: Any) -> None:
-        self._kernel32 = kernel32
-        kernel32.CreateJobObjectW.restype = ctypes.c_void_p
-        self._handle = ctypes.c_void_p(kernel32.CreateJobObjectW(None, None))
-        limits = _LIMITS.pack(0, 0, _KILL_ON_JOB_CLOSE, *[0] * 16)
-        kernel32.SetInformationJobObject(
-            self._handle, _EXTENDED_LIMIT_INFORMATION, limits, len(limits)
-        )
-        kernel32.AssignProcessToJobObject(self._handle, _THIS_PROCESS)
-
-    def members(self) -> list[int]:
-        """The ids of the processes in the job; none if Windows refused the job."""
-        layout = struct.Struct(f"II{_MOST_LISTED}N")
-        listing = ctypes.create_string_buffer(layout.size)
-        self._kernel32.QueryInformationJobObject(
-            self._handle, _BASIC_PROCESS_ID_LIST, listing, layout.size, None
-        )
-        _, count, *pids = layout.unpack(listing.raw)
-        return pids[:count]
+_job_object: "JobObject | None" = None
 
 
-_PR_SET_CHILD_SUBREAPER = 36
-_KILL_PASSES = 100
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
-
-_job_object: JobObject | None = None
-
-
-def own_process_group() -> dict[str, Any]:
-    """Popen options that keep Ctrl-C, and a kill of our group, away from the child."""
+def new_process_group() -> dict[str, Any]:
+    """Return Popen options that shield the child from Ctrl-C and from a kill of our group."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
 
 
 def adopt_orphans() -> None:
-    """Keep hold of descendants whose parents end. Only a guardian or a worker may do this.
+    """Keep track of descendants whose parents end. Only a guardian or a worker may call this.
 
-    Linux makes us their parent, and Windows keeps them in a job object. Elsewhere they are found
-    by their session, which the guardian leads.
+    Linux makes this process their parent, and Windows keeps them in a job object. Elsewhere they
+    are found by their session, which the guardian leads.
     """
     global _job_object
     if sys.platform == "linux":
@@ -72,8 +52,8 @@ def adopt_orphans() -> None:
         _job_object = JobObject(ctypes.WinDLL("kernel32"))
 
 
-def volunteer_when_memory_runs_out() -> None:
-    """On Linux, have the kernel end this process and its children rather than the study."""
+def prefer_for_oom_kill() -> None:
+    """Ask Linux to kill this process and its children, not the study, if memory runs out."""
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000", encoding="ascii")
 
@@ -100,7 +80,7 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def kill_descendants(pid: int) -> None:
-    """Kill everything below a process, and again whatever that forked in the meantime."""
+    """Kill all descendants of a process, including any that they fork in the meantime."""
     for _ in range(_KILL_PASSES):
         living = [process for process in _descendants(pid) if is_alive(process)]
         if not living:
@@ -111,7 +91,7 @@ def kill_descendants(pid: int) -> None:
 
 
 def kill_group(leader: int) -> None:
-    """Kill a process started with `own_process_group`, and on POSIX its whole group."""
+    """Kill a process started with `new_process_group`, and on POSIX its whole group."""
     with contextlib.suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process(leader).kill()
@@ -119,10 +99,10 @@ def kill_group(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def use_more_than(megabytes: float, pid: int) -> bool:
+def descendants_use_more_than(megabytes: float, pid: int) -> bool:
     """Whether the descendants of `pid` use more memory than this, counting shared pages once."""
-    # Resident sizes are cheap, and never too small. The exact size is taken twice, since a fork
-    # or an exit while it is summed moves pages from one process's share to another's.
+    # The resident size is a cheap upper bound. The exact size must exceed the limit twice, since
+    # a fork or an exit during the summation can make a page count for two processes.
     measures = (_resident_bytes, _distinct_bytes, _distinct_bytes)
     return all(measure(_descendants(pid)) > megabytes * 2**20 for measure in measures)
 
@@ -182,11 +162,12 @@ def has_record_locks(folder: Path) -> bool:
 
 
 def exit_code(returncode: int) -> int:
-    """A child's return code as a code to exit with: 128 + N after signal N, as shells do."""
+    """Convert a child's return code to an exit code: 128 + N after signal N, as in a shell."""
     return 128 - returncode if returncode < 0 else returncode
 
 
 def describe_exit(code: int) -> str:
+    """Describe an exit code, in words that follow "the target"."""
     name = signal_name(code)
     if name is None:
         return f"exited with status {code}"
@@ -195,7 +176,7 @@ def describe_exit(code: int) -> str:
 
 
 def signal_name(code: int) -> str | None:
-    """The signal that this exit code stands for, or None for an ordinary exit."""
+    """Return the signal that an exit code stands for, or None for an ordinary exit."""
     if sys.platform == "win32":
         return None
     try:
@@ -213,43 +194,86 @@ def _resident_bytes(processes: list[psutil.Process]) -> int:
 
 
 def _distinct_bytes(processes: list[psutil.Process]) -> int:
-    """Total memory: proportional set sizes on Linux, or unique plus largest shared elsewhere."""
-    own = shared = 0
+    """Return the processes' total memory, counting each shared page once.
+
+    Linux gives proportional set sizes. Elsewhere, the estimate is the sum of the unique sizes plus
+    the largest shared size.
+    """
+    total = 0
+    largest_shared = 0
     for process in processes:
         try:
             memory = process.memory_full_info()
         except psutil.Error:
-            own += _resident_bytes([process])
+            total += _resident_bytes([process])
             continue
-        own += getattr(memory, "pss", memory.uss)
-        shared = max(shared, 0 if hasattr(memory, "pss") else memory.rss - memory.uss)
-    return own + shared
+        if hasattr(memory, "pss"):
+            total += memory.pss
+        else:
+            total += memory.uss
+            largest_shared = max(largest_shared, memory.rss - memory.uss)
+    return total + largest_shared
 
 
 def _descendants(pid: int) -> list[psutil.Process]:
-    """The descendants of a guardian or a worker, including orphans."""
+    """Return the descendants of a guardian or a worker, including orphans."""
     try:
         root = psutil.Process(pid)
-        found = set(root.children(recursive=True))
-        if orphans := _kin(pid):
-            orphans -= {pid, *(parent.pid for parent in root.parents())}
+        descendants = set(root.children(recursive=True))
+        orphans = _job_or_session_members(pid)
+        if orphans:
+            orphans.discard(pid)
+            orphans -= {parent.pid for parent in root.parents()}
     except (psutil.Error, OSError):
         return []
     for orphan in orphans:
         with contextlib.suppress(psutil.Error):
-            found.add(psutil.Process(orphan))
-    return list(found)
+            descendants.add(psutil.Process(orphan))
+    return list(descendants)
 
 
-def _kin(pid: int) -> set[int]:
-    """The processes in the same job object or session, where orphans cannot be adopted."""
+def _job_or_session_members(pid: int) -> set[int]:
+    """Return the processes in the same job object or session, where orphans cannot be adopted."""
     if sys.platform == "win32":
-        return set(_job_object.members() if _job_object and pid == os.getpid() else ())
+        if _job_object and pid == os.getpid():
+            return set(_job_object.members())
+        return set()
     if sys.platform == "linux":
         return set()
-    session, members = os.getsid(pid), set()
+    session = os.getsid(pid)
+    members = set()
     for other in psutil.pids():
         with contextlib.suppress(OSError):
             # To getsid, 0 means the caller.
-            members |= {other} if other and os.getsid(other) == session else set()
+            if other != 0 and os.getsid(other) == session:
+                members.add(other)
     return members
+
+
+class JobObject:
+    """A Windows job object, which holds this process and all that it starts from now on.
+
+    They remain in it after their parents end, and are killed when this process ends.
+    """
+
+    def __init__(self, kernel32: Any) -> None:
+        self._kernel32 = kernel32
+        kernel32.CreateJobObjectW.restype = ctypes.c_void_p
+        self._handle = ctypes.c_void_p(kernel32.CreateJobObjectW(None, None))
+        limits = _LIMITS.pack(0, 0, _KILL_ON_JOB_CLOSE, *[0] * 16)
+        kernel32.SetInformationJobObject(
+            self._handle, _EXTENDED_LIMIT_INFORMATION, limits, len(limits)
+        )
+        kernel32.AssignProcessToJobObject(self._handle, _THIS_PROCESS)
+
+    def members(self) -> list[int]:
+        """Return the ids of the job's processes, or none if Windows refused to create it."""
+        layout = struct.Struct(f"II{_MOST_LISTED}N")
+        listing = ctypes.create_string_buffer(layout.size)
+        self._kernel32.QueryInformationJobObject(
+            self._handle, _BASIC_PROCESS_ID_LIST, listing, layout.size, None
+        )
+        _, count, *pids = layout.unpack(listing.raw)
+        return pids[:count]
+
+

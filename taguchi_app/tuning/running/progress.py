@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and occasional plain lines in a log."""
+"""The progress display on standard error: a bar on a terminal, or occasional lines in a log."""
 
 import sys
 import time
@@ -7,37 +7,49 @@ from contextlib import contextmanager
 
 _LOG_EVERY_SECONDS = 30
 
+# Called after each trial, with whether it succeeded.
 Advance = Callable[[bool], None]
+# Called with the number of ended trials, and a text that counts the failures.
 _Show = Callable[[int, str], None]
 
 
 class Progress:
-    """Shows nothing. `outlook` gives lines on the whole study, such as the best so far."""
+    """A progress display that shows nothing.
+
+    Attributes:
+        outlook: Returns lines about the whole study, such as the best settings so far.
+    """
 
     outlook: Callable[[], list[str]] = staticmethod(list)
 
     @contextmanager
     def phase(self, label: str, total: int) -> Iterator[Advance]:
-        """Yield a function to call after each trial, with whether it worked."""
-        yield lambda worked: None
+        """Yield a function to call after each trial, with whether it succeeded."""
+        yield lambda succeeded: None
 
 
 class ShownProgress(Progress):
+    """A progress display on standard error."""
+
     @contextmanager
     def phase(self, label: str, total: int) -> Iterator[Advance]:
-        done = failed = 0
-        with (_bar if sys.stderr.isatty() else _log)(label, total, self.outlook) as show:
+        done = 0
+        failed = 0
+        display = _terminal_bar if sys.stderr.isatty() else _log_lines
+        with display(label, total, self.outlook) as show:
 
-            def advance(worked: bool) -> None:
+            def advance(succeeded: bool) -> None:
                 nonlocal done, failed
-                done, failed = done + 1, failed + (not worked)
+                done += 1
+                if not succeeded:
+                    failed += 1
                 show(done, f"{failed} failed" if failed else "")
 
             yield advance
 
 
 @contextmanager
-def _bar(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_Show]:
+def _terminal_bar(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_Show]:
     from rich import progress
     from rich.console import Console, RenderableType
     from rich.text import Text
@@ -69,7 +81,7 @@ def _bar(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_
 
 
 @contextmanager
-def _log(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_Show]:
+def _log_lines(label: str, total: int, outlook: Callable[[], list[str]]) -> Iterator[_Show]:
     last_shown = time.monotonic()
 
     def show(done: int, failures: str) -> None:

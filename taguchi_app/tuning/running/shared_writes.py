@@ -1,125 +1,146 @@
-"""Noticing that trials which run at once write the same file in the study's folder.
+"""Detects that parallel trials write the same file in the study's folder.
 
-No system says cheaply who wrote a file. But if its contents are replaced after every trial that
-could have written them has ended, another trial did it. A file that only grows, as a log does,
-is left alone.
+No operating system says cheaply which process wrote a file. But suppose that a file's contents are
+replaced after all trials that could have written them have ended. Then another trial must have
+done it. A file that only grows, as a log does, is ignored.
 """
 
+import itertools
 import logging
 import os
 import re
-import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 from taguchi_app.core.front_end import option, study_key
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import some
-from taguchi_app.tuning.running.job import STATUS_FILE, STORE_FILE
+from taguchi_app.tuning.running.periodic import Throttle
 from taguchi_app.tuning.running.store import TrialStore
+from taguchi_app.tuning.running.trial_files import STATUS_FILE, STORE_FILE
 
 _log = logging.getLogger(__name__)
 _NOTE = "shared writes"
 _MOST_ENTRIES = 5000
 _SAMPLE_BYTES = 2**15
-_SHARE_OF_TIME = 0.02
-_OWN_FILES = (STORE_FILE, STATUS_FILE)
-# What Python, editors and notebooks write by themselves.
-_NOT_OURS = re.compile(r"[.#].*|__pycache__|node_modules|site-packages|.*(\.ipynb|\.pyc|~)")
+_STUDY_FILES = (STORE_FILE, STATUS_FILE)
+# Hidden files, and what Python, editors and notebooks write by themselves.
+_IGNORED = re.compile(r"[.#].*|__pycache__|node_modules|site-packages|.*(\.ipynb|\.pyc|~)")
+
+
+class _Stamp(NamedTuple):
+    size: int
+    modified: int
 
 
 @dataclass
-class _Written:
-    writers: set[int]  # the trials, by id, that were in flight when it first changed
+class _WrittenFile:
+    possible_writers: set[int]  # the ids of the trials that were running when it first changed
     size: int
-    sample: int
+    sample_hash: int
 
 
 class SharedWriteWatch:
+    """Scans a folder as trials end, and stores the names of the files that they share."""
+
     def __init__(
         self, folder: Path, store: TrialStore, in_flight: Callable[[], Collection[Trial]]
     ) -> None:
-        self._folder, self._store, self._in_flight = folder, store, in_flight
-        self._shared: list[str] = store.recall(_NOTE) or []
-        self._stamps = dict(self._scan())
-        self._written: dict[str, _Written] = {}
-        self._flying_before: set[int] = set()
-        self._next_look = 0.0
-        self._at_once = False
+        self._folder = folder
+        self._store = store
+        self._in_flight = in_flight
+        self._shared: list[str] = store.get_note(_NOTE) or []
+        self._stamps = self._scan()
+        self._written: dict[str, _WrittenFile] = {}
+        self._running_at_last_scan: set[int] = set()
+        self._has_run_in_parallel = False
+        self._throttle = Throttle()
 
-    def trial_ended(self, trial: Trial) -> None:
-        if (started := time.perf_counter()) < self._next_look:
+    def trial_ended(self) -> None:
+        if not self._throttle.is_due():
             return
-        known = len(self._shared)
-        self._look()
-        self._next_look = started + (time.perf_counter() - started) / _SHARE_OF_TIME
-        if len(self._shared) > known:
-            self._store.remember(_NOTE, self._shared)
-            if not known:
-                _log.warning("%s", *shared_write_warnings(self._store))
+        with self._throttle.timed():
+            newly_shared = self._find_newly_shared()
+        if not newly_shared:
+            return
+        is_first = not self._shared
+        self._shared += newly_shared
+        self._store.set_note(_NOTE, self._shared)
+        if is_first:
+            _log.warning("%s", shared_write_warnings(self._store)[0])
 
-    def _look(self) -> None:
-        flying = set(map(id, self._in_flight()))
-        stamps = dict(self._scan())
-        flying |= set(map(id, self._in_flight()))
-        self._at_once = self._at_once or len(flying) > 1
+    def _find_newly_shared(self) -> list[str]:
+        running = {id(trial) for trial in self._in_flight()}
+        stamps = self._scan()
+        running |= {id(trial) for trial in self._in_flight()}  # some may have begun meanwhile
+        if len(running) > 1:
+            self._has_run_in_parallel = True
         replaced = []
         for name, stamp in stamps.items():
             if stamp != self._stamps.get(name) and name not in self._shared:
                 with suppress(OSError):
-                    if self._is_replaced(name, stamp[0], flying):
+                    if self._record_write(name, stamp.size, running):
                         replaced.append(name)
-        if self._at_once:
-            self._shared += [name for name in sorted(replaced) if not self._is_a_workers(name)]
-        self._stamps, self._flying_before = stamps, flying
+        self._stamps = stamps
+        self._running_at_last_scan = running
+        if not self._has_run_in_parallel:
+            return []
+        return [name for name in sorted(replaced) if not self._is_private_to_worker(name)]
 
-    def _is_replaced(self, name: str, size: int, flying: set[int]) -> bool:
-        path, before = self._folder / name, self._written.get(name)
-        self._written[name] = _Written(
-            before.writers if before else flying, size, _sample(path, size)
-        )
-        if before is None or before.writers & self._flying_before:
+    def _record_write(self, name: str, size: int, running: set[int]) -> bool:
+        """Record that a file changed, and return whether another trial replaced its contents."""
+        path = self._folder / name
+        before = self._written.get(name)
+        writers = before.possible_writers if before else running
+        self._written[name] = _WrittenFile(writers, size, _sample_hash(path, size))
+        if before is None or before.possible_writers & self._running_at_last_scan:
             return False
-        return _sample(path, before.size) != before.sample
+        return _sample_hash(path, before.size) != before.sample_hash
 
-    def _is_a_workers(self, name: str) -> bool:
+    def _is_private_to_worker(self, name: str) -> bool:
         """Whether the name contains a worker's number or process id."""
-        ours = {child.pid for child in psutil.Process().children(recursive=True)}
+        pids = {child.pid for child in psutil.Process().children(recursive=True)}
         for number in re.finditer(r"\d+", name):
-            start, end = name[: number.start()], name[number.end() :]
-            namesakes = {f"{start}{worker}{end}" for worker in (0, 1)}
-            if int(number[0]) in ours or namesakes <= self._written.keys():
+            prefix = name[: number.start()]
+            suffix = name[number.end() :]
+            names_by_worker = {f"{prefix}0{suffix}", f"{prefix}1{suffix}"}
+            if int(number[0]) in pids or names_by_worker <= self._written.keys():
                 return True
         return False
 
-    def _scan(self) -> Iterator[tuple[str, tuple[int, int]]]:
-        """The nearest files first, without those of any study's output folder."""
-        waiting, seen = deque([""]), 0
-        while waiting and seen < _MOST_ENTRIES:
+    def _scan(self) -> dict[str, _Stamp]:
+        """Stamp the files nearest to the folder, skipping the output folder of any study."""
+        stamps = {}
+        waiting = deque([""])
+        entry_count = 0
+        while waiting and entry_count < _MOST_ENTRIES:
             prefix = waiting.popleft()
             if prefix and (self._folder / prefix / STORE_FILE).exists():
                 continue
             with suppress(OSError), os.scandir(self._folder / prefix) as entries:
-                for _, entry in zip(range(_MOST_ENTRIES), entries, strict=False):
-                    seen += 1
-                    if _NOT_OURS.fullmatch(entry.name) or entry.name.startswith(_OWN_FILES):
+                for entry in itertools.islice(entries, _MOST_ENTRIES):
+                    entry_count += 1
+                    if _IGNORED.fullmatch(entry.name) or entry.name.startswith(_STUDY_FILES):
                         continue
                     with suppress(OSError):
                         if entry.is_dir(follow_symlinks=False):
                             waiting.append(f"{prefix}{entry.name}/")
                         elif entry.is_file():
-                            found = entry.stat()
-                            yield prefix + entry.name, (found.st_size, found.st_mtime_ns)
+                            stat = entry.stat()
+                            stamps[prefix + entry.name] = _Stamp(stat.st_size, stat.st_mtime_ns)
+        return stamps
 
 
 def shared_write_warnings(store: TrialStore) -> list[str]:
-    """Warnings about shared files. They are stored, so a resumed study repeats them."""
-    if not (names := store.recall(_NOTE)):
+    """Return the warning about shared files, if any. A resumed study repeats it."""
+    names = store.get_note(_NOTE)
+    if not names:
         return []
     return [
         f"Trials ran at once, and each in turn wrote {some(names)} in the study's folder. One may "
@@ -129,8 +150,8 @@ def shared_write_warnings(store: TrialStore) -> list[str]:
     ]
 
 
-def _sample(path: Path, size: int) -> int:
-    """A hash of both ends of the file's first `size` bytes."""
+def _sample_hash(path: Path, size: int) -> int:
+    """Hash both ends of the file's first `size` bytes."""
     length = min(size, _SAMPLE_BYTES)
     with path.open("rb") as file:
         start = file.read(length)

@@ -1,4 +1,12 @@
-"""The trial store: an SQLite file that has each trial on disk before the next one starts."""
+"""The trial store: an SQLite file to which each trial is written durably as soon as it ends.
+
+| Table | Holds |
+| --- | --- |
+| `study` | The identity of the study. The last row is the current one. |
+| `trials` | One row for each trial, with JSON in `settings` and `details`. |
+| `notes` | Other state that a resumed study needs, as JSON by key. Created on first use. |
+| `discarded` | Trials that ran on a changed input. Created on first use. |
+"""
 
 import json
 import re
@@ -33,18 +41,24 @@ CREATE TABLE trials (
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
-_SQLITE_START, _HEADER_BYTES = b"SQLite format 3\0", 100
-_PLACE_COLUMNS = "phase, round, run, settings, instance, replicate, seed"
+_SQLITE_START = b"SQLite format 3\0"
+_HEADER_BYTES = 100
+_PLAN_COLUMNS = "phase, round, run, settings, instance, replicate, seed"
 _RESULT_COLUMNS = "status, value, seconds, reason, output, details"
+_INSERT_TRIAL = f"REPLACE INTO trials VALUES ({', '.join(['?'] * 14)})"
 _CHANGED_INPUTS = "changed_inputs"
 # How SQLite fails where a file cannot be mapped into memory, as on network file systems.
 _WITHOUT_SHARED_MEMORY = (
-    *(sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN),
-    *(sqlite3.SQLITE_PROTOCOL, sqlite3.SQLITE_READONLY),
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_PROTOCOL,
+    sqlite3.SQLITE_READONLY,
 )
 
 
 class DamagedStoreError(InputError):
+    """The file cannot be read as a trial store."""
+
     def __init__(self, path: Path | None, cause: object) -> None:
         super().__init__(
             f"{path} is damaged, or is not a trial store ({cause}). Restore it, or run the study "
@@ -53,45 +67,48 @@ class DamagedStoreError(InputError):
 
 
 class TrialStore:
-    """Without a path, the store lives in memory."""
+    """A study's trials and notes, in the file at `path` or else in memory.
+
+    Any thread may use it. Its methods raise DamagedStoreError if the file is corrupt, and
+    WorkError if it cannot be written.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
-        self._turn = threading.RLock()  # notes are also read by the thread that writes the status
+        self._lock = threading.RLock()  # notes are also read by the thread that writes the status
         if path:
             check_length(path)
         has_locks = path is None or platform.has_record_locks(path.parent)
-        with self._explained():
+        with self._guarded():
             try:
                 self._open(has_locks, exclusive=not has_locks)
             except sqlite3.OperationalError as error:
-                if (
-                    _means_damage(error)
-                    or error.sqlite_errorcode & 0xFF not in _WITHOUT_SHARED_MEMORY
-                ):
+                if not _means_no_shared_memory(error):
                     raise
                 self._open(has_locks, exclusive=True)
 
     @property
     def identity(self) -> dict[str, Any] | None:
         """The identity of the study that the stored trials belong to."""
-        with self._explained():
-            return _identity(self._db, self._path)
+        with self._guarded():
+            return _select_identity(self._db, self._path)
 
-    def adopt(self, identity: Identity) -> None:
-        with self._explained():
+    def set_identity(self, identity: Identity) -> None:
+        with self._guarded():
             # Raise the version, so that an older release refuses the store with a clear error.
             self._db.execute(f"PRAGMA user_version = {_FORMAT}")
             self._db.execute("INSERT INTO study VALUES (?)", (identity.to_json(),))
 
     def count(self, *, only_ok: bool = False) -> int:
-        with self._explained():
-            query = "SELECT count(*) FROM trials WHERE status = ? OR ?"
-            return self._db.execute(query, (TrialStatus.OK, not only_ok)).fetchone()[0]
+        with self._guarded():
+            if only_ok:
+                query = "SELECT count(*) FROM trials WHERE status = ?"
+                return self._db.execute(query, (TrialStatus.OK,)).fetchone()[0]
+            return self._db.execute("SELECT count(*) FROM trials").fetchone()[0]
 
     def find(self, trial: Trial) -> Trial | None:
         """Return `trial` with its stored result, or None if it has none."""
-        with self._explained():
+        with self._guarded():
             row = self._db.execute(
                 f"SELECT {_RESULT_COLUMNS} FROM trials WHERE key = ?", (trial.key,)
             ).fetchone()
@@ -99,10 +116,11 @@ class TrialStore:
 
     def trials(self, *, only_with_changed_inputs: bool = False) -> list[Trial]:
         """Return the trials in order of completion."""
-        with self._explained():
-            return _trials(self._db, _CHANGED_INPUTS if only_with_changed_inputs else "")
+        with self._guarded():
+            return _select_trials(self._db, only_with_changed_inputs)
 
     def add(self, trial: Trial) -> None:
+        """Store an ended trial, in place of any with the same key."""
         row = (
             trial.key,
             trial.phase,
@@ -119,15 +137,15 @@ class TrialStore:
             trial.output,
             _details_column(trial),
         )
-        with self._explained():
-            self._db.execute(f"REPLACE INTO trials VALUES ({', '.join('?' * len(row))})", row)
+        with self._guarded():
+            self._db.execute(_INSERT_TRIAL, row)
 
     def discard(self, trials: Sequence[Trial]) -> None:
         """Move trials to the table `discarded`, from which nothing is reused."""
         if not trials:
             return
         keys = [(trial.key,) for trial in trials]
-        with self._explained():
+        with self._guarded():
             self._db.execute("CREATE TABLE IF NOT EXISTS discarded AS SELECT * FROM trials LIMIT 0")
             self._db.executemany("INSERT INTO discarded SELECT * FROM trials WHERE key = ?", keys)
             self._db.executemany("DELETE FROM trials WHERE key = ?", keys)
@@ -135,32 +153,38 @@ class TrialStore:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Store all of the block's changes, or none."""
-        with self._explained(), self._db:
+        with self._guarded(), self._db:
             self._db.execute("BEGIN")
             yield
 
-    def recall(self, key: str) -> Any:
-        """What was last remembered under `key`, or None."""
+    def get_note(self, key: str) -> Any:
+        """Return what `set_note` last stored under `key`, or None."""
         if not self._has_notes:
             return None
-        with self._explained():
+        with self._guarded():
             row = self._db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
-            return row and _parsed(row[0])
+            return _parse_json(row[0]) if row else None
 
-    def remember(self, key: str, value: Any) -> None:
-        """Keep anything that JSON can hold, for as long as the trials are kept."""
-        with self._explained():
+    def set_note(self, key: str, value: Any) -> None:
+        """Store a JSON value beside the trials."""
+        with self._guarded():
             self._db.execute("CREATE TABLE IF NOT EXISTS notes (key TEXT PRIMARY KEY, value TEXT)")
             self._has_notes = True
             self._db.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
+
+    recall = get_note  # TEMPORARY
+    remember = set_note  # TEMPORARY
 
     def close(self) -> None:
         self._db.close()
 
     def _open(self, has_locks: bool, exclusive: bool) -> None:
-        """An exclusive store shuts readers out, but needs no shared memory for its log."""
-        name = self._path or ":memory:"
-        if self._path and not has_locks:
+        """Connect. An exclusive connection blocks readers, but needs no shared memory."""
+        if self._path is None:
+            name = ":memory:"
+        elif has_locks:
+            name = str(self._path)
+        else:
             name = f"{_uri(self._path)}?vfs=unix-none"  # the folder's lock keeps other runs out
         self._db = sqlite3.connect(
             name, isolation_level=None, check_same_thread=False, uri=not has_locks
@@ -179,16 +203,17 @@ class TrialStore:
         _check_integrity(self._db)
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute("PRAGMA fullfsync = ON")  # or macOS leaves it in the disk's cache
+        self._db.execute("PRAGMA fullfsync = ON")  # or macOS leaves writes in the disk's cache
         if version == 0:
             self._db.executescript(_SCHEMA)
         # The table is made with the first note, so that merely opening a store leaves it as it is.
         self._has_notes = bool(self._db.execute("PRAGMA table_info(notes)").fetchall())
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _guarded(self) -> Iterator[None]:
+        """Hold the lock, and turn SQLite's errors into ones that tell the user what to do."""
         try:
-            with self._turn:
+            with self._lock:
                 yield
         except sqlite3.DatabaseError as error:
             if _means_damage(error):
@@ -200,7 +225,11 @@ class TrialStore:
 
 
 def read_store(path: Path) -> tuple[dict[str, Any], list[Trial]] | None:
-    """The identity and every trial, leaving the folder as it is. None if it cannot be read now."""
+    """Read a store without changing any file, even while a study is writing to it.
+
+    Returns:
+        The study's identity and its trials, or None if the store cannot be read at the moment.
+    """
     check_length(path)
     try:
         with _opened_for_reading(path) as db:
@@ -209,7 +238,7 @@ def read_store(path: Path) -> tuple[dict[str, Any], list[Trial]] | None:
             if version == 0:  # killed before its tables were made
                 return None
             _check_integrity(db)
-            return _identity(db, path) or {}, _trials(db)
+            return _select_identity(db, path) or {}, _select_trials(db)
     except sqlite3.DatabaseError as error:
         if _means_damage(error):
             raise DamagedStoreError(path, error) from None
@@ -222,15 +251,19 @@ def check_length(path: Path) -> None:
     """Refuse a truncated file, whose missing end SQLite would silently read as zeros."""
     try:
         with path.open("rb") as file:
-            header, size = file.read(_HEADER_BYTES), path.stat().st_size
+            header = file.read(_HEADER_BYTES)
+        size = path.stat().st_size
     except OSError:
         return
     log = Path(f"{path}-wal")
     has_log = log.is_file() and log.stat().st_size > 0
     # A kill may leave a partial page, but the write-ahead log then has the whole page.
-    if (has_log and size) or not (has_log or size):
+    if has_log and size > 0:
         return
-    page_size, pages = int.from_bytes(header[16:18]), int.from_bytes(header[28:32])
+    if not has_log and size == 0:  # a new store
+        return
+    page_size = int.from_bytes(header[16:18])
+    pages = int.from_bytes(header[28:32])
     is_sqlite = _SQLITE_START.startswith(header[: len(_SQLITE_START)])
     if is_sqlite and size < max(page_size * pages, _HEADER_BYTES):
         raise DamagedStoreError(path, "its end is missing")
@@ -255,37 +288,43 @@ def _check_integrity(db: sqlite3.Connection) -> None:
 
 
 def _means_damage(error: sqlite3.DatabaseError) -> bool:
-    # A missing table has the general code, and text that is not UTF-8 has none.
+    # A missing table gives the generic error code, and text that is not UTF-8 gives no code.
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
     return not isinstance(error, sqlite3.OperationalError) or code == sqlite3.SQLITE_ERROR
 
 
-def _parsed(text: str) -> Any:
+def _means_no_shared_memory(error: sqlite3.OperationalError) -> bool:
+    if _means_damage(error):
+        return False
+    primary_code = error.sqlite_errorcode & 0xFF
+    return primary_code in _WITHOUT_SHARED_MEMORY
+
+
+def _parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, TypeError):
         raise sqlite3.DatabaseError("a record is unreadable") from None
 
 
-def _identity(db: sqlite3.Connection, path: Path | None) -> dict[str, Any] | None:
+def _select_identity(db: sqlite3.Connection, path: Path | None) -> dict[str, Any] | None:
     row = db.execute("SELECT identity FROM study ORDER BY rowid DESC").fetchone()
     if row is None:
         return None
-    if not isinstance(_parsed(row[0]), dict):
+    if not isinstance(_parse_json(row[0]), dict):
         raise sqlite3.DatabaseError("the study's record is unreadable")
     return read_identity(row[0], path)
 
 
-def _trials(db: sqlite3.Connection, with_detail: str = "") -> list[Trial]:
-    query = (
-        f"SELECT {_PLACE_COLUMNS}, {_RESULT_COLUMNS} FROM trials "
-        "WHERE ? OR instr(details, ?) ORDER BY rowid"
-    )
-    rows = db.execute(query, (not with_detail, with_detail)).fetchall()
+def _select_trials(db: sqlite3.Connection, only_with_changed_inputs: bool = False) -> list[Trial]:
+    query = f"SELECT {_PLAN_COLUMNS}, {_RESULT_COLUMNS} FROM trials"
+    if only_with_changed_inputs:
+        query += f" WHERE instr(details, '{_CHANGED_INPUTS}')"
+    rows = db.execute(f"{query} ORDER BY rowid").fetchall()
     return [
         Trial(
-            _parsed(settings),
-            phase=_member(Phase, phase),
+            _parse_json(settings),
+            phase=_parse_enum(Phase, phase),
             round=round_number,
             run=run,
             instance=instance,
@@ -309,7 +348,8 @@ def _details_column(trial: Trial) -> str | None:
         "log": trial.log,
         _CHANGED_INPUTS: trial.changed_inputs,
     }
-    details = {**trial.details, **{key: value for key, value in fields.items() if value}}
+    details = dict(trial.details)
+    details.update((key, value) for key, value in fields.items() if value)
     return json.dumps(details) if details else None
 
 
@@ -317,13 +357,13 @@ def _result_fields(
     status: str, value: float | None, seconds: float, reason: str, output: str, column: str | None
 ) -> dict[str, Any]:
     """Return the fields of a trial that hold its result, from the columns of its row."""
-    details = _parsed(column) if column else {}
+    details = _parse_json(column) if column else {}
     if not isinstance(details, dict) or status == TrialStatus.PENDING:
         raise sqlite3.DatabaseError("a record is unreadable")
     metric = details.pop("metric", UNNAMED)
     hint = details.pop("cure", None)
     return {
-        "status": _member(TrialStatus, status),
+        "status": _parse_enum(TrialStatus, status),
         "values": {**details.pop("metrics", {}), metric: value},
         "metric": metric,
         "progress": details.pop("trace", ()),
@@ -339,7 +379,7 @@ def _result_fields(
     }
 
 
-def _member(enum: type[_Enum], stored: str) -> _Enum:
+def _parse_enum(enum: type[_Enum], stored: str) -> _Enum:
     try:
         return enum(stored)
     except ValueError:
@@ -347,5 +387,5 @@ def _member(enum: type[_Enum], stored: str) -> _Enum:
 
 
 def _uri(path: Path) -> str:
-    # SQLite refuses a host in a URI, which is where Python puts that of a Windows share.
+    # Python writes a Windows share's server as the URI's host, which SQLite refuses.
     return re.sub(r"^file://(?=[^/])", "file:////", path.absolute().as_uri())

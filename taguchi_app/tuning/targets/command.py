@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import chdir, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,94 +27,116 @@ from taguchi_app.tuning.targets.placeholders import (
 from taguchi_app.tuning.targets.staging import Staging
 
 _FINAL_OUTPUT_SECONDS = 1
-_LINGER_SECONDS = 5
-_CHUNK = 2**16
+_CLOSE_OUTPUT_SECONDS = 5
+_CHUNK_BYTES = 2**16
 _STREAMS = {"stdout": "standard output", "stderr": "standard error"}
-# What shells and interpreters exit with after an error of their own.
-_PLAIN_ERRORS = (1, 2, 126, 127)
+# Shells and interpreters exit with these after an error, so they are unlikely to mean success.
+_USUAL_ERROR_CODES = (1, 2, 126, 127)
 
 
 @dataclass(frozen=True)
 class CommandTarget:
+    """Runs a program for each trial, and reads its result. `CommandSetup` builds one.
+
+    Attributes:
+        arguments: The program and its arguments.
+        env: The environment variables that the study sets.
+        variables: For each placeholder, the `TAGUCHI_` variable that also carries its value.
+        placeholders: The placeholders that the study has.
+        rule: How to find the result in the output. If None, the result is the wall time.
+        source: Where the result is: "stdout", "stderr" or the name of a file.
+        ok_exit: The exit statuses that mean success.
+        staging: What to put into a trial's own folder. If None, trials run in the study's folder.
+        absolute_paths: The paths of the program and its script, for use from a trial's folder.
+    """
+
     arguments: tuple[Argument, ...]
     env: Mapping[str, Template]
-    variables: Mapping[str, str]  # placeholder -> the variable that always carries it
+    variables: Mapping[str, str]
     placeholders: Placeholders
-    rule: ResultRule | None  # None measures the wall time
-    source: str | Template = "stdout"  # a stream, or the name of a file
+    rule: ResultRule | None
+    source: str | Template = "stdout"
     ok_exit: tuple[int, ...] = (0,)
-    staging: Staging | None = None  # None runs it in the study's folder
-    moved: Mapping[str, str] | None = None  # a program or script -> where it is from elsewhere
-
-    @property
-    def used(self) -> set[str]:
-        parts = [*templates_in(self.arguments), *self.env.values()]
-        parts += self.staging.lines if self.staging else []
-        parts += [self.source] if isinstance(self.source, Template) else []
-        return {name for part in parts for name in part.names}
-
-    def values(self, settings: Settings, instance: Any, seed: int) -> Values:
-        located = self.staging.located(instance) if self.staging else instance
-        return self.placeholders.values(settings, located, seed)
-
-    def command(self, settings: Settings, instance: Any, seed: int) -> list[str]:
-        words = fill_arguments(self.arguments, self.values(settings, instance, seed))
-        return [(self.moved or {}).get(word, word) for word in words[:2]] + words[2:]
+    staging: Staging | None = None
+    absolute_paths: Mapping[str, str] = field(default_factory=dict)
 
     def load(self) -> Evaluate:
         platform.adopt_orphans()
-        return self._run
+        return self._evaluate
 
-    def _run(self, trial: Trial, instance: Any) -> Trial:
+    @property
+    def used_placeholders(self) -> set[str]:
+        """The placeholders that appear in the command, its variables or its files."""
+        templates = [*templates_in(self.arguments), *self.env.values()]
+        if self.staging:
+            templates += self.staging.template_lines
+        if isinstance(self.source, Template):
+            templates.append(self.source)
+        return {name for template in templates for name in template.names}
+
+    def values(self, settings: Settings, instance: Any, seed: int) -> Values:
+        """Return the text of each placeholder, for one trial."""
+        if self.staging:
+            instance = self.staging.absolute_instance(instance)
+        return self.placeholders.values(settings, instance, seed)
+
+    def command(self, settings: Settings, instance: Any, seed: int) -> list[str]:
+        """Return the program and its arguments, for one trial."""
+        words = fill_arguments(self.arguments, self.values(settings, instance, seed))
+        program_and_script = [self.absolute_paths.get(word, word) for word in words[:2]]
+        return program_and_script + words[2:]
+
+    def _evaluate(self, trial: Trial, instance: Any) -> Trial:
         values = self.values(trial.settings, instance, trial.seed)
-        folder = self.staging.lay_out(values) if self.staging else Path.cwd()
+        folder = self.staging.fill_folder(values) if self.staging else Path.cwd()
         command = self.command(trial.settings, instance, trial.seed)
-        readers = {name: ResultReader(self.rule, _STREAMS[name]) for name in _STREAMS if self.rule}
+        env = self._environment(values)
+        if self.rule is None:
+            code, seconds = _execute(command, env, folder, readers={})
+            self._check_exit(code, has_result=False)
+            return trial.with_result(seconds)
+
+        readers = {stream: ResultReader(self.rule, name) for stream, name in _STREAMS.items()}
         file = None
-        if self.rule and isinstance(self.source, Template):
+        if isinstance(self.source, Template):
             file = ResultFile(folder / self.source.fill(values), self.rule)
         with file.watched() if file else nullcontext():
-            code, seconds = _execute(command, self._environment(values), folder, readers)
+            code, _ = _execute(command, env, folder, readers)
             try:
-                result = (
-                    self._result(trial, readers, file) if self.rule else trial.with_result(seconds)
-                )
+                ended = self._read_file(trial, file) if file else self._read_stream(trial, readers)
             except TrialError:
-                self._check_exit(code, has_result=False)
+                self._check_exit(code, has_result=False)  # a bad status is the better explanation
                 raise
-        self._check_exit(code, has_result=self.rule is not None)
-        return result
+        self._check_exit(code, has_result=True)
+        return ended
 
     def _environment(self, values: Values) -> dict[str, str]:
-        """A variable that would carry an inactive factor is unset, even if we inherited it."""
-        env = {**os.environ, **{var: values.get(name) for name, var in self.variables.items()}}
+        """Return a trial's environment. An inactive factor's variable is unset, not inherited."""
+        env: dict[str, str | None] = dict(os.environ)
+        for name, variable in self.variables.items():
+            env[variable] = values.get(name)
         for variable, template in self.env.items():
             env[variable] = template.fill(values) if template.is_active(values) else None
         if self.staging and "PWD" not in self.env:
             env["PWD"] = None
         return {variable: text for variable, text in env.items() if text is not None}
 
-    def _result(
-        self, trial: Trial, streams: Mapping[str, ResultReader], file: ResultFile | None
-    ) -> Trial:
-        if file:
-            return self._result_in(file, trial)
-        (other,) = streams.keys() - {self.source}
+    def _read_stream(self, trial: Trial, readers: Mapping[str, ResultReader]) -> Trial:
+        """Read the result from the chosen stream. If that fails, a hint may point to the other."""
         try:
-            return streams[str(self.source)].result(trial)
+            return readers[str(self.source)].result(trial)
         except TrialError as error:
-            if line := streams[other].line_with_result():
-                there = f"But {line!r} is on {_STREAMS[other]}. To read that, set"
-                error.hint = Hint(there, "result_stream", other)
-            elif not error.hint and (hint := streams[other].key_hint()):
-                there = (
-                    f'{hint.purpose} on {_STREAMS[other]}, set `result_stream` to "{other}", and'
-                )
-                error.hint = Hint(there, hint.key, hint.value)
+            other = "stderr" if self.source == "stdout" else "stdout"
+            if line := readers[other].line_with_result():
+                text = f"But {line!r} is on {_STREAMS[other]}. To read that, set"
+                error.hint = Hint(text, "result_stream", other)
+            elif error.hint is None:
+                action = f' on {_STREAMS[other]}, set `result_stream` to "{other}", and'
+                error.hint = readers[other].suggest_rule(action)
             raise
 
-    def _result_in(self, file: ResultFile, trial: Trial) -> Trial:
-        result = file.result(trial)
+    def _read_file(self, trial: Trial, file: ResultFile) -> Trial:
+        ended = file.result(trial)
         is_parallel = os.environ.get(WORKER_VARIABLE, "0") != "0"
         is_private = isinstance(self.source, Template) and "worker" in self.source.names
         if file.was_appended and is_parallel and not is_private:
@@ -122,15 +144,16 @@ class CommandTarget:
                 f"Trials ran at once, and more than one appended to {file.name}. One may have "
                 "read another's result. Put {worker} into the file's name, or run one at a time."
             )
-            return replace(result, warning=warning)
-        return result
+            return replace(ended, warning=warning)
+        return ended
 
     def _check_exit(self, code: int, has_result: bool) -> None:
+        """Raise TrialError unless the exit status means success."""
         if code in self.ok_exit:
             return
         signal = platform.signal_name(code)
         hint = None
-        if signal is None and (has_result or code not in _PLAIN_ERRORS):
+        if signal is None and (has_result or code not in _USUAL_ERROR_CODES):
             ok_exit = sorted({*self.ok_exit, code})
             hint = Hint(f"If status {code} means success, set", "ok_exit", ok_exit)
         raise TrialError(platform.describe_exit(code), hint, KillCause.of_signal(signal)) from None
@@ -139,30 +162,31 @@ class CommandTarget:
 def _execute(
     command: list[str], env: Mapping[str, str], folder: Path, readers: Mapping[str, ResultReader]
 ) -> tuple[int, float]:
-    """Run the command until it exits. Returns its exit status, and how long it took."""
+    """Run the command, and feed each stream to its reader. Returns the exit status and seconds."""
+    if not command:  # every argument named an inactive factor
+        command = [""]
     started = time.perf_counter()
     try:
         with chdir(folder):  # Windows looks for the program from our folder, not from `cwd`
-            pipe = subprocess.PIPE
-            process = subprocess.Popen(command or [""], stdout=pipe, stderr=pipe, env=env)
+            process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=env
+            )
     except (OSError, ValueError) as error:
         raise TrialError(f"could not be started: {error}") from None
-    copiers = [
-        threading.Thread(
-            target=_copy, args=(getattr(process, name), readers.get(name)), daemon=True
-        )
-        for name in _STREAMS
+    threads = [
+        threading.Thread(target=_copy, args=(process.stdout, readers.get("stdout")), daemon=True),
+        threading.Thread(target=_copy, args=(process.stderr, readers.get("stderr")), daemon=True),
     ]
-    for copier in copiers:
-        copier.start()
+    for thread in threads:
+        thread.start()
     code = process.wait()
     seconds = time.perf_counter() - started
     # A filter such as `exec > >(tee log)` passes on the last line after the command has ended.
-    _join(copiers, _FINAL_OUTPUT_SECONDS)
-    # What it left running would slow later trials, and would hold its output open.
+    _join(threads, _FINAL_OUTPUT_SECONDS)
+    # Processes that it left running would slow later trials, and would hold its output open.
     if platform.reap_orphans():
         platform.kill_descendants(os.getpid())
-    _join(copiers, _LINGER_SECONDS)
+    _join(threads, _CLOSE_OUTPUT_SECONDS)
     return code, seconds
 
 
@@ -173,8 +197,9 @@ def _join(threads: list[threading.Thread], seconds: float) -> None:
 
 
 def _copy(pipe: IO[bytes], reader: ResultReader | None) -> None:
+    """Copy a stream to the reader, and to standard error, from which the study logs it."""
     with pipe:
-        while chunk := os.read(pipe.fileno(), _CHUNK):
+        while chunk := os.read(pipe.fileno(), _CHUNK_BYTES):
             sys.stderr.buffer.write(chunk)
             sys.stderr.buffer.flush()
             if reader:

@@ -1,4 +1,4 @@
-"""Filling `{name}` into arguments and files. Values are inserted as text, and never parsed."""
+"""Fills placeholders such as `{name}` into arguments and files. Values are never parsed."""
 
 import os
 import re
@@ -13,17 +13,26 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.shell import as_text
 from taguchi_app.tuning.running.job import FOLDER_VARIABLE, WORKER_VARIABLE
 
-# Commands that predate these may have `${worker}` for a shell, so that is left alone.
-PLACES = ("worker", "trial_dir", "study_dir")
-Values = Mapping[str, str]  # by placeholder. An inactive factor has none.
+# `${worker}` and the like are left for a shell, since older commands may use them as variables.
+_SHELL_SAFE_NAMES = ("worker", "trial_dir", "study_dir")
+# The text of each placeholder in one trial. An inactive factor has none.
+Values = Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Template:
-    texts: tuple[str, ...]  # one more than there are names: they go around them
+    """A text with placeholders.
+
+    Attributes:
+        texts: The literal parts before, between and after the placeholders.
+        names: The placeholders, in order.
+    """
+
+    texts: tuple[str, ...]
     names: tuple[str, ...]
 
     def is_active(self, values: Values) -> bool:
+        """Whether it names no inactive factor."""
         return all(name in values for name in self.names)
 
     def fill(self, values: Values) -> str:
@@ -31,7 +40,8 @@ class Template:
         return self.texts[0] + "".join(values.get(name, "") + text for name, text in pairs)
 
 
-Argument = Template | tuple[Template, ...]  # one, or a group that is dropped as a whole
+# One argument, or a group of arguments that is kept or dropped as a whole.
+Argument = Template | tuple[Template, ...]
 
 
 @dataclass(frozen=True)
@@ -43,23 +53,25 @@ class Placeholders:
     has_instances: bool
 
     def parse(self, text: str, where: str = "The command") -> Template:
+        """Parse a text. An error starts with `where`."""
         if "{instance}" in text and not self.has_instances:
             raise InputError(f"{where} uses {{instance}}, but the study has none. Add `instances`.")
         instance = ["instance"] if self.has_instances else []
         known = [*self.factors, "seed", *instance, "python"]
-        return parse_template(text, known, where, PLACES)
+        return parse_template(text, known, where, _SHELL_SAFE_NAMES)
 
     def parse_arguments(self, command: Iterable[Any]) -> tuple[Argument, ...]:
-        return tuple(
-            tuple(self.parse(as_text(member)) for member in part)
-            if isinstance(part, list | tuple)
-            else self.parse(as_text(part))
-            for part in command
-        )
+        arguments: list[Argument] = []
+        for part in command:
+            if isinstance(part, list | tuple):
+                arguments.append(tuple(self.parse(as_text(member)) for member in part))
+            else:
+                arguments.append(self.parse(as_text(part)))
+        return tuple(arguments)
 
     def values(self, settings: Settings, instance: Any, seed: int | str) -> dict[str, str]:
-        """Each placeholder's text. Outside a trial, `{worker}` is 0 and `{trial_dir}` stays."""
-        given = {
+        """Return each placeholder's text. Outside a trial, `worker` is 0 and `trial_dir` stays."""
+        standard = {
             "python": sys.executable,
             "seed": seed,
             "instance": instance,
@@ -67,48 +79,71 @@ class Placeholders:
             "worker": os.environ.get(WORKER_VARIABLE, 0),
             "trial_dir": os.environ.get(FOLDER_VARIABLE, "{trial_dir}"),
         }
-        own = {name: value for name, value in given.items() if name not in self.factors}
-        return {name: as_text(value) for name, value in (own | settings).items()}
+        for name in self.factors:
+            standard.pop(name, None)  # a factor of the same name wins, even while it is inactive
+        return {name: as_text(value) for name, value in (standard | settings).items()}
 
 
 def parse_template(
-    text: str, known: Collection[str], where: str = "The command", newer: Collection[str] = ()
+    text: str, known: Collection[str], where: str = "The command", shell_safe: Collection[str] = ()
 ) -> Template:
-    """Braces around anything but a word, as in JSON or awk, are left alone, and so is `${WORD}`.
+    """Split a text at its placeholders.
 
+    Braces around anything but a word, as in JSON or awk, are left alone, and so is `${WORD}`.
     A text that holds `{{` is taken to double all its literal braces, as in `str.format`.
+
+    Args:
+        text: The text to parse.
+        known: The names of the placeholders. These are filled even after a `$`.
+        where: The words with which an error starts.
+        shell_safe: More placeholders, which are not filled after a `$`.
+
+    Raises:
+        InputError: If braces hold a word that is not a placeholder.
     """
     escapes = r"(?P<brace>\{\{|\}\})|" if "{{" in text else ""
-    names = "|".join(map(re.escape, known))
-    pattern = escapes + rf"\{{(?P<name>{names})\}}|(?<!\$)\{{(?P<word>[^\W\d][\w.:-]*)\}}"
-    texts, found, position = [""], [], 0
+    known_pattern = "|".join(map(re.escape, known))
+    pattern = escapes + rf"\{{(?P<name>{known_pattern})\}}|(?<!\$)\{{(?P<word>[^\W\d][\w.:-]*)\}}"
+    texts = [""]
+    names = []
+    position = 0
     for match in re.finditer(pattern, text):
         texts[-1] += text[position : match.start()]
         position = match.end()
-        if (word := match["word"]) and word not in newer:
+        word = match["word"]
+        if word and word not in shell_safe:
             raise InputError(
                 f"{where} has the unknown placeholder {{{word}}}. "
-                f"{suggestion(word, [*known, *newer])} For literal braces, write {{{{{word}}}}}."
+                f"{suggestion(word, [*known, *shell_safe])} For literal braces, write "
+                f"{{{{{word}}}}}."
             )
-        if name := match["name"] or word:
-            found.append(name)
+        name = word if word else match["name"]
+        if name:
+            names.append(name)
             texts.append("")
         else:
-            texts[-1] += match[0][0]
+            texts[-1] += match[0][0]  # one brace of a doubled pair
     texts[-1] += text[position:]
-    return Template(tuple(texts), tuple(found))
+    return Template(tuple(texts), tuple(names))
 
 
 def templates_in(arguments: Iterable[Argument]) -> list[Template]:
-    return [one for part in arguments for one in (part if isinstance(part, tuple) else [part])]
+    """Return the arguments with their groups flattened."""
+    templates: list[Template] = []
+    for argument in arguments:
+        if isinstance(argument, Template):
+            templates.append(argument)
+        else:
+            templates.extend(argument)
+    return templates
 
 
 def fill_arguments(arguments: Iterable[Argument], values: Values) -> list[str]:
     """Fill the arguments. Drop any with an inactive factor, and groups with an empty level."""
 
-    def stays(part: Argument) -> bool:
-        if isinstance(part, Template):
-            return part.is_active(values)
-        return all(values.get(name) for member in part for name in member.names)
+    def is_kept(argument: Argument) -> bool:
+        if isinstance(argument, Template):
+            return argument.is_active(values)
+        return all(values.get(name) for member in argument for name in member.names)
 
-    return [template.fill(values) for template in templates_in(filter(stays, arguments))]
+    return [template.fill(values) for template in templates_in(filter(is_kept, arguments))]

@@ -1,4 +1,4 @@
-"""What is put into a trial's own folder before it starts: copies, and templates filled in."""
+"""Fills a trial's own folder before it starts, with copies of files and with templates."""
 
 import glob
 import os
@@ -18,34 +18,45 @@ _MOST_COPIES = 100_000
 
 @dataclass(frozen=True)
 class Staging:
-    """The copies and templates for a trial's folder, each keyed by its name there."""
+    """What goes into each trial's folder.
 
-    folder: Path  # the study's
+    Attributes:
+        study_folder: The folder to which the study's paths are relative.
+        copies: The file or folder to copy, for each name in the trial's folder.
+        templates: The template's file and its parsed lines, for each name in the trial's folder.
+    """
+
+    study_folder: Path
     copies: Mapping[str, Path]
-    templates: Mapping[str, tuple[Path, Sequence[Template]]]  # with the source's lines
+    templates: Mapping[str, tuple[Path, Sequence[Template]]]
 
     @property
     def sources(self) -> list[Path]:
-        return [*self.copies.values(), *(source for source, _ in self.templates.values())]
+        return list(self.copies.values()) + [source for source, _ in self.templates.values()]
 
     @property
-    def lines(self) -> list[Template]:
+    def template_lines(self) -> list[Template]:
         return [line for _, lines in self.templates.values() for line in lines]
 
     def provides(self, name: str) -> bool:
+        """Whether a trial's folder will have a file or folder of this name."""
         name = PurePath(os.path.normpath(name)).as_posix()
         return name in self.copies or name in self.templates
 
-    def located(self, instance: Any) -> Any:
+    def absolute_instance(self, instance: Any) -> Any:
         """Make an instance absolute if it is a path relative to the study's folder."""
         if isinstance(instance, str | os.PathLike) and os.fspath(instance):
-            path = self.folder / instance
-            if os.path.exists(path):  # noqa: PTH110 (takes text too long for a path)
+            path = self.study_folder / instance
+            # Path.exists would raise if the instance is too long to be a path.
+            if os.path.exists(path):  # noqa: PTH110
                 return str(path) if isinstance(instance, str) else path
         return instance
 
-    def lay_out(self, values: Values) -> Path:
-        """Fill the current trial's folder. Template lines with an inactive factor are dropped."""
+    def fill_folder(self, values: Values) -> Path:
+        """Fill the current trial's folder, and return it.
+
+        A template's lines that name an inactive factor are left out.
+        """
         folder = Path(os.environ[FOLDER_VARIABLE])
         try:
             for name, source in self.copies.items():
@@ -61,7 +72,7 @@ class Staging:
                 shutil.copymode(source, folder / name)
         except OSError as error:
             raise SetupError(
-                f"Cannot fill a trial's folder: {error}. Mend that, and the study can be resumed."
+                f"Cannot fill a trial's folder: {error}. Fix that, and the study can be resumed."
             ) from None
         return folder
 
@@ -69,7 +80,9 @@ class Staging:
 def read_staging(
     copy: Sequence[str], templates: Mapping[str, str], placeholders: Placeholders
 ) -> Staging:
-    folder, copies = placeholders.folder, {}
+    """Check a study's `copy` and `templates`, and read the templates."""
+    folder = placeholders.folder
+    copies = {}
     for pattern in copy:
         for name, source in _matches(pattern, folder):
             copies[name] = source
@@ -78,45 +91,55 @@ def read_staging(
                     f"`copy` names over {_MOST_COPIES:,} files, for every trial. Let the program "
                     "read them from {study_dir}."
                 )
-    filled = {
-        _inner_name(name): (folder / source, _lines(folder / source, placeholders))
+    parsed = {
+        _name_in_trial_folder(name): (folder / source, _read_template(folder / source, placeholders))
         for name, source in templates.items()
     }
-    return Staging(folder, copies, filled)
+    return Staging(folder, copies, parsed)
 
 
 def _matches(pattern: str, folder: Path) -> Iterator[tuple[str, Path]]:
-    """Each match with its name: its path within the study's folder, or else its last part."""
-    found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    """Yield each file and folder that a pattern of `copy` selects, after its name in the copy.
+
+    What lies within the study's folder keeps its path. Anything else goes to the top.
+    """
     if pattern and (folder / pattern).exists():
-        found = [pattern]
-    if not found:
+        matches = [pattern]
+    else:
+        matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    if not matches:
         raise InputError(f"`copy`: nothing matches {pattern!r} in {folder}. Correct the pattern.")
-    for match in sorted(found):
+    for match in sorted(matches):
         path = Path(os.path.normpath(folder / match))
         root = folder if path.is_relative_to(folder) else path.parent
-        between = (parent for parent in path.parents if root in parent.parents)
-        below_root = between if path == root else [*between, path]
-        if not any(map(_is_generated, below_root)):
-            yield from (
-                (one.relative_to(root).as_posix(), one) for one in _walk(path) if one != root
-            )
+        steps_from_root = [step for step in (path, *path.parents) if root in step.parents]
+        if any(_is_generated(step) for step in steps_from_root):
+            continue
+        for source in _walk(path):
+            if source != root:
+                yield source.relative_to(root).as_posix(), source
 
 
-def _walk(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+def _walk(path: Path, ancestors: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Yield a path and all below it, skipping generated folders and links that form a loop."""
     if path.is_file():
         yield path
-    elif path.is_dir() and path.resolve() not in above and not (above and _is_generated(path)):
-        yield path
-        for child in sorted(path.iterdir()):
-            yield from _walk(child, above | {path.resolve()})
+        return
+    if not path.is_dir() or path.resolve() in ancestors:
+        return
+    if ancestors and _is_generated(path):
+        return
+    yield path
+    for child in sorted(path.iterdir()):
+        yield from _walk(child, ancestors | {path.resolve()})
 
 
 def _is_generated(folder: Path) -> bool:
+    """Whether this is Python's cache, or the output folder of a study."""
     return folder.name == "__pycache__" or (folder / STORE_FILE).exists()
 
 
-def _inner_name(name: str) -> str:
+def _name_in_trial_folder(name: str) -> str:
     path = PurePath(os.path.normpath(name))
     if path.anchor or path.parts[:1] in ((), ("..",)):
         raise InputError(
@@ -126,7 +149,7 @@ def _inner_name(name: str) -> str:
     return path.as_posix()
 
 
-def _lines(source: Path, placeholders: Placeholders) -> list[Template]:
+def _read_template(source: Path, placeholders: Placeholders) -> list[Template]:
     """Parse a template file by line, preserving line endings and bytes that are not UTF-8."""
     if not (source.is_file() and os.access(source, os.R_OK)):
         raise InputError(
@@ -138,10 +161,11 @@ def _lines(source: Path, placeholders: Placeholders) -> list[Template]:
     content = source.read_bytes()
     if b"\0" in content:
         raise InputError(f"The template {source} is binary, or UTF-16. Save it as UTF-8 text.")
-    lines = (line.decode(errors="surrogateescape") for line in content.splitlines(keepends=True))
-    return [
-        placeholders.parse(line, f"Line {number} of {source.name}")
-        if "{" in line
-        else Template((line,), ())
-        for number, line in enumerate(lines, 1)
-    ]
+    templates = []
+    for number, raw_line in enumerate(content.splitlines(keepends=True), 1):
+        line = raw_line.decode(errors="surrogateescape")
+        if "{" in line:
+            templates.append(placeholders.parse(line, f"Line {number} of {source.name}"))
+        else:  # most lines of a large file, for which parsing would be slow
+            templates.append(Template((line,), ()))
+    return templates

@@ -1,4 +1,4 @@
-"""The study's command line with the chosen values filled in."""
+"""Records a study's command in params.json, and prints it with the chosen values filled in."""
 
 import logging
 import os
@@ -16,22 +16,29 @@ from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.targets.placeholders import Placeholders, fill_arguments, templates_in
 
 _log = logging.getLogger(__name__)
-_DESCRIBED = "the command "
+_DESCRIPTION_PREFIX = "the command "
 
 
 def command_record(
     command: Iterable[Any], env: Mapping[str, Any], target: CommandTarget
 ) -> dict[str, Any]:
-    """What params.json needs for `tuned_command`. It names a folder only if the command does."""
-    unplaced = [name for name in target.placeholders.factors if name not in target.used]
+    """Return what params.json must hold for `tuned_command`."""
+    used = target.used_placeholders
+    arguments = [
+        list(map(as_text, part)) if isinstance(part, list | tuple) else as_text(part)
+        for part in command
+    ]
+    # A factor without a placeholder can reach the program only through its variable.
+    variables = {
+        target.variables[name]: f"{{{name}}}"
+        for name in target.placeholders.factors
+        if name not in used and name in target.variables
+    }
+    variables |= {variable: as_text(text) for variable, text in env.items()}
     return {
-        "arguments": [
-            list(map(as_text, part)) if isinstance(part, list | tuple) else as_text(part)
-            for part in command
-        ],
-        "env": {target.variables[n]: f"{{{n}}}" for n in unplaced if n in target.variables}
-        | {variable: as_text(text) for variable, text in env.items()},
-        "study_dir": str(target.placeholders.folder) if "study_dir" in target.used else None,
+        "arguments": arguments,
+        "env": variables,
+        "study_dir": str(target.placeholders.folder) if "study_dir" in used else None,
         "templates": list(target.staging.templates) if target.staging else [],
     }
 
@@ -44,7 +51,8 @@ def tuned_command(
     try:
         record = provenance.get("command_line") or _from_description(provenance["target"])
         factors = tuple(provenance.get("factors") or params)
-        placeholders = Placeholders(factors, Path(record.get("study_dir") or ""), True)
+        study_folder = Path(record.get("study_dir") or "")
+        placeholders = Placeholders(factors, study_folder, has_instances=True)
         arguments = placeholders.parse_arguments(record["arguments"])
         env = {name: placeholders.parse(text) for name, text in record.get("env", {}).items()}
     except InputError:
@@ -56,11 +64,12 @@ def tuned_command(
         ) from None
     given = {"instance": instance, "seed": seed}
     values = placeholders.values(
-        params, instance or "{instance}", "{seed}" if seed is None else seed
+        params, instance if instance else "{instance}", "{seed}" if seed is None else seed
     )
     used = {name for part in (*templates_in(arguments), *env.values()) for name in part.names}
-    if left := [name for name, value in given.items() if value is None and name in used]:
-        _log.info("Add %s to fill in the rest.", listing(map(option, left)))
+    unfilled = [name for name, value in given.items() if value is None and name in used]
+    if unfilled:
+        _log.info("Add %s to fill in the rest.", listing(map(option, unfilled)))
     if templates := record.get("templates"):
         _log.warning(
             "The program also reads %s, which the study wrote from a template. Put the chosen "
@@ -73,6 +82,6 @@ def tuned_command(
 
 def _from_description(target: str) -> dict[str, Any]:
     """Recover the command from an old params.json, which has only this description of it."""
-    if not target.startswith(_DESCRIBED):
+    if not target.startswith(_DESCRIPTION_PREFIX):
         raise KeyError(target)
-    return {"arguments": shlex.split(target.removeprefix(_DESCRIBED))}
+    return {"arguments": shlex.split(target.removeprefix(_DESCRIPTION_PREFIX))}
