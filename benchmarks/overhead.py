@@ -26,10 +26,10 @@ def ours(trials: int, folder: str) -> tuple[int, float, float, float]:
     import statsmodels.regression.linear_model  # noqa: F401
 
     from benchmarks.studies import PhaseTimer
+    from taguchi_app.tuning.run import StudyPlan
     from taguchi_app.tuning.running.runner import RunOptions
     from taguchi_app.tuning.study_file import build_study
     from taguchi_app.tuning.targets.prepared import prepare_target
-    from taguchi_app.tuning.workflow import StudyPlan
 
     started, timer = time.perf_counter(), PhaseTimer()
     keys = {"factors": FACTORS, "replicates": trials // 25, "confirmation_replicates": 1}

@@ -3,4 +3,3 @@
 # fmt: off
 from taguchi_app.tuning.resume.study_identity import study_identity as study_identity
 from taguchi_app.tuning.resume.study_identity import input_files as input_files
-from taguchi_app.tuning.resume.study_identity import _described as _described

@@ -11,7 +11,12 @@ import pytest
 
 from taguchi_app import InputError, load_params, tune
 from taguchi_app.core.factors import Factor, Range
-from taguchi_app.tuning.resume.identity import SOLVER_CODE, Identity, changes, read_identity
+from taguchi_app.tuning.resume.identity import (
+    SOLVER_CODE,
+    Identity,
+    describe_changes,
+    read_identity,
+)
 from tests.conftest import ROOT
 from tests.tuning.helpers import write_study
 
@@ -40,10 +45,10 @@ def test_a_new_field_counts_only_once_it_is_set():
     a, b = later.factors
     for text in (identity_of().to_json(), json.dumps(phrased)):
         stored = read_identity(text, "here")
-        assert changes(stored, later) == []
-        assert changes(stored, replace(later, step=0)) == ["the step"]
+        assert describe_changes(stored, later) == []
+        assert describe_changes(stored, replace(later, step=0)) == ["the step"]
         for other in (replace(a, when={"b": 1}), replace(a, range=replace(a.range, step=2))):
-            assert changes(stored, replace(later, factors=(other, b))) == ["the factors"]
+            assert describe_changes(stored, replace(later, factors=(other, b))) == ["the factors"]
 
 
 def test_a_comparison_of_format_1_is_translated():
@@ -58,9 +63,9 @@ def test_a_comparison_of_format_1_is_translated():
     same = Identity(
         problems=["p", "q"], solver_params={"ga": {"npop": 5}}, seed=1, code={SOLVER_CODE: "c"}
     )
-    assert changes(stored, same) == []
+    assert describe_changes(stored, same) == []
     other = replace(same, budget=9, code={SOLVER_CODE: "d"})
-    assert changes(stored, other) == ["the budget", "the solvers' code"]
+    assert describe_changes(stored, other) == ["the budget", "the solvers' code"]
 
 
 def test_a_newer_record_is_refused_and_kept(tmp_path, cli):

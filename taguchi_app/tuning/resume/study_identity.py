@@ -8,7 +8,7 @@ import os
 from taguchi_app.tuning.instances import instance_file
 from taguchi_app.tuning.resume.identity import SEARCH, Identity
 from taguchi_app.tuning.resume.input_files import InputFiles
-from taguchi_app.tuning.searches.search import Search
+from taguchi_app.tuning.searches.base import Search
 from taguchi_app.tuning.study import Instance, Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget
@@ -61,7 +61,9 @@ def _target_keys_digest(study: Study) -> str:
     return object_digest(pairs if pairs else None)
 
 
-def _instance_digests(instances: tuple[Instance, ...], study: Study) -> list[tuple[str | None, str]]:
+def _instance_digests(
+    instances: tuple[Instance, ...], study: Study
+) -> list[tuple[str | None, str]]:
     """Return each instance's name, with the digest of its file or else of its value."""
     digests = []
     for instance in instances:

@@ -6,14 +6,7 @@ from taguchi_app.tuning.running.worker import _LONGEST_REASON as _LONGEST_REASON
 from taguchi_app.tuning.running.worker import _ORDINARY_ERRORS as _ORDINARY_ERRORS
 from taguchi_app.tuning.running.worker import _COLOUR_CODES as _COLOUR_CODES
 from taguchi_app.tuning.running.worker import _CONTROL_CHARACTERS as _CONTROL_CHARACTERS
-from taguchi_app.tuning.running.worker import attempt as attempt
-from taguchi_app.tuning.running.worker import variables_set as variables_set
 from taguchi_app.tuning.running.worker import seed_global_generators as seed_global_generators
 from taguchi_app.tuning.running.worker import global_generators_restored as global_generators_restored
-from taguchi_app.tuning.running.worker import readable as readable
-from taguchi_app.tuning.running.worker import summary as summary
-from taguchi_app.tuning.running.worker import users_traceback as users_traceback
-from taguchi_app.tuning.running.worker import _kind_of as _kind_of
-from taguchi_app.tuning.running.worker import _number as _number
 import sys
 sys.modules[__name__] = sys.modules["taguchi_app.tuning.running.worker"]  # a test patches its `time`

@@ -275,5 +275,3 @@ class JobObject:
         )
         _, count, *pids = layout.unpack(listing.raw)
         return pids[:count]
-
-

@@ -15,7 +15,7 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.spelling import as_text, variable_names
+from taguchi_app.core.shell import as_text, variable_names
 from taguchi_app.core.trials import Trial
 from taguchi_app.core.wording import some
 from taguchi_app.tuning.resume.input_files import NamedFiles, relative_name

@@ -15,6 +15,7 @@ import hashlib
 import inspect
 import itertools
 import os
+import re
 import site
 import sys
 import sysconfig
@@ -32,9 +33,8 @@ _LIBRARY_FOLDERS = (
     site.getusersitepackages(),
     *site.getsitepackages(),
 )
-_CODE_SUFFIXES = frozenset(
-    ".py .sh .bash .r .jl .js .mjs .ts .jar .java .pl .rb "  # noqa: SIM905
-    ".m .lua .awk .tcl .php .ps1 .go .dll .exe".split()
+_CODE_SUFFIX = re.compile(
+    r"\.(py|sh|bash|r|jl|js|mjs|ts|jar|java|pl|rb|m|lua|awk|tcl|php|ps1|go|dll|exe)", re.IGNORECASE
 )
 # The first bytes of a script, of a Linux program and of a macOS program.
 _CODE_STARTS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
@@ -140,9 +140,10 @@ def is_code(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return path.suffix.lower() in _CODE_SUFFIXES or file.read(4).startswith(_CODE_STARTS)
+            start = file.read(4)
     except OSError:
         return False
+    return bool(_CODE_SUFFIX.fullmatch(path.suffix)) or start.startswith(_CODE_STARTS)
 
 
 def module_files(name: str, roots: Iterable[Path]) -> Iterator[Path]:

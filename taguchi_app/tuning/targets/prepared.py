@@ -101,7 +101,7 @@ def _watched_files(study: Study) -> list[Path]:
 def _prepare_command(study: Study, setup: CommandSetup, watched: list[Path]) -> PreparedTarget:
     target = setup.target
     keys = study.target_keys
-    words = []
+    words: list[Any] = []
     for part in keys.command:
         words += part if isinstance(part, list | tuple) else [part]
     shared_result = None

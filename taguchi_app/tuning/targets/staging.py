@@ -9,7 +9,8 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.tuning.running.job import FOLDER_VARIABLE, STORE_FILE, SetupError
+from taguchi_app.tuning.running.job import FOLDER_VARIABLE, SetupError
+from taguchi_app.tuning.running.trial_files import STORE_FILE
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template, Values
 
 _LARGEST_TEMPLATE = 64 * 2**20
@@ -92,7 +93,10 @@ def read_staging(
                     "read them from {study_dir}."
                 )
     parsed = {
-        _name_in_trial_folder(name): (folder / source, _read_template(folder / source, placeholders))
+        _name_in_trial_folder(name): (
+            folder / source,
+            _read_template(folder / source, placeholders),
+        )
         for name, source in templates.items()
     }
     return Staging(folder, copies, parsed)

@@ -46,8 +46,15 @@ def command_record(
 def tuned_command(
     path: str | os.PathLike[str], instance: str | None = None, seed: int | None = None
 ) -> str:
-    """A line for a shell. `{instance}` and `{seed}` stay as they are unless they are given."""
-    params, provenance = load_params_and_log(path), load_provenance(path)
+    """Return the study's command with its chosen values, as a line for a shell.
+
+    Args:
+        path: The study's params.json, or its output folder.
+        instance: The text for `{instance}`. Without it, that placeholder stays.
+        seed: The number for `{seed}`. Without it, that placeholder stays.
+    """
+    params = load_params_and_log(path)
+    provenance = load_provenance(path)
     try:
         record = provenance.get("command_line") or _from_description(provenance["target"])
         factors = tuple(provenance.get("factors") or params)
