@@ -15,6 +15,8 @@ MAX_COLUMNS = 255
 
 Levels = tuple[int, ...]
 Pairs = tuple[tuple[int, int], ...]
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_DIGITS = str.maketrans(_SUPERSCRIPTS + "₀₁₂₃₄₅₆₇₈₉", "0123456789" * 2)
 
 
 class ArrayError(ValueError):
@@ -152,10 +154,6 @@ def possible_runs(levels: Levels, pairs: Pairs = (), most: int = MAX_RUNS) -> ra
     }
     step = math.lcm(run_multiple(levels), *sizes)
     return range((degrees_of_freedom(levels, pairs) // step + 1) * step, most + 1, step)
-
-
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_DIGITS = str.maketrans(_SUPERSCRIPTS + "₀₁₂₃₄₅₆₇₈₉", "0123456789" * 2)
 
 
 def format_mix(levels: Iterable[int]) -> str:

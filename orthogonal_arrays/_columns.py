@@ -20,6 +20,8 @@ from orthogonal_arrays._interactions import allocate
 from orthogonal_arrays._recipes import build, can_build
 
 _MAX_STEPS = 3000
+_MAX_KERNEL_ENTRIES = 4_000_000
+_SPARE_COLUMNS = (0, 4, 16)
 
 
 def fitting_sizes(array: OrthogonalArray, levels: Levels, dummies: bool) -> Levels | None:
@@ -116,10 +118,6 @@ def _search(array: OrthogonalArray, levels: Levels, pairs: Pairs) -> list[int] |
     if chosen is None:
         return None
     return [chosen[factor_order.index(factor)] for factor in range(len(levels))]
-
-
-_MAX_KERNEL_ENTRIES = 4_000_000
-_SPARE_COLUMNS = (0, 4, 16)
 
 
 def _least_confounded(rows: np.ndarray, levels: Levels) -> tuple[list[int], float]:

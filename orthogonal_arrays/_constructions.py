@@ -15,6 +15,9 @@ from orthogonal_arrays._array import levels_of
 from orthogonal_arrays._fields import divisors, field, is_power, is_prime_power, prime_factors
 from orthogonal_arrays._generators import SCHEMES, read_columns
 
+# Field tables grow with the square of the order, so larger schemes are Kronecker sums.
+_MAX_DIRECT_ROWS = 260
+
 
 def factorial(*levels: int) -> np.ndarray:
     """Return the full factorial, with the first column changing slowest."""
@@ -94,10 +97,6 @@ def standard_form(rows: np.ndarray) -> np.ndarray:
     """Relabel and sort an array as tables print it, with the first run at the first levels."""
     shifted = (rows - rows[np.lexsort(rows.T[::-1])[0]]) % levels_of(rows)
     return shifted[np.lexsort(shifted.T[::-1])]
-
-
-# Field tables grow with the square of the order, so larger schemes are Kronecker sums.
-_MAX_DIRECT_ROWS = 260
 
 
 class Scheme(NamedTuple):

@@ -18,6 +18,10 @@ from orthogonal_arrays._constructions import cross, factorial, linear, multiply_
 from orthogonal_arrays._fields import exponent, field, prime_factors
 from orthogonal_arrays._recipes import build, fewest_runs
 
+# A limit in steps and not in seconds, so that every machine gives the same design.
+_MAX_STEPS = 4000
+Vectors = tuple[tuple[int, ...], ...]
+
 
 def build_clear(levels: Levels, pairs: Pairs, most: int) -> np.ndarray | None:
     """Build the smallest array found in which the interactions `pairs` are clear.
@@ -115,12 +119,6 @@ def _subset(levels: Levels, pairs: Pairs, most: int, factors: Sequence[int]) -> 
     inside = [pair for pair in pairs if set(pair) <= set(factors)]
     renumbered = tuple((factors.index(a), factors.index(b)) for a, b in inside)
     return build_clear(tuple(levels[factor] for factor in factors), renumbered, most)
-
-
-# A limit in steps and not in seconds, so that every machine gives the same design.
-_MAX_STEPS = 4000
-
-Vectors = tuple[tuple[int, ...], ...]
 
 
 class _State(NamedTuple):

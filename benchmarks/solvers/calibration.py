@@ -9,9 +9,9 @@ from benchmarks.solvers.quality import fresh_problems, optimum, percent_above
 from taguchi_app.analysis.intervals import difference_interval
 from taguchi_app.planning.anytime import anytime_gap, checkpoints
 from taguchi_app.planning.decoder.prepare import prepare
+from taguchi_app.planning.report import MeanGaps, TracePair, mean_gaps, speed_up
 from taguchi_app.planning.solvers import SEARCHES, default_params
 from taguchi_app.planning.solvers.search import solve
-from taguchi_app.planning.sooner import MeanGaps, TracePair, mean_gaps, speed_up
 from taguchi_app.planning.targets import prepare_any_target
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import read_study

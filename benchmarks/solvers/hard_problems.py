@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from taguchi_app.planning.feasibility import is_infeasible
+from taguchi_app.planning.exact import is_infeasible
 from taguchi_app.planning.generator import draw_problem
 from taguchi_app.planning.problem import Problem, parse_problem
 

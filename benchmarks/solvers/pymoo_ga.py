@@ -10,9 +10,8 @@ from pymoo.core.problem import Problem as PymooProblem
 from pymoo.optimize import minimize
 
 from taguchi_app.planning.compiled import by_reference, entry_point
-from taguchi_app.planning.decoder.decode import plan_for
+from taguchi_app.planning.decoder.decode import balance, plan_for
 from taguchi_app.planning.decoder.prepare import prepare
-from taguchi_app.planning.decoder.repair import balance
 from taguchi_app.planning.solvers.search import gene_limits
 
 

@@ -6,13 +6,12 @@ import numpy as np
 
 from benchmarks.solvers.hard_problems import TWISTS, greatest_demand, hard_problem, with_demand
 from taguchi_app.core.errors import WorkError
-from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.feasibility import is_infeasible
+from taguchi_app.planning.exact import is_infeasible, solve_exact
 from taguchi_app.planning.generator import draw_problem
 from taguchi_app.planning.optima import proven_optimum
+from taguchi_app.planning.problem import SHAPES, stored_problem
 from taguchi_app.planning.solvers import SEARCHES
 from taguchi_app.planning.solvers.search import solve
-from taguchi_app.planning.stored import SHAPES, stored_problem
 
 # No design choice or parameter was tried on problems drawn from this seed.
 FRESH_SEED = 40_000

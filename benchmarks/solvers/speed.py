@@ -13,9 +13,9 @@ from taguchi_app.core.errors import WorkError
 from taguchi_app.planning.decoder.prepare import prepare
 from taguchi_app.planning.exact import solve_exact
 from taguchi_app.planning.generator import draw_problem
+from taguchi_app.planning.problem import stored_problem
 from taguchi_app.planning.solvers import SEARCHES, default_params
 from taguchi_app.planning.solvers.search import default_budget, solve
-from taguchi_app.planning.stored import stored_problem
 
 # The paper's largest shape, then ten times its items, and ten times its periods.
 _LARGEST = "2.2.2.1.16"

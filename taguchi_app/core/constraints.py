@@ -14,6 +14,13 @@ from taguchi_app.core.expressions import Expression
 from taguchi_app.core.factors import Factor, Level, Settings, active_settings, is_number
 
 _MAX_CONSTRAINTS = 200
+_MAX_ENUMERATED = 50_000
+_RANDOM_DRAWS = 50_000
+_DESCENTS = 20
+_DESCENT_STEPS = 1500
+_DRAWS_PER_SAMPLE = 30
+_WALK_STEPS = 8  # per constrained factor
+_Point = dict[str, float]  # each factor's position in its range or list, from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -113,16 +120,6 @@ class _Predicate:
                 "True where the settings are allowed, and False where they are not."
             )
         return 0.0 if allowed else 1.0
-
-
-_MAX_ENUMERATED = 50_000
-_RANDOM_DRAWS = 50_000
-_DESCENTS = 20
-_DESCENT_STEPS = 1500
-_DRAWS_PER_SAMPLE = 30
-_WALK_STEPS = 8  # per constrained factor
-
-_Point = dict[str, float]  # each factor's position in its range or list, from 0 to 1
 
 
 class Region:

@@ -18,6 +18,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ASCII_STARTS = ((rb"[\s!-~]\0", "utf-16-le"), (rb"\0[\s!-~]", "utf-16-be"))
+_SAMPLE_BYTES = 100_000
+# Western text has isolated accents, while other scripts have runs of non-ASCII bytes.
+_NON_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|(?:[\x80-\xff][@-~]?){4}|[\x81-\x9f][@-\xff][\x81-\x9f]"
+)
+_CYRILLIC_WORD = re.compile(r"[А-ЯЁІЇЄҐ]?[а-яёіїєґ]+|[А-ЯЁІЇЄҐ]{1,3}")
+_VOWEL = re.compile("[аеёиоуыэюяіїє]")
+_MIN_COMMON_SHARE = 0.75
 
 
 def read_text(path: Path, kind: str) -> str:
@@ -104,16 +112,6 @@ def _unicode_encoding(content: bytes) -> str | None:
             return encoding
     # Where most of the text is not Latin, it still starts with an ASCII character.
     return next((order for start, order in _ASCII_STARTS if re.match(start, content)), None)
-
-
-_SAMPLE_BYTES = 100_000
-# Western text has isolated accents, while other scripts have runs of non-ASCII bytes.
-_NON_WESTERN = re.compile(
-    rb"[\x80-\xff]{3}|(?:[\x80-\xff][@-~]?){4}|[\x81-\x9f][@-\xff][\x81-\x9f]"
-)
-_CYRILLIC_WORD = re.compile(r"[А-ЯЁІЇЄҐ]?[а-яёіїєґ]+|[А-ЯЁІЇЄҐ]{1,3}")
-_VOWEL = re.compile("[аеёиоуыэюяіїє]")
-_MIN_COMMON_SHARE = 0.75
 
 
 class _CodePage(NamedTuple):

@@ -25,9 +25,9 @@ from taguchi_app.core.files import shipped
 from taguchi_app.core.front_end import option
 from taguchi_app.planning.anytime import CHECKPOINTS_PHRASE, EVALUATIONS_PER_GENE, anytime_gap
 from taguchi_app.planning.digests import results_digest
+from taguchi_app.planning.problem import SHAPES, stored_path, stored_problem
 from taguchi_app.planning.solvers import SEARCHES, SOLVERS, default_params, solver_class
 from taguchi_app.planning.solvers.solver import PAPER
-from taguchi_app.planning.stored import SHAPES, stored_path, stored_problem
 from taguchi_app.planning.targets import AnySolverTarget
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table

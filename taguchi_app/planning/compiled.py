@@ -17,8 +17,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import IO, Any, TypeVar, cast
 
-from taguchi_app.planning.cache_folder import cache_folder
-from taguchi_app.planning.digests import kernel_digest
+from taguchi_app.planning.digests import cache_folder, kernel_digest
 from taguchi_app.tuning.running.platform import lock_file, unlock_file
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -1,16 +1,22 @@
-"""Which source files the compiled kernels and the solvers' results depend on, as digests."""
+"""x"""
 
+import atexit
 import hashlib
-from collections.abc import Iterable
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 
 from taguchi_app.planning.solvers import SOLVERS
 
 _FOLDER = Path(__file__).resolve().parent
-_KERNELS = ("by_reference.py", "compiled.py", "numba_shortcuts.py", "decoder/*.py", "solvers/*.py")
+_KERNELS = ("compiled.py", "numba_shortcuts.py", "decoder/*.py", "solvers/*.py")
 # In solvers/, the modules that no kernel of another file calls.
 _NOT_SHARED = ("__init__", "search", "solver", *SOLVERS)
-_MODEL = ("problem.py", "_fields.py", "exact.py", "_formulation.py", "_program.py")
+_MODEL = ("problem.py", "exact.py")
+_PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def kernel_files() -> list[Path]:
@@ -37,3 +43,32 @@ def results_digest(solvers: Iterable[str]) -> str:
 def _digest(files: Iterable[Path], salt: str = "") -> str:
     sources = (file.read_bytes() for file in files if not file.name.startswith("."))
     return hashlib.sha256(salt.encode() + b"".join(sources)).hexdigest()[:16]
+
+
+@cache
+def cache_folder(digest: str) -> Path:
+    """A writable folder for what the code with this digest produces."""
+    name = f"taguchi-app-{digest}"
+    for parent in _parents():
+        try:
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            # Not a temporary file, which Windows would try again and again to make.
+            (parent / name / "writable").write_bytes(b"")
+        except OSError:
+            continue
+        return parent / name
+    # Nowhere lasting is writable. Workers inherit the variable, and so share one compilation.
+    private = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    Path(private, name).mkdir()
+    return Path(private, name)
+
+
+def _parents() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    folder = Path(user_cache or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    if folder.is_absolute():
+        yield folder / "taguchi-app"

@@ -1,20 +1,36 @@
-"""The proven optimum, from HiGHS."""
+"""x"""
 
+import os
+import sys
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csc_array
 
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.front_end import option
-from taguchi_app.planning._formulation import Formulation
-from taguchi_app.planning.audit import Costs, certify
-from taguchi_app.planning.feasibility import require_feasible
-from taguchi_app.planning.plan import Plan
-from taguchi_app.planning.problem import Array, Problem
+from taguchi_app.planning.interruptible import run_interruptibly
+from taguchi_app.planning.plan import Costs, Plan, ReturnsPlan, StagePlan, certify
+from taguchi_app.planning.problem import Array, Problem, Stage
 
 DEFAULT_TIME_LIMIT = 60.0
 _PROVEN_GAP = 1e-7
 _OUT_OF_TIME = 1
+_TIME_LIMIT = 20.0
+_NEGLIGIBLE = 1e-6
+_Block = dict[str, Variables]
+Variables = NDArray[np.int64]
+Term = tuple[ArrayLike, Variables]
+# HiGHS's own default, 1e-4, would call a plan optimal that a good search can beat.
+_RELATIVE_GAP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -81,3 +97,282 @@ def solve_exact(
     plan, cost = model.plan(best.x), float(best.fun)
     bound = min(cost, max(0.0, float(found.mip_dual_bound)))
     return ExactResult(cost, bound, plan, certify(problem, plan, cost), seconds)
+
+
+def is_infeasible(problem: Problem) -> bool:
+    """True only if that is proven, which at the very edge of a large problem it may not be."""
+    return _least_shortfall(problem).any().item()
+
+
+def require_feasible(problem: Problem) -> None:
+    """Raise an InputError that names the cause, if the problem is proven infeasible."""
+    shortfall = _least_shortfall(problem)
+    if not shortfall.any():
+        return
+    wanted = problem.net_demand.sum(axis=1)
+    lines = [
+        f"- product {item + 1} is {_units(shortfall[item])} units short of its net demand of "
+        f"{_units(wanted[item])}"
+        for item in np.flatnonzero(shortfall)
+    ]
+    raise InputError(
+        f"{problem.name} is infeasible: demand cannot be met by the last period, even with all "
+        "overtime, subcontracting and remanufacturing. In the plan that comes closest:\n"
+        + "\n".join(lines)
+        + f"\n{_cause(problem)} Or lower demand, or raise products.subcontract_limit."
+    )
+
+
+def _units(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
+
+
+def _least_shortfall(problem: Problem) -> Array:
+    model = Formulation(problem)
+    model.program.costs = [0.0] * len(model.program.costs)
+    shortfall = model.program.variables(np.ones(len(problem.demand)))
+    model.meet_demand(shortfall)
+    found = model.program.solve(_TIME_LIMIT)
+    if found.x is None or found.mip_dual_bound <= _NEGLIGIBLE:
+        return np.zeros(len(shortfall))
+    return np.where(found.x[shortfall] > _NEGLIGIBLE / len(shortfall), found.x[shortfall], 0.0)
+
+
+def _cause(problem: Problem) -> str:
+    """Find which limit is to blame by lifting each in turn."""
+    stage = problem.products
+
+    def cured_by(**changes: Array) -> bool:
+        lifted = problem.model_copy(update={"products": stage.model_copy(update=changes)})
+        return not is_infeasible(lifted)
+
+    if cured_by(labour_per_unit=0 * stage.labour_per_unit):
+        return "Labour is the limit: raise products.max_workers or hours_per_worker."
+    if cured_by(setup_time=0 * stage.setup_time):
+        return "Setups take too much machine time: see products.setup_time and products.capacity."
+    if cured_by(machine_time=0 * stage.machine_time, setup_time=0 * stage.setup_time):
+        return "Machine time is the limit: raise products.capacity."
+    return "Both machines and labour are short: raise products.capacity and products.max_workers."
+
+
+class Formulation:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Program()
+        self._first_period = np.arange(problem.periods) == 0
+        most_products, most_components = _most_worth_making(problem)
+        self._products = self._add_stage(problem.products, most_products)
+        self._components = self._add_stage(problem.components, most_components)
+        self._returns = self._add_returns()
+        self._advance = self.program.variables(problem.components.subcontract_cost[:, 0])
+        self._supply = [*_sources(self._products), (1, self._returns["remanufactured"])]
+        self._balance_components()
+
+    def meet_demand(self, shortfall: Variables | None = None) -> None:
+        """Constraint 7. `shortfall` lets each product's last period go short."""
+        problem = self.problem
+        due = problem.demand - problem.products.initial_stock[:, None] * self._first_period
+        terms = [*self._supply, *self._stock_drawn(self._products)]
+        if shortfall is not None:
+            terms.append((self._first_period[::-1], shortfall[:, None]))
+        self.program.require(terms, due, due)
+
+    def fix_supply(self, supply: Array) -> None:
+        self.program.require(self._supply, supply, supply)
+
+    def plan(self, solution: Array) -> Plan:
+        values = np.maximum(solution, 0.0) + 0.0  # Adding zero clears the sign of -0.0.
+
+        def stage(block: _Block) -> StagePlan:
+            return StagePlan(**{key: values[block[key]] for key in block if key != "failure"})
+
+        returns = ReturnsPlan(**{key: values[index] for key, index in self._returns.items()})
+        return Plan(stage(self._components), stage(self._products), returns, values[self._advance])
+
+    def _earlier(self, sign: int, variables: Variables) -> Term:
+        """The variables of the period before; nothing in the first period."""
+        return sign * ~self._first_period, np.roll(variables, 1, axis=-1)
+
+    def _stock_drawn(self, block: _Block) -> list[Term]:
+        """S[t−1] − S[t], without the initial stock."""
+        held, owed = block["inventory"], block["backorder"]
+        return [(-1, held), (1, owed), self._earlier(1, held), self._earlier(-1, owed)]
+
+    def _add_stage(self, stage: Stage, most_worth_making: Array) -> _Block:
+        add = self.program.variables
+        block = {
+            "regular": add(stage.regular_cost),
+            "overtime": add(stage.overtime_cost),
+            "subcontract": add(stage.subcontract_cost, stage.subcontract_limit),  # 6
+            "inventory": add(stage.holding_cost),
+            "backorder": add(stage.backorder_cost, np.where(self._first_period[::-1], 0, np.inf)),
+            "setup": add(stage.setup_cost.sum(axis=1), binary=True),
+            "maintenance": add(stage.maintenance_cost, binary=True),
+            "failure": add(stage.failure_cost),
+            "workers": add(stage.wage, stage.max_workers),
+            "hired": add(stage.hire_cost),
+            "laid_off": add(stage.layoff_cost),
+        }
+        self._limit_machines(stage, block)
+        self._limit_labour(stage, block)
+        for key, most in zip(("regular", "overtime"), self._most_made(stage), strict=True):  # 3
+            most = np.minimum(most, most_worth_making[:, None])
+            self.program.require([(1, block[key]), (-most, block["setup"])], upper=0 * most)
+        return block
+
+    def _limit_machines(self, stage: Stage, block: _Block) -> None:
+        require = self.program.require
+        one = np.ones_like(stage.capacity)
+        require([(1, block["maintenance"]), (1, block["failure"])], one, one)
+        lost = self.problem.failure_loss * stage.capacity
+        per_unit = stage.machine_time[:, :, None]
+        next_maintenance = np.roll(stage.maintenance_time * ~self._first_period, -1, axis=1)
+        regular = [
+            (per_unit, block["regular"][:, None]),
+            (stage.setup_time[:, :, None], block["setup"][:, None]),
+            (next_maintenance, np.roll(block["maintenance"], -1, axis=1)),
+            (lost, block["failure"]),
+        ]
+        require(regular, upper=stage.capacity)  # 1
+        share = stage.machine_overtime_share
+        overtime = [(per_unit, block["overtime"][:, None]), (share * lost, block["failure"])]
+        require(overtime, upper=share * stage.capacity)  # 2
+
+    def _limit_labour(self, stage: Stage, block: _Block) -> None:
+        workers = block["workers"]
+        start = stage.initial_workers * self._first_period
+        change = [(1, workers), self._earlier(-1, workers)]
+        self.program.require([*change, (-1, block["hired"]), (1, block["laid_off"])], start, start)
+        for key, share in (("regular", 1.0), ("overtime", stage.labour_overtime_share)):  # 5
+            hours = share * self.problem.hours_per_worker
+            used = (stage.labour_per_unit[:, None], block[key])
+            self.program.require([used, (-hours, workers)], upper=0 * start)
+
+    def _most_made(self, stage: Stage) -> tuple[Array, Array]:
+        """The most of each item that regular time, and overtime, could make in each period."""
+        per_unit = np.column_stack([stage.machine_time, stage.labour_per_unit])[:, :, None]
+        hours = np.vstack([stage.capacity, self.problem.hours_per_worker * stage.max_workers])
+        share = np.vstack([stage.machine_overtime_share, stage.labour_overtime_share])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            regular, overtime = (
+                np.where(per_unit > 0, available / per_unit, np.inf).min(axis=1)
+                for available in (hours, share * hours)
+            )
+        return regular, overtime
+
+    def _add_returns(self) -> _Block:
+        returns, add = self.problem.returns, self.program.variables
+        block = {
+            "remanufactured": add(returns.remanufacture_cost, returns.remanufacture_limit),
+            "disposed": add(returns.disposal_cost, returns.disposal_limit),
+            "inventory": add(returns.holding_cost),
+        }
+        terms = [*((1, used) for used in block.values()), self._earlier(-1, block["inventory"])]
+        self.program.require(terms, returns.arrivals, returns.arrivals)  # 9
+        return block
+
+    def _balance_components(self) -> None:  # 8
+        problem = self.problem
+        stock = problem.components.initial_stock
+        lead = min(problem.lead_time, problem.periods)
+        made = np.stack([self._products["regular"], self._products["overtime"]])
+        opening = self.program.variables(np.zeros_like(stock))
+        early = (problem.bill_of_materials[:, None, :], made[:, :, :lead, None])
+        self.program.require([(1, opening), (-1, self._advance), early], stock, stock)
+
+        in_horizon = np.arange(problem.periods) + lead < problem.periods
+        per_product = problem.bill_of_materials[:, :, None] * in_horizon
+        terms = [
+            *_sources(self._components),
+            *self._stock_drawn(self._components),
+            (self._first_period, opening[:, None]),
+            (-per_product, np.roll(made, -lead, axis=-1)[:, :, None]),
+        ]
+        zero = np.zeros_like(problem.components.regular_cost)
+        self.program.require(terms, zero, zero)
+
+
+def _sources(block: _Block) -> list[Term]:
+    return [(1, block[key]) for key in ("regular", "overtime", "subcontract")]
+
+
+def _most_worth_making(problem: Problem) -> tuple[Array, Array]:
+    """Totals that no optimal plan needs to exceed, for products and for components.
+
+    They bound constraint 3 where capacity is vast or an item uses none. Beyond its demand, a
+    product can only be worth making to use up the initial stock of a component.
+    """
+    per_product = problem.bill_of_materials
+    stock = problem.components.initial_inventory
+    using_up = np.divide(stock, per_product, np.zeros_like(per_product), where=per_product > 0)
+    products = problem.net_demand.sum(axis=1) + using_up.max(axis=1)
+    return products, products @ per_product
+
+
+class Program:
+    """Minimises over variables that are all at least 0."""
+
+    def __init__(self) -> None:
+        self.costs: list[float] = []
+        self._upper: list[float] = []
+        self._binary: list[bool] = []
+        self._entries: list[list[Any]] = []
+        self._row_lower: list[float] = []
+        self._row_upper: list[float] = []
+
+    def variables(self, cost: Array, upper: ArrayLike = np.inf, binary: bool = False) -> Variables:
+        """Add a variable for each entry of `cost`, and return their indices in its shape."""
+        indices = len(self.costs) + np.arange(cost.size).reshape(cost.shape)
+        self.costs.extend(cost.flat)
+        self._upper.extend(np.full(cost.shape, 1.0 if binary else upper).flat)
+        self._binary.extend([binary] * cost.size)
+        return indices
+
+    def require(
+        self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> None:
+        """Add lower ≤ Σ coefficient·variable ≤ upper for each entry of the bounds.
+
+        A term with more axes than the bounds is summed over its leading ones.
+        """
+        lower, upper = np.broadcast_arrays(lower, upper)
+        rows = len(self._row_lower) + np.arange(lower.size).reshape(lower.shape)
+        self._row_lower.extend(lower.flat)
+        self._row_upper.extend(upper.flat)
+        for coefficients, variables in terms:
+            parts = np.broadcast_arrays(coefficients, rows, variables)
+            self._entries.append([part.ravel() for part in parts])
+
+    def solve(self, time_limit: float | None, binaries_from: Array | None = None) -> Any:
+        """SciPy's result. With `binaries_from`, the binaries are fixed at its rounded values."""
+        values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = csc_array((values, (rows, columns)), (len(self._row_lower), len(self.costs)))
+        matrix.eliminate_zeros()
+        binary, upper = np.array(self._binary), np.array(self._upper)
+        lower = np.zeros_like(upper)
+        if binaries_from is not None:
+            lower[binary] = upper[binary] = binaries_from[binary].round()
+        run = partial(
+            milp,
+            self.costs,
+            constraints=LinearConstraint(matrix, self._row_lower, self._row_upper),
+            integrality=binary if binaries_from is None else None,
+            bounds=Bounds(lower, upper),
+            options={"mip_rel_gap": _RELATIVE_GAP, "time_limit": time_limit or np.inf},
+        )
+        with _silenced_stdout():
+            return run_interruptibly(run)
+
+
+@contextmanager
+def _silenced_stdout() -> Iterator[None]:
+    """HiGHS prints stray lines from C even when told to be quiet, which would corrupt JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.planning.feasibility import is_infeasible
+from taguchi_app.planning.exact import is_infeasible
 from taguchi_app.planning.problem import Array, Problem, parse_problem
 
 # The paper's largest item counts. Past them, capacity and labour grow with the work.

@@ -7,8 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from taguchi_app.core.files import shipped, write_text
-from taguchi_app.planning.cache_folder import cache_folder
-from taguchi_app.planning.digests import model_digest
+from taguchi_app.planning.digests import cache_folder, model_digest
 from taguchi_app.planning.problem import Problem
 
 

@@ -43,8 +43,8 @@ class AnySolverTarget:
 
     def load(self) -> Evaluate:
         from taguchi_app.planning.exact import solve_exact
+        from taguchi_app.planning.problem import stored_problem
         from taguchi_app.planning.solvers.search import solve, warm_up
-        from taguchi_app.planning.stored import stored_problem
 
         for solver in SOLVERS:
             warm_up(solver)
@@ -111,8 +111,7 @@ def _convergence(
     study: Study, target: SolverTarget, trials: Sequence[Trial], baseline: str
 ) -> list["Block"]:
     """Nothing where a trial has no trace, since the others alone would flatter its settings."""
-    from taguchi_app.planning.report.convergence import convergence_blocks
-    from taguchi_app.planning.sooner import TracePair
+    from taguchi_app.planning.report import TracePair, convergence_blocks
 
     traces = {
         (entry.run, entry.instance, entry.replicate): entry.progress

@@ -1,6 +1,7 @@
-"""Planning production for one problem, and writing a problem's file."""
+"""x"""
 
 import logging
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.files import write_text
 from taguchi_app.core.front_end import option
-from taguchi_app.core.params import params_for_use
-from taguchi_app.planning.plan_tables import plan_tables
-from taguchi_app.planning.problem import Problem, problem_text, read_problem
+from taguchi_app.core.params import load_params_and_log
+from taguchi_app.planning.plan import Costs, Plan, StagePlan
+from taguchi_app.planning.problem import Array, Problem, problem_text, read_problem, stored_problem
 from taguchi_app.planning.solvers import SEARCHES, SOLVERS
-from taguchi_app.planning.stored import stored_problem
-from taguchi_app.reporting.document import Block, Paragraph
+from taguchi_app.reporting.document import Block, Column, Paragraph, Table
 
 if TYPE_CHECKING:
     from taguchi_app.planning.exact import ExactResult
@@ -70,7 +70,7 @@ def solve_problem(
         return SolvedProblem(solver, chosen, solve_exact(chosen, limit))
     from taguchi_app.planning.solvers.search import solve
 
-    settings = params_for_use(params) if params else None
+    settings = load_params_and_log(params) if params else None
     found = solve(solver, chosen, settings, seed=seed, budget=budget, stop=stop)
     return SolvedProblem(solver, chosen, found)
 
@@ -92,3 +92,68 @@ def write_problem(which: str, out: Path, seed: int | None = None, force: bool = 
         raise InputError(f"{out} exists already. {cure}")
     write_text(out, text)
     return problem
+
+
+def plan_tables(problem: Problem, plan: Plan, costs: Costs) -> Iterator[Table]:
+    remade = plan.returns.remanufactured
+    for item, demand in enumerate(problem.demand):
+        columns = {"Demand": demand, **_flows(plan.products, item, Remade=remade[item])}
+        yield _by_period(f"product_{item + 1}", f"Product {item + 1}", columns)
+    for item, advance in enumerate(plan.advance_purchase):
+        title = f"Component {item + 1} ({_quantity(advance)} bought in advance)"
+        yield _by_period(f"component_{item + 1}", title, _flows(plan.components, item))
+    for item, arrivals in enumerate(problem.returns.arrivals):
+        columns = {
+            "Arrived": arrivals,
+            "Remade": remade[item],
+            "Disposed of": plan.returns.disposed[item],
+            "Held": plan.returns.inventory[item],
+        }
+        yield _by_period(f"returns_{item + 1}", f"Returns of product {item + 1}", columns)
+    yield _plant("products", plan.products)
+    yield _plant("components", plan.components)
+    yield _costs(costs)
+
+
+def _flows(stage: StagePlan, item: int, **other_sources: Array) -> dict[str, Array]:
+    return {
+        "Regular": stage.regular[item],
+        "Overtime": stage.overtime[item],
+        "Bought": stage.subcontract[item],
+        **other_sources,
+        "Inventory": stage.inventory[item],
+        "Backorder": stage.backorder[item],
+    }
+
+
+def _quantity(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{round(value, 2):g}"
+
+
+def _by_period(name: str, title: str, columns: Mapping[str, Any]) -> Table:
+    rows = [(t, *row) for t, row in enumerate(zip(*columns.values(), strict=True), 1)]
+    return Table(name, title, [Column("Period"), *(Column(c, _quantity) for c in columns)], rows)
+
+
+def _plant(name: str, stage: StagePlan) -> Table:
+    workforce = {"Workers": stage.workers, "Hired": stage.hired, "Laid off": stage.laid_off}
+    maintained = [
+        ", ".join(str(machine) for machine, done in enumerate(period, 1) if done) or "none"
+        for period in stage.maintenance.T
+    ]
+    columns = {**workforce, "Machines maintained ahead": maintained}
+    return _by_period(f"plant_{name}", f"Workforce and machines for {name}", columns)
+
+
+def _costs(costs: Costs) -> Table:
+    sections = costs.values()
+    kinds = dict.fromkeys(kind for section in sections for kind in section)
+    amounts = {kind: [section.get(kind, 0.0) for section in sections] for kind in kinds}
+    amounts["total"] = [sum(section.values()) for section in sections]
+    total = sum(amounts["total"])
+    rows = [
+        (kind.capitalize(), *row, sum(row), sum(row) / total if total else 0)
+        for kind, row in amounts.items()
+    ]
+    sums = [Column(title.capitalize(), _quantity) for title in (*costs, "all")]
+    return Table("costs", "Costs", [Column("Cost"), *sums, Column("Share", ".1%")], rows)

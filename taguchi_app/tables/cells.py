@@ -31,6 +31,30 @@ _SUMMARY_LABEL = re.compile(
     r"(grand |overall )?(total|sum|mean|average|avg|median|std|sd|min|max)s?[.:]?"
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_MISSING = frozenset(
+    {
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "<na>",
+        "null",
+        "none",
+        "missing",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "*",
+        ".",
+    }
+)
+_PLAIN_FORMS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '") | FULL_WIDTH_FORMS
+_WITH_UNIT = re.compile(
+    r"(?P<before>[$€£¥₹]?)\s?(?P<number>[+−-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s?"
+    r"(?P<after>(?:(?:[^\W\d_]|[%％‰°℃$€£¥₹])[^\s\d]*(?:[23]|-1)?(?:/\w+)?)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -98,29 +122,6 @@ def check_size(source: str, count: int, limit: int, unit: str) -> None:
         )
 
 
-_MISSING = frozenset(
-    {
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "<na>",
-        "null",
-        "none",
-        "missing",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "*",
-        ".",
-    }
-)
-
-_PLAIN_FORMS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '") | FULL_WIDTH_FORMS
-
-
 def _number_pattern(decimal: str, other: str) -> re.Pattern[str]:
     """Match a number with the mark `decimal`, whose thousands may be grouped by `other`."""
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
@@ -131,10 +132,6 @@ def _number_pattern(decimal: str, other: str) -> re.Pattern[str]:
 
 _WITH_POINT = _number_pattern(".", ",")
 _WITH_COMMA = _number_pattern(",", ".")
-_WITH_UNIT = re.compile(
-    r"(?P<before>[$€£¥₹]?)\s?(?P<number>[+−-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s?"
-    r"(?P<after>(?:(?:[^\W\d_]|[%％‰°℃$€£¥₹])[^\s\d]*(?:[23]|-1)?(?:/\w+)?)?)"
-)
 
 
 class ParsedNumber(NamedTuple):

@@ -26,6 +26,13 @@ from taguchi_app.tables.cells import (
 # The comma comes last, because it also occurs inside numbers in files with other delimiters.
 _DELIMITERS = "\t;|,"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_RULE = re.compile(r"[ \t|:+=-]*")
+_MARKDOWN_RULE = re.compile(r"^(?=.*\|)(?=.*-)[ \t|:+-]+$", re.MULTILINE)
+_PIPE = re.compile(r"(?<!\\)\|")
+_EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
+# A quoted text, or a word along with the unit that follows it in brackets or as a sign.
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]*\)|\[[^][]*\]|%(?!\S)))?)')
+_WIDE_GAP = re.compile(r"\s{2,}")
 
 
 def read_delimited(source: str, content: bytes, encoding: str | None) -> Grid:
@@ -97,15 +104,6 @@ def _csv_cell(field: str) -> Cell:
     if field[:1] == "'" and FORMULA_START.match(field):
         field = field[1:]
     return tidy(INNER_APOSTROPHE.sub("", field) if "'" in field else field)
-
-
-_RULE = re.compile(r"[ \t|:+=-]*")
-_MARKDOWN_RULE = re.compile(r"^(?=.*\|)(?=.*-)[ \t|:+-]+$", re.MULTILINE)
-_PIPE = re.compile(r"(?<!\\)\|")
-_EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
-# A quoted text, or a word along with the unit that follows it in brackets or as a sign.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]*\)|\[[^][]*\]|%(?!\S)))?)')
-_WIDE_GAP = re.compile(r"\s{2,}")
 
 
 def _is_markdown(sample: str) -> bool:

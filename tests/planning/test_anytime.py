@@ -12,12 +12,10 @@ from taguchi_app.core.files import shipped
 from taguchi_app.planning import optima
 from taguchi_app.planning.anytime import anytime_gap, checkpoints
 from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.problem import parse_problem, read_problem
-from taguchi_app.planning.report.convergence import convergence_blocks
+from taguchi_app.planning.problem import parse_problem, read_problem, stored_problem
+from taguchi_app.planning.report import TracePair, convergence_blocks, mean_gaps, speed_up
 from taguchi_app.planning.solvers import SEARCHES
 from taguchi_app.planning.solvers.search import solve
-from taguchi_app.planning.sooner import TracePair, mean_gaps, speed_up
-from taguchi_app.planning.stored import stored_problem
 from taguchi_app.reporting.document import Figure
 
 PROBLEM = stored_problem(19)  # 18 genes

@@ -3,10 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from taguchi_app.planning.audit import certify
-from taguchi_app.planning.plan import Plan, ReturnsPlan, StagePlan
-from taguchi_app.planning.problem import read_problem
-from taguchi_app.planning.stored import stored_path, stored_problem
+from taguchi_app.planning.plan import Plan, ReturnsPlan, StagePlan, certify
+from taguchi_app.planning.problem import read_problem, stored_path, stored_problem
 
 
 def plan_from(document):

@@ -6,17 +6,16 @@ from scipy.optimize import linprog
 
 from benchmarks.solvers.hard_problems import TWISTS, greatest_demand, hard_problem, with_demand
 from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.planning.audit import certify
 from taguchi_app.planning.compiled import entry_point
-from taguchi_app.planning.decoder.component_mix import _maximise
+from taguchi_app.planning.decoder.components import _maximise
 from taguchi_app.planning.decoder.decode import decode, decoded_plan
 from taguchi_app.planning.decoder.prepare import prepare
-from taguchi_app.planning.decoder.staffing import set_thresholds
 from taguchi_app.planning.decoder.tables import PERIOD, UNREPAIRED
-from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.feasibility import is_infeasible
+from taguchi_app.planning.decoder.workforce import set_thresholds
+from taguchi_app.planning.exact import is_infeasible, solve_exact
+from taguchi_app.planning.plan import certify
+from taguchi_app.planning.problem import stored_problem
 from taguchi_app.planning.solvers.search import solve
-from taguchi_app.planning.stored import stored_problem
 
 seeds = st.integers(0, 10_000)
 twists = st.lists(st.sampled_from(list(TWISTS)), unique=True)

@@ -3,12 +3,11 @@ import os
 import pytest
 
 from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.planning import _program
-from taguchi_app.planning.audit import audit
+from taguchi_app.planning import exact
 from taguchi_app.planning.exact import solve_exact
 from taguchi_app.planning.generator import draw_problem
-from taguchi_app.planning.problem import parse_problem
-from taguchi_app.planning.stored import stored_problem
+from taguchi_app.planning.plan import audit
+from taguchi_app.planning.problem import parse_problem, stored_problem
 
 
 def with_products(**changes):
@@ -38,7 +37,7 @@ def test_an_early_stop_reports_its_bound_and_gap(monkeypatch):
     """A loose gap stands in for the time limit, which no test can make repeatable."""
     problem = stored_problem(26)
     optimum = solve_exact(problem).cost
-    monkeypatch.setattr(_program, "_RELATIVE_GAP", 0.5)
+    monkeypatch.setattr(exact, "_RELATIVE_GAP", 0.5)
     result = solve_exact(problem)
     assert not result.proven
     assert result.bound <= optimum <= result.cost + 1e-3
@@ -56,13 +55,13 @@ def test_vast_capacity_lets_nothing_be_made_without_a_setup():
 
 
 def test_what_highs_prints_does_not_reach_standard_output(monkeypatch, capfd):
-    milp = _program.milp
+    milp = exact.milp
 
     def noisy(*arguments, **options):
         os.write(1, b"stray")
         return milp(*arguments, **options)
 
-    monkeypatch.setattr(_program, "milp", noisy)
+    monkeypatch.setattr(exact, "milp", noisy)
     solve_exact(stored_problem(1))
     os.write(1, b"restored")
     assert capfd.readouterr().out == "restored"

@@ -5,11 +5,10 @@ import pytest
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped
-from taguchi_app.planning.feasibility import is_infeasible
+from taguchi_app.planning.exact import is_infeasible
 from taguchi_app.planning.generator import draw_problem
-from taguchi_app.planning.problem import problem_text, read_problem
+from taguchi_app.planning.problem import SHAPES, problem_text, read_problem, stored_problem
 from taguchi_app.planning.solvers import SEARCHES, check_params
-from taguchi_app.planning.stored import SHAPES, stored_problem
 
 
 def test_the_shapes_are_those_of_table_3():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from taguchi_app.core.errors import WorkError
-from taguchi_app.planning.audit import audit, certify
 from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.stored import stored_problem
+from taguchi_app.planning.plan import audit, certify
+from taguchi_app.planning.problem import stored_problem
 
 PROBLEM = stored_problem(2)
 

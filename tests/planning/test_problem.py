@@ -6,8 +6,13 @@ import pytest
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.problem import parse_problem, problem_text, read_problem
-from taguchi_app.planning.stored import stored_path, stored_problem
+from taguchi_app.planning.problem import (
+    parse_problem,
+    problem_text,
+    read_problem,
+    stored_path,
+    stored_problem,
+)
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "problem-1.json"
 

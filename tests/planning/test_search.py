@@ -11,9 +11,9 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped
 from taguchi_app.planning.exact import solve_exact
 from taguchi_app.planning.generator import draw_problem
+from taguchi_app.planning.problem import stored_problem
 from taguchi_app.planning.solvers import SEARCHES, check_params, default_params
 from taguchi_app.planning.solvers.search import STALL, default_budget, solve
-from taguchi_app.planning.stored import stored_problem
 
 PROBLEM = stored_problem(19)
 each_search = pytest.mark.parametrize("solver", SEARCHES)

@@ -1,11 +1,13 @@
-"""Lay a problem out in the decoder's tables. Arrays here are indexed by period first."""
+"""x"""
+
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from taguchi_app.planning.decoder import offers
-from taguchi_app.planning.decoder.returns import returns_table
-from taguchi_app.planning.decoder.staffing import set_thresholds
 from taguchi_app.planning.decoder.tables import (
+    ADVANCE,
+    BUY,
     CELL,
     ITEM,
     MACHINE,
@@ -13,18 +15,25 @@ from taguchi_app.planning.decoder.tables import (
     OVERTIME,
     PERIOD,
     REGULAR,
+    RETURN,
     TINY,
     USE,
     USE_PRICE,
+    Indices,
     Records,
     StageTables,
     Tables,
 )
-from taguchi_app.planning.problem import Array, Problem, Stage
+from taguchi_app.planning.decoder.workforce import set_thresholds
+from taguchi_app.planning.problem import Array, Problem, Returns, Stage
 
 _DEAD_ZONE = 0.35
 # The mix's linear program takes time as the cube of the number of components.
 _MOST_MIXED = 12
+# How many periods early or late a component may be made. A bound keeps decoding linear in time.
+_MAX_OFFSET = 6
+_Uses = list[tuple[float, float]]
+"""(value per unit, units) for each use of the stock, best first."""
 
 
 def prepare(problem: Problem) -> Tables:
@@ -46,10 +55,10 @@ def prepare(problem: Problem) -> Tables:
     tier_costs = use_prices["price"][:-1].transpose(2, 0, 1) @ per_product
     tiers = list(zip(tier_costs, allowances, strict=True))
     likely = _prices_with_stock(problem, use_prices)
-    available = offers.resource_hours(problem, problem.products)
+    available = resource_hours(problem, problem.products)
     load = mix @ products.usage
-    cells["hours"] = products.usage.T[offers.bottleneck(available.sum(axis=1), load)]
-    cost = products.making_cost[:] = offers.making_cost(products, mix)
+    cells["hours"] = products.usage.T[bottleneck(available.sum(axis=1), load)]
+    cost = products.making_cost[:] = making_cost(products, mix)
     made = cost.min(axis=1) + likely[-1]
     cells["covered_gain"] = cells["buy_cost"] - products.unit_cost[:, REGULAR] - likely[-1]
     cells["excess_gain"] = cells["holding_cost"] + cells["backorder_cost"] + TINY
@@ -63,15 +72,15 @@ def prepare(problem: Problem) -> Tables:
         )
     worth = np.where(demand > cells["cover"], marginal, np.minimum(marginal, cells["buy_cost"]))
     return Tables(
-        products=products._replace(offers=offers.product_offers(cells, cost, tiers)),
+        products=products._replace(offers=product_offers(cells, cost, tiers)),
         components=components,
         returns=returns_table(problem.returns, worth.T),
         bill_of_materials=problem.bill_of_materials.copy(),
         component_hours=np.ascontiguousarray(component_hours),
         uses=uses,
         use_prices=use_prices,
-        shift_order=np.ascontiguousarray(offers.shift_order(products, available, load)),
-        premium_order=offers.overtime_premium(components).argsort(axis=1, kind="stable").copy(),
+        shift_order=np.ascontiguousarray(shift_order(products, available, load)),
+        premium_order=overtime_premium(components).argsort(axis=1, kind="stable").copy(),
         urgencies=_urgencies(products),
         lead_time=lead,
         dead_zone=_DEAD_ZONE * demand.mean(axis=0),
@@ -102,12 +111,12 @@ def _price_components(
     """
     cells = stage.cells
     mix = product_mix @ problem.bill_of_materials
-    available = offers.resource_hours(problem, problem.components)
-    tightest = offers.bottleneck(available.sum(axis=1), mix @ stage.usage)
+    available = resource_hours(problem, problem.components)
+    tightest = bottleneck(available.sum(axis=1), mix @ stage.usage)
     hours = cells["hours"] = stage.usage.T[tightest]
     room = np.take_along_axis(available, tightest[:, None, None], axis=2)[:, :, 0].cumsum(axis=1)
-    cost = stage.making_cost[:] = offers.making_cost(stage, mix)
-    offers.price_component_purchases(cells)
+    cost = stage.making_cost[:] = making_cost(stage, mix)
+    price_component_purchases(cells)
     cells["covered_gain"] = cells["buy_cost"] - stage.unit_cost[:, REGULAR]
     cells["excess_gain"] = cells["excess_price"] - stage.unit_cost[:, REGULAR]
 
@@ -124,7 +133,7 @@ def _price_components(
     prices["price"][used] = np.stack([*made, bought, cells["excess_price"]], axis=2)[kept]
     prices["hours"][used], prices["held"][used] = hours[kept], cells["held_so_far"][kept]
 
-    stage = stage._replace(offers=offers.component_offers(cells, cost))
+    stage = stage._replace(offers=component_offers(cells, cost))
     if items <= _MOST_MIXED and _has_unlike_loads(stage.usage):
         rows, columns = 2 * sum(stage.usage.shape), 4 * items
         tableau, labels = np.zeros((rows + 1, columns + 1)), np.zeros(rows + columns, np.intp)
@@ -202,3 +211,182 @@ def _stage_tables(problem: Problem, stage: Stage) -> StageTables:
         workers = min(max(workers, period["hire_up_to"]), period["lay_off_down_to"])
         period["idle_workers"] = workers
     return tables
+
+
+def resource_hours(problem: Problem, stage: Stage) -> Array:
+    """Period, shift, resource: the hours there are if every machine is maintained."""
+    labour = problem.hours_per_worker * stage.max_workers
+    regular = stage.capacity.copy()
+    regular[:, :-1] = np.maximum(regular[:, :-1] - stage.maintenance_time[:, 1:], 0.0)
+    shifts = (
+        np.vstack([regular, labour]),
+        np.vstack(
+            [stage.capacity * stage.machine_overtime_share, labour * stage.labour_overtime_share]
+        ),
+    )
+    return np.stack(shifts).transpose(2, 0, 1)
+
+
+def bottleneck(hours: Array, load: Array) -> Indices:
+    """The resource that a mix of work, with this `load` on each, fills first."""
+    return (load / np.maximum(hours, TINY)).argmax(axis=-1)
+
+
+def making_cost(stage: StageTables, mix: Array) -> Array:
+    """Period, shift, item: the unit cost, with wages where `mix` needs more than idle workers."""
+    periods, labour = stage.periods, stage.usage[:, -1]
+    hours = np.maximum(stage.hours_per_worker * (1 + periods["overtime_share"]), TINY)
+    paid = mix @ labour > periods["idle_workers"] * hours
+    return stage.unit_cost + (paid * periods["wage"] / hours)[:, None, None] * labour
+
+
+def price_component_purchases(cells: Records) -> None:
+    """Find each need's cheapest purchase that has no limit, and where a limited one beats it."""
+    price = np.where(np.isinf(cells["buy_limit"]), cells["buy_cost"], np.inf)
+    source = np.indices(price.shape)[0]
+    limited = np.isinf(price[0])
+    price[0], source[0, limited] = cells["buy_cost"][0], ADVANCE
+    early = [(t, t - 1, cells["holding_cost"][t - 1]) for t in range(1, len(cells))]
+    late = [(t, t + 1, cells["backorder_cost"][t]) for t in range(len(cells) - 2, -1, -1)]
+    for t, neighbour, carrying in early + late:
+        better = price[neighbour] + carrying < price[t]
+        price[t, better] = (price[neighbour] + carrying)[better]
+        source[t, better] = source[neighbour, better]
+    cells["excess_price"], cells["excess_period"] = price, source
+    worthwhile = np.isfinite(cells["buy_limit"]) & (cells["buy_cost"] <= price)
+    cells["cover"] = np.where(worthwhile, cells["buy_limit"], 0.0)
+
+
+def component_offers(cells: Records, cost: Array) -> Records:
+    """Every way to supply a need for less than its purchase, in the order to try them.
+
+    Cheaper periods come first, and within a period the greatest saving per bottleneck hour.
+    Ahead of all go the needs so dear to buy that they outbid a period's own.
+    """
+    periods, items = cells.shape
+    reach = min(_MAX_OFFSET, periods - 1)
+    shape = (periods, items, 2 * reach + 1, 3, 2)
+    due, item, offset, source, is_excess = np.indices(shape, np.int32, sparse=True)
+    period = due + offset - reach
+    exists = (period >= 0) & (period < periods)
+    period = period.clip(0, periods - 1)
+
+    held, owed = cells["held_so_far"], cells["backorder_cost"].cumsum(0) - cells["backorder_cost"]
+    carrying = np.maximum(
+        held[due, item] - held[period, item], owed[period, item] - owed[due, item]
+    )
+    carrying = np.where(exists, carrying + TINY * abs(period - due), np.inf)
+    purchase = np.where(cells["cover"] > 0, cells["buy_cost"], np.inf)
+    unit_cost = np.concatenate([cost, purchase[:, None]], axis=1)[period, source, item]
+    price = np.where(is_excess, cells["excess_price"][due, item], cells["buy_cost"][due, item])
+    gain = price - carrying - unit_cost
+    is_need = (is_excess == 1) | (cells["cover"][due, item] > 0)
+    useful = (gain > 0) & is_need & ((source != BUY) | (period != due))
+
+    hours = np.maximum(cells["hours"], TINY)
+    own_price = np.minimum(cells["buy_cost"], cells["excess_price"])
+    own_rate = ((own_price[:, None] - cost) / hours[:, None]).max(axis=(1, 2))
+    rate = gain / hours[period, item]
+    outbids = (source != BUY) & (is_excess == 1) & (rate > own_rate[period] * (1 + 1e-9))
+    distance = (carrying + cost.min(axis=1)[period, item]).argsort(axis=2).argsort(axis=2)
+
+    def kept(values: ArrayLike) -> Array:
+        return np.broadcast_to(values, shape)[useful]
+
+    offers = np.zeros(useful.sum(), OFFER)
+    fields = (item, due, period, source, is_excess, gain)
+    for key, values in zip(OFFER.names or (), fields, strict=False):
+        offers[key] = kept(values)
+    keys = (-rate, period, source == BUY, distance, ~outbids)
+    return offers[np.lexsort([kept(key) for key in keys])]
+
+
+def product_offers(cells: Records, cost: Array, tiers: list[tuple[Array, Array]]) -> Records:
+    """Where making a product beats buying it, by period and then by saving per bottleneck hour.
+
+    Each tier gives the cost of a product's components, and the component hours to which it holds.
+    """
+    found = []
+    for rank, (component_cost, allowance) in enumerate(tiers):
+        gain = (cells["buy_cost"] - component_cost)[:, None] - cost
+        useful = (gain > 0) & (cells["cover"] > 0)[:, None] & (allowance > 0)[:, None, None]
+        for later_cost, _ in tiers[rank + 1 :]:
+            useful &= (cells["buy_cost"] - later_cost)[:, None] <= cost
+        period, shift, item = np.nonzero(useful)
+        offers = np.zeros(len(item), OFFER)
+        offers["period"] = offers["due"] = period
+        offers["item"], offers["source"] = item, shift
+        offers["gain"], offers["allowance"] = gain[useful], allowance[period]
+        found.append(offers)
+    offers = np.concatenate(found)
+    rate = offers["gain"] / np.maximum(cells["hours"][offers["period"], offers["item"]], TINY)
+    return offers[np.lexsort([-rate, -offers["allowance"], offers["period"]])]
+
+
+def overtime_premium(stage: StageTables) -> Array:
+    """Period, item: what regular time saves over overtime, per bottleneck hour."""
+    premium = stage.unit_cost[:, OVERTIME] - stage.unit_cost[:, REGULAR]
+    return premium / np.maximum(stage.cells["hours"], TINY)
+
+
+def shift_order(stage: StageTables, available: Array, load: Array) -> Indices:
+    """For each rule and period, the order in which products take the shifts.
+
+    CHEAPEST gives first pick to the product that loses most by its second choice. FULLEST sends
+    each product to the shift whose bottleneck it uses least, relative to the other's.
+    """
+    premium = overtime_premium(stage)
+    by_regret = np.argsort(-abs(premium), axis=1, kind="stable")
+    first_choice = 2 * by_regret + np.take_along_axis(premium < 0, by_regret, axis=1)
+    usage = stage.usage.T[bottleneck(available, load)] + TINY
+    by_advantage = np.argsort(usage[:, REGULAR] / usage[:, OVERTIME], axis=1, kind="stable")
+    return np.stack(
+        [
+            np.hstack([first_choice, first_choice ^ 1]),
+            np.hstack([2 * by_advantage + REGULAR, 2 * by_advantage[:, ::-1] + OVERTIME]),
+        ]
+    )
+
+
+def returns_table(returns: Returns, worth: Array) -> Records:
+    """`worth` is what a remanufactured unit saves, by product and period."""
+    table = np.zeros(worth.T.shape, RETURN)
+    for key, values in returns:
+        table[key] = values.T
+    for item, column in enumerate(table.T):
+        _set_reserves(column, worth[item])
+    waiting = np.zeros(len(worth))
+    for row in table:
+        waiting += row["arrivals"]
+        row["most_remanufactured"] = np.minimum(waiting, row["remanufacture_limit"])
+        waiting -= row["most_remanufactured"]
+    for row, following in zip(table[-2::-1], table[::-1], strict=False):
+        spare = following["remanufacture_limit"] - following["arrivals"]
+        row["keep_when_short"] = np.maximum(following["keep_when_short"] + spare, 0.0)
+    return table
+
+
+def _set_reserves(column: Records, worth: Array) -> None:
+    """Go backwards, ranking all that could become of a unit in stock."""
+    uses: _Uses = [(0.0, math.inf)]
+    for record, saving in zip(column[::-1], worth[::-1].tolist(), strict=True):
+        holding = float(record["holding_cost"])
+        uses = [(value - holding, units) for value, units in uses]
+        disposal = (-float(record["disposal_cost"]), float(record["disposal_limit"]))
+        record["keep_from_disposal"] = sum(units for value, units in uses if value > disposal[0])
+        uses.append(disposal)
+        gain = saving - float(record["remanufacture_cost"])
+        record["keep_from_remanufacture"] = sum(units for value, units in uses if value > gain)
+        uses.append((gain, float(record["remanufacture_limit"])))
+        uses = _left_after(sorted(uses, reverse=True), float(record["arrivals"]))
+
+
+def _left_after(uses: _Uses, arrivals: float) -> _Uses:
+    left = []
+    for value, units in uses:
+        if units > arrivals:
+            left.append((value, units - arrivals))
+        if units == math.inf:
+            break
+        arrivals = max(arrivals - units, 0.0)
+    return left

@@ -1,16 +1,13 @@
-"""Staffing a stage, and trimming the peaks of its work that are not worth their workers.
-
-A worker gives `hours_per_worker` in regular time and a share of that in overtime, so the shift
-that is busier for its share sets the workforce. A peak shrinks by moving work to the other shift,
-and then by buying instead of making.
-"""
+"""x"""
 
 import numpy as np
 
-from taguchi_app.planning.compiled import inlined, kernel
-from taguchi_app.planning.decoder.shop import add, fit, move
-from taguchi_app.planning.decoder.staffing import LEVEL, RISE, set_thresholds
-from taguchi_app.planning.decoder.tables import OVERTIME, REGULAR, TINY, StageTables
+from taguchi_app.planning.compiled import entry_point, inlined, kernel
+from taguchi_app.planning.decoder.capacity import add, fit, move
+from taguchi_app.planning.decoder.tables import OVERTIME, REGULAR, TINY, Records, StageTables
+from taguchi_app.planning.problem import Array
+
+LEVEL, RISE = 0, 1
 
 
 @kernel
@@ -154,3 +151,55 @@ def _cut(stage: StageTables, t: int, shift: int, over: float) -> float:
     else:
         cell.excess += amount
     return amount * _workers_per_unit(stage, t, shift, best)
+
+
+@entry_point
+def set_thresholds(periods: Records, savings: Array, steps: Array) -> None:
+    """Find for each period the level to hire up to, and the level to lay off down to."""
+    low = high = len(periods)
+    left = right = 0.0
+    for t in range(len(periods) - 1, -1, -1):
+        period = periods[t]
+        left += period.wage
+        right += period.wage
+        for row in range(savings.shape[1]):
+            if savings[t, row, RISE] > 0:
+                _insert(steps, low, high, savings[t, row, LEVEL], savings[t, row, RISE])
+                high += 1
+                left -= savings[t, row, RISE]
+        while low < high and steps[low, LEVEL] <= period.least_workers:
+            left += steps[low, RISE]
+            low += 1
+        while low < high and steps[high - 1, LEVEL] >= period.max_workers:
+            high -= 1
+            right -= steps[high, RISE]
+
+        level = period.least_workers
+        while left < -period.hire_cost and low < high:
+            level = steps[low, LEVEL]
+            left += steps[low, RISE]
+            low += 1
+        if left < -period.hire_cost:
+            level, left, right = period.max_workers, -period.hire_cost, -period.hire_cost
+        period.hire_up_to = level
+        low -= 1
+        steps[low, LEVEL], steps[low, RISE] = level, left + period.hire_cost
+        left = -period.hire_cost
+
+        level = period.max_workers
+        while right > period.layoff_cost and low < high:
+            high -= 1
+            level = steps[high, LEVEL]
+            right -= steps[high, RISE]
+        period.lay_off_down_to = level
+        steps[high, LEVEL], steps[high, RISE] = level, period.layoff_cost - right
+        high += 1
+        right = period.layoff_cost
+
+
+@inlined
+def _insert(steps: Array, low: int, place: int, level: float, rise: float) -> None:
+    while place > low and steps[place - 1, LEVEL] > level:
+        steps[place, LEVEL], steps[place, RISE] = steps[place - 1, LEVEL], steps[place - 1, RISE]
+        place -= 1
+    steps[place, LEVEL], steps[place, RISE] = level, rise

@@ -2,8 +2,8 @@
 
 from taguchi_app.planning.decoder.tables import Tables
 from taguchi_app.planning.problem import Problem
-from taguchi_app.planning.solvers.ledger import Ledger
 from taguchi_app.planning.solvers.solver import Solver
+from taguchi_app.planning.solvers.state import Ledger
 
 
 class Chase(Solver):

@@ -9,7 +9,9 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.planning.compiled import by_reference, entry_point, inlined
 from taguchi_app.planning.decoder.tables import Indices, Tables
 from taguchi_app.planning.problem import Array, Problem
-from taguchi_app.planning.solvers.ledger import (
+from taguchi_app.planning.solvers.operators import populate, transfer, window
+from taguchi_app.planning.solvers.solver import PAPER, Solver, number
+from taguchi_app.planning.solvers.state import (
     Ledger,
     below,
     copy,
@@ -18,8 +20,6 @@ from taguchi_app.planning.solvers.ledger import (
     next_generation,
     uniform,
 )
-from taguchi_app.planning.solvers.operators import populate, transfer, window
-from taguchi_app.planning.solvers.solver import PAPER, Solver, number
 
 _LEAST_SHARE = 0.1
 _SAME_COST = 1e-9

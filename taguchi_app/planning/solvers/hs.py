@@ -7,7 +7,9 @@ import numpy as np
 from taguchi_app.planning.compiled import by_reference, entry_point, inlined
 from taguchi_app.planning.decoder.tables import Tables
 from taguchi_app.planning.problem import Array, Problem
-from taguchi_app.planning.solvers.ledger import (
+from taguchi_app.planning.solvers.operators import populate, random_gene, window
+from taguchi_app.planning.solvers.solver import PAPER, Solver, number
+from taguchi_app.planning.solvers.state import (
     Ledger,
     below,
     copy,
@@ -16,8 +18,6 @@ from taguchi_app.planning.solvers.ledger import (
     next_generation,
     uniform,
 )
-from taguchi_app.planning.solvers.operators import populate, random_gene, window
-from taguchi_app.planning.solvers.solver import PAPER, Solver, number
 
 _BANDWIDTH_UNIT = 0.1
 

@@ -3,7 +3,7 @@
 from taguchi_app.planning.compiled import inlined, kernel
 from taguchi_app.planning.decoder.tables import TINY, Tables
 from taguchi_app.planning.problem import Array
-from taguchi_app.planning.solvers.ledger import Ledger, below, evaluate, uniform
+from taguchi_app.planning.solvers.state import Ledger, below, evaluate, uniform
 
 _WHOLE_GENES = 36
 _WINDOW_ITEMS, _WINDOW_PERIODS = 2, 4

@@ -11,17 +11,15 @@ import numpy as np
 
 from taguchi_app.core.errors import InputError, WorkError, suggestion
 from taguchi_app.planning.anytime import checkpoints
-from taguchi_app.planning.audit import Costs, certify
 from taguchi_app.planning.compiled import announce_compiling, compiling
 from taguchi_app.planning.decoder.decode import decode, decoded_plan
 from taguchi_app.planning.decoder.prepare import prepare
 from taguchi_app.planning.decoder.tables import UNREPAIRED, Tables
 from taguchi_app.planning.interruptible import run_interruptibly
-from taguchi_app.planning.plan import Plan
-from taguchi_app.planning.problem import Array, Problem
+from taguchi_app.planning.plan import Costs, Plan, certify
+from taguchi_app.planning.problem import Array, Problem, stored_problem
 from taguchi_app.planning.solvers import SEARCHES, check_params, solver_class
-from taguchi_app.planning.solvers.ledger import NEVER, Ledger, open_ledger
-from taguchi_app.planning.stored import stored_problem
+from taguchi_app.planning.solvers.state import NEVER, Ledger, open_ledger
 
 STALL = 100
 STOP_RULES = ("budget", "stall")
@@ -117,7 +115,7 @@ def solve(
     tables = tables or prepare(problem)
     if not decode(tables, problem.net_demand.copy(), ledger.scratch) < UNREPAIRED:
         # Only to spare the wait for a search that cannot succeed: nothing of this reaches it.
-        from taguchi_app.planning.feasibility import require_feasible  # SciPy is slow to import.
+        from taguchi_app.planning.exact import require_feasible  # SciPy is slow to import.
 
         require_feasible(problem)
     configured, started = solver_class(solver)(**params), time.perf_counter()

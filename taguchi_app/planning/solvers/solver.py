@@ -10,7 +10,7 @@ from taguchi_app.core.errors import InputError, suggestion
 if TYPE_CHECKING:
     from taguchi_app.planning.decoder.tables import Tables
     from taguchi_app.planning.problem import Problem
-    from taguchi_app.planning.solvers.ledger import Ledger
+    from taguchi_app.planning.solvers.state import Ledger
 
 PAPER = "Mehdizadeh and Atashi-Abkenar (2014)"
 

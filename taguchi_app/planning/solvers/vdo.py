@@ -8,7 +8,9 @@ import numpy as np
 from taguchi_app.planning.compiled import by_reference, entry_point, inlined
 from taguchi_app.planning.decoder.tables import Tables
 from taguchi_app.planning.problem import Array, Problem
-from taguchi_app.planning.solvers.ledger import (
+from taguchi_app.planning.solvers.operators import populate, transfer, transfer_target
+from taguchi_app.planning.solvers.solver import PAPER, Solver, number, one_of
+from taguchi_app.planning.solvers.state import (
     HEADWAY,
     Ledger,
     below,
@@ -18,8 +20,6 @@ from taguchi_app.planning.solvers.ledger import (
     next_generation,
     uniform,
 )
-from taguchi_app.planning.solvers.operators import populate, transfer, transfer_target
-from taguchi_app.planning.solvers.solver import PAPER, Solver, number, one_of
 
 # The roulette wheel: the chance of a swap, and equally of an insertion. The rest is transfers.
 _REORDER_CHANCE = {"all": 0.1, "paper": 0.5}

@@ -1,4 +1,4 @@
-"""Placing work on a stage's machines and labour, and costing the result."""
+"""x"""
 
 from taguchi_app.planning.compiled import inlined, kernel
 from taguchi_app.planning.decoder.tables import OVERTIME, REGULAR, TINY, StageTables, Tables

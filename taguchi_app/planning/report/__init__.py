@@ -1,1 +1,0 @@
-"""What a study of a built-in solver adds to its report."""
