@@ -52,7 +52,8 @@ def their_runs(catalogue: pd.DataFrame, mix: dict[int, int]) -> float:
 
 def measure(catalogue: pd.DataFrame, most_levels: int, most_factors: int, most_runs: int) -> None:
     outcomes: Counter[str] = Counter()
-    seconds, misses = [], []
+    seconds = []
+    misses = []
     for mix in mixes(most_levels, most_factors):
         theirs = their_runs(catalogue, mix)
         if theirs > most_runs:

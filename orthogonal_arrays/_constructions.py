@@ -121,10 +121,12 @@ def _candidate_schemes(rows: int, order: int) -> Iterator[Scheme]:
     if rows <= _MAX_DIRECT_ROWS:
         yield from (Scheme(rows, build) for build in _square_schemes(rows, order))
         for top in range(order, rows // 2 + 1, order):
-            first, second = widest_scheme(top, order), widest_scheme(rows - top, order)
+            first = widest_scheme(top, order)
+            second = widest_scheme(rows - top, order)
             yield Scheme(min(first.width, second.width), partial(_stacked, first, second))
     for part in divisors(rows)[1:-1]:
-        first, second = widest_scheme(part, order), widest_scheme(rows // part, order)
+        first = widest_scheme(part, order)
+        second = widest_scheme(rows // part, order)
         width = min(first.width * second.width, _MAX_DIRECT_ROWS)
         yield Scheme(width, partial(_kronecker_sum, first, second, order, width))
 

@@ -227,7 +227,8 @@ class _Space:
         candidates = candidates[~state.taken[candidates]]
         claimed = self.sums(candidates, offsets)
         free = ~state.taken[claimed].any(axis=1)
-        candidates, claimed = candidates[free], claimed[free]
+        candidates = candidates[free]
+        claimed = claimed[free]
         aliases = state.main[self.sums(candidates, np.flatnonzero(state.main))].sum(axis=1)
         is_new = candidates == self.order**state.rank
         for index in np.lexsort((aliases, ~is_new)):

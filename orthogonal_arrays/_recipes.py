@@ -195,7 +195,8 @@ def _splits(
         return
     times = mix.count(mix[0])
     for part in divisors(mix[0]):
-        more_left, more_right = (part,) * times, (mix[0] // part,) * times
+        more_left = (part,) * times
+        more_right = (mix[0] // part,) * times
         yield from _splits(mix[times:], left_runs, right_runs, left + more_left, right + more_right)
 
 

@@ -25,19 +25,19 @@ _SIMULATIONS = 500
 
 @cache
 def _traces(solver, settings, seeds=_SEEDS, in_full=False):
-    """For each fresh problem, a trace a seed."""
+    """Return, for each fresh problem, one trace per seed."""
     traces = []
     for problem in fresh_problems():
         budget = None if in_full else checkpoints(problem)[-1]
         options = {"budget": budget, "tables": prepare(problem)}
         runs = (solve(solver, problem, dict(settings), seed=seed, **options) for seed in seeds)
-        traces.append([found.trace for found in runs])
+        traces.append([solution.trace for solution in runs])
     return traces
 
 
 def _mean(measure, traces):
     pairs = zip(fresh_problems(), traces, strict=True)
-    return np.mean([measure(trace, optimum(p), p) for p, own in pairs for trace in own])
+    return np.mean([measure(trace, optimum(p), p) for p, by_seed in pairs for trace in by_seed])
 
 
 def _final_gap(trace, best, _):
@@ -46,9 +46,9 @@ def _final_gap(trace, best, _):
 
 def _pairs(chosen, paper):
     return [
-        TracePair(p.name, p.demand.size, optimum(p), *two)
+        TracePair(p.name, p.demand.size, optimum(p), *traces)
         for p, *both in zip(fresh_problems(), chosen, paper, strict=True)
-        for two in zip(*both, strict=True)
+        for traces in zip(*both, strict=True)
     ]
 
 
@@ -75,7 +75,8 @@ def gains():
         for seed in _STUDY_SEEDS:
             chosen, paper, verdict = _calibrated(solver, seed)
             ours, theirs = (_traces(solver, settings) for settings in (chosen, paper))
-            gap, papers = _mean(anytime_gap, ours), _mean(anytime_gap, theirs)
+            gap = _mean(anytime_gap, ours)
+            papers = _mean(anytime_gap, theirs)
             sooner = speed_up(mean_gaps(_pairs(ours, theirs)))
             final = _mean(_final_gap, _traces(solver, chosen, _SEEDS[:2], in_full=True))
             yield (
@@ -97,7 +98,7 @@ def follow_ups():
                 yield solver, seed, "none", *[""] * 5
                 continue
             second = _run(first.next_study)
-            before, after = (_gaps_by_problem(solver, one.params) for one in (first, second))
+            before, after = (_gaps_by_problem(solver, record.params) for record in (first, second))
             percents = 100 * np.array(difference_interval(before, after, 0.95)) / before.mean()
             yield (
                 *(solver, seed, ", ".join(first.analysis.conclusions.at_edge)),
@@ -109,7 +110,9 @@ def follow_ups():
 
 def _gaps_by_problem(solver, params):
     pairs = zip(fresh_problems(), _traces(solver, tuple(params.items())), strict=True)
-    return np.array([np.mean([anytime_gap(t, optimum(p), p) for t in own]) for p, own in pairs])
+    return np.array(
+        [np.mean([anytime_gap(t, optimum(p), p) for t in by_seed]) for p, by_seed in pairs]
+    )
 
 
 def sooner_intervals():
@@ -120,24 +123,29 @@ def sooner_intervals():
         settings = default_params(solver), read_study(solver).baseline
         ours, theirs = (_traces(solver, tuple(s.items()), _SIMULATED_SEEDS) for s in settings)
         real = _each_run(ours, theirs)
-        equal = _each_run(ours, [own[1:] + own[:1] for own in ours])
+        equal = _each_run(ours, [by_seed[1:] + by_seed[:1] for by_seed in ours])
         truth = speed_up(mean_gaps(_pairs(ours, theirs)))[0]
         for size in (6, 12, 30):
-            rates = (_misses(rng, real, truth, size), _misses(rng, equal, 1, size))
+            rates = (_miss_rate(rng, real, truth, size), _miss_rate(rng, equal, 1, size))
             yield solver, size, *(f"{rate:.1f}" for rate in rates)
 
 
 def _each_run(chosen, paper):
     pairs = _pairs(chosen, paper)
-    return mean_gaps([replace(pair, problem=str(place)) for place, pair in enumerate(pairs)])
+    return mean_gaps([replace(pair, problem=str(index)) for index, pair in enumerate(pairs)])
 
 
-def _misses(rng, runs, truth, size):
-    """A validation is `size` problems drawn with replacement, with two seeds each."""
-    seeds, missed = len(_SIMULATED_SEEDS), 0
+def _miss_rate(rng, runs, truth, size):
+    """Return the percent of simulated validations whose interval misses `truth`.
+
+    A validation is `size` problems drawn with replacement, with two seeds each.
+    """
+    seeds = len(_SIMULATED_SEEDS)
+    missed = 0
     for _ in range(_SIMULATIONS):
         problems = rng.integers(len(fresh_problems()), size=(size, 1))
         gaps = runs.gaps[:, seeds * problems + rng.integers(seeds, size=(size, 2))]
         _, low, high = speed_up(MeanGaps(runs.per_gene, gaps.mean(axis=2)))
-        missed += not low <= truth <= high
+        if not low <= truth <= high:
+            missed += 1
     return 100 * missed / _SIMULATIONS

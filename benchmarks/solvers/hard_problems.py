@@ -54,7 +54,7 @@ def _opening_stocks(rng, document):
 
 
 def _large_component_stocks(rng, document):
-    """Enough for one to six periods, and more of one component than of another."""
+    """Stock enough for one to six periods, with more of one component than of another."""
     need = np.mean(document["demand"], axis=1) @ np.array(document["bill_of_materials"])
     document["components"]["initial_inventory"] = (need * rng.uniform(1, 6, len(need))).tolist()
 
@@ -108,7 +108,7 @@ TWISTS: dict[str, Callable[[np.random.Generator, dict], None]] = {
 
 
 def hard_problem(seed: int, twists: Iterable[str], shape: str | None = None) -> Problem:
-    """A problem in the paper's ranges, then twisted. It may be infeasible."""
+    """Draw a problem in the paper's ranges, and apply the twists. It may be infeasible."""
     rng = np.random.default_rng(seed)
     shape = shape or ".".join(map(str, rng.integers(1, [5, 4, 4, 4, 9])))
     document = draw_problem(shape, seed).to_document()
@@ -122,8 +122,9 @@ def with_demand(problem: Problem, factor: float) -> Problem:
 
 
 def greatest_demand(problem: Problem) -> float:
-    """The largest factor on all demand, up to 64, that is feasible; to within 0.05%."""
-    low, high = 2.0**-6, 2.0**6
+    """Return the largest feasible multiple of all demand, up to 64 and to within 0.05%."""
+    low = 2.0**-6
+    high = 2.0**6
     while high > 1.0005 * low:
         middle = (low * high) ** 0.5
         low, high = (low, middle) if is_infeasible(with_demand(problem, middle)) else (middle, high)

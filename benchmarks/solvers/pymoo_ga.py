@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pymoo.optimize import minimize
 
 from taguchi_app.planning.compiled import by_reference, entry_point
-from taguchi_app.planning.decoder.decode import balance, plan_for
+from taguchi_app.planning.decoder.decode import build_plan, repair
 from taguchi_app.planning.decoder.prepare import prepare
 from taguchi_app.planning.solvers.search import gene_limits
 
@@ -19,15 +19,16 @@ from taguchi_app.planning.solvers.search import gene_limits
 def _decode_all(tables, population, scratch, costs):
     reference = by_reference(tables)
     for member in range(len(population)):
-        balance(reference, population[member], scratch)
-        costs[member] = plan_for(reference, scratch)
+        repair(reference, population[member], scratch)
+        costs[member] = build_plan(reference, scratch)
 
 
 class _Planning(PymooProblem):
     def __init__(self, problem):
         limits = np.repeat(gene_limits(problem), problem.periods)
         super().__init__(n_var=len(limits), n_obj=1, xl=0.0, xu=limits)
-        self._tables, self._scratch = prepare(problem), np.zeros(problem.demand.shape)
+        self._tables = prepare(problem)
+        self._scratch = np.zeros(problem.demand.shape)
 
     def _evaluate(self, x, out, *args, **kwargs):
         population = np.ascontiguousarray(x).reshape(len(x), *self._scratch.shape)

@@ -9,6 +9,7 @@ from taguchi_app.core.errors import WorkError
 from taguchi_app.planning.exact import is_infeasible, solve_exact
 from taguchi_app.planning.generator import draw_problem
 from taguchi_app.planning.optima import proven_optimum
+from taguchi_app.planning.plan import AuditError
 from taguchi_app.planning.problem import SHAPES, stored_problem
 from taguchi_app.planning.solvers import SEARCHES
 from taguchi_app.planning.solvers.search import solve
@@ -62,8 +63,8 @@ def above_optimum():
             yield label, name, *(f"{figure:.2f}" for figure in figures)
 
 
-def _loss(problem, found):
-    return percent_above(found.cost, optimum(problem, found.plan.supply))
+def _loss(problem, solution):
+    return percent_above(solution.cost, optimum(problem, solution.plan.supply))
 
 
 def decoder_loss():
@@ -82,13 +83,14 @@ def _mixed_problem(seed):
 
 
 def _attempts(solver, problems):
-    """The problems for which the solver finds a plan, each with that solution."""
+    """Yield each problem for which the solver finds a plan, with that solution."""
     for problem in problems:
         try:
             yield problem, solve(solver, problem, seed=1)
-        except WorkError as error:
-            if "no feasible plan" not in str(error):
-                raise
+        except AuditError:
+            raise
+        except WorkError:
+            continue
 
 
 def _mean_and_worst(values):
@@ -106,9 +108,9 @@ def hard_problems():
         optima = {problem.name: optimum(problem) for problem in problems}
         runs = {solver: list(_attempts(solver, problems)) for solver in SEARCHES}
         gaps = [[percent_above(s.cost, optima[p.name]) for p, s in run] for run in runs.values()]
-        losses = [_loss(problem, found) for problem, found in runs["ga"]]
-        found = f"{sum(map(len, gaps))} of {len(SEARCHES) * len(problems)}"
-        yield label, found, *map(_mean_and_worst, (*gaps, losses))
+        losses = [_loss(problem, solution) for problem, solution in runs["ga"]]
+        solved = f"{sum(map(len, gaps))} of {len(SEARCHES) * len(problems)}"
+        yield label, solved, *map(_mean_and_worst, (*gaps, losses))
 
 
 def long_horizons():

@@ -24,10 +24,12 @@ _BETWEEN = ("6.2.6.1.16", "2.2.2.1.48")
 _BREAK_SHORTCUTS = "import sys; sys.modules['taguchi_app.planning.numba_shortcuts'] = None"
 _COMPILE_AND_SEARCH = """
 import time
-from taguchi_app.planning.solvers.search import solve, stored_problem, warm_up
+from taguchi_app.planning.solvers.search import solve, warm_up
+from taguchi_app.planning.problem import stored_problem
 warm_up("ga")
-compiled, found = time.process_time(), solve("ga", stored_problem(25), seed=1)
-print(f"{compiled:.0f} {time.process_time() - compiled:.2f} {found.cost!r}")
+compiled = time.process_time()
+solution = solve("ga", stored_problem(25), seed=1)
+print(f"{compiled:.0f} {time.process_time() - compiled:.2f} {solution.cost!r}")
 """
 
 
@@ -49,11 +51,12 @@ def against_pymoo():
     pymoo_ga(stored_problem(1), population, population, 0, True)
     for number in (5, 14, 20, 25, 30):
         problem = stored_problem(number)
-        best, budget = optimum(problem), default_budget(problem)
+        best = optimum(problem)
+        budget = default_budget(problem)
 
         def ours(seed, problem=problem):
-            found = solve("ga", problem, seed=seed)
-            return found.cost, found.evaluations
+            solution = solve("ga", problem, seed=seed)
+            return solution.cost, solution.evaluations
 
         def theirs(unique, problem=problem, budget=budget):
             return lambda seed: pymoo_ga(problem, population, budget, seed, unique)
@@ -70,7 +73,7 @@ def against_pymoo():
 
 
 def _seconds_per_evaluation(solver, problem, budget=5_000):
-    """The least of three runs, without the preparation that a search does once."""
+    """Return the best of three timings, without the preparation that a search does once."""
     fixed, whole = (
         min(_timed(solve, solver, problem, seed=seed, budget=spent)[1] for seed in range(3))
         for spent in (1, budget + 1)
@@ -84,8 +87,15 @@ def scaling():
     for shape in ("2.1.2.1.3", _LARGEST, *_BETWEEN, *_TEN_TIMES):
         problem = draw_problem(shape, FRESH_SEED)
         size = sum(problem.bill_of_materials.shape) * problem.periods
-        each, (_, once) = _seconds_per_evaluation("ga", problem), _timed(prepare, problem)
-        yield shape, size, f"{1e6 * each:.1f}", f"{1e9 * each / size:.0f}", f"{1e3 * once:.0f}"
+        seconds_each = _seconds_per_evaluation("ga", problem)
+        (_, once) = _timed(prepare, problem)
+        yield (
+            shape,
+            size,
+            f"{1e6 * seconds_each:.1f}",
+            f"{1e9 * seconds_each / size:.0f}",
+            f"{1e3 * once:.0f}",
+        )
 
 
 def against_highs():
@@ -95,11 +105,14 @@ def against_highs():
         problem = draw_problem(shape, FRESH_SEED)
         exact = {seconds: _exact_or_none(problem, seconds) for seconds in (0.5, 4)}
         bound = max(result.bound for result in exact.values() if result)
-        each = {solver: _seconds_per_evaluation(solver, problem) for solver in SEARCHES}
+        seconds_each = {solver: _seconds_per_evaluation(solver, problem) for solver in SEARCHES}
         for seconds, result in exact.items():
             costs = [
-                result and result.cost,
-                *(solve(s, problem, seed=1, budget=int(seconds / each[s])).cost for s in SEARCHES),
+                result.cost if result else None,
+                *(
+                    solve(s, problem, seed=1, budget=int(seconds / seconds_each[s])).cost
+                    for s in SEARCHES
+                ),
                 solve("chase", problem, seed=1).cost,
             ]
             cells = [f"{percent_above(cost, bound):.2f}" if cost else "no plan" for cost in costs]

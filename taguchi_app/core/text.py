@@ -106,7 +106,8 @@ def _unicode_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte of each digit and delimiter.
-    even, odd = content[0:2000:2], content[1:2000:2]
+    even = content[0:2000:2]
+    odd = content[1:2000:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 3 + 10 * others.count(0):
             return encoding

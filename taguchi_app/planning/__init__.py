@@ -1,1 +1,1 @@
-"""Internal: the production-planning problem, its exact model, decoder and audit."""
+"""Internal: the paper's production-planning problem, with its exact solver and its searches."""

@@ -1,4 +1,4 @@
-"""The anytime response: how near the optimum one search stays over its whole course."""
+"""The anytime response: a search's mean gap to the optimum over its whole run."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -8,8 +8,8 @@ import numpy as np
 if TYPE_CHECKING:
     from taguchi_app.planning.problem import Problem
 
+# (evaluations, best cost so far), from a search's first feasible plan to its last evaluation.
 Trace = Sequence[Sequence[float]]
-"""(evaluations, best cost so far), from a search's first feasible plan to its last evaluation."""
 
 EVALUATIONS_PER_GENE = 150
 _CHECKPOINTS = 8
@@ -22,13 +22,19 @@ CHECKPOINTS_PHRASE = (
 
 
 def checkpoints(problem: "Problem", budget: int | None = None) -> list[int]:
-    """In evaluations. Without a budget, they end at `EVALUATIONS_PER_GENE` for each gene."""
+    """Return the evaluation counts at which the gap is measured.
+
+    The last is `budget`, or by default `EVALUATIONS_PER_GENE` for each gene.
+    """
     last = budget or EVALUATIONS_PER_GENE * problem.demand.size
     return [*(max(round(last * share), 1) for share in CHECKPOINT_SHARES[:-1]), last]
 
 
 def gaps_at(trace: Trace, optimum: float, evaluations: Sequence[float]) -> list[float]:
-    """Percent above the optimum after so many evaluations. A search that ended keeps its last."""
+    """Return the percent above the optimum after each number of `evaluations`.
+
+    A search that has ended keeps its last gap.
+    """
     spent, costs = np.transpose(trace)
     gaps = np.maximum(100 * (costs - optimum) / optimum, 0.0)
     gaps = np.concatenate([[max(_GAP_WITHOUT_PLAN, gaps[0])], gaps])
@@ -38,5 +44,5 @@ def gaps_at(trace: Trace, optimum: float, evaluations: Sequence[float]) -> list[
 def anytime_gap(
     trace: Trace, optimum: float, problem: "Problem", budget: int | None = None
 ) -> float:
-    """The mean percent above the optimum at the checkpoints."""
+    """Return the mean percent above the optimum at the checkpoints."""
     return sum(gaps_at(trace, optimum, checkpoints(problem, budget))) / _CHECKPOINTS

@@ -1,4 +1,6 @@
-"""The paper's Table 3, and our own: every solver on the stored problems."""
+"""The `compare` command for the built-in solvers: the paper's Table 3, and our own
+version of it.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,35 +25,46 @@ from taguchi_app.compare.workflow import check_comparison_folder, command_line, 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped
 from taguchi_app.core.front_end import option
+from taguchi_app.core.trials import TrialStatus
 from taguchi_app.planning.anytime import CHECKPOINTS_PHRASE, EVALUATIONS_PER_GENE, anytime_gap
-from taguchi_app.planning.digests import results_digest
+from taguchi_app.planning.digests import results_version
 from taguchi_app.planning.problem import SHAPES, stored_path, stored_problem
+from taguchi_app.planning.solver_target import AnySolverTarget
 from taguchi_app.planning.solvers import SEARCHES, SOLVERS, default_params, solver_class
 from taguchi_app.planning.solvers.solver import PAPER
-from taguchi_app.planning.targets import AnySolverTarget
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table
 from taguchi_app.tables.reader import read_table
 from taguchi_app.tuning.running.identity import BUILT_IN, SOLVER_CODE, Identity
 from taguchi_app.tuning.running.runner import RunOptions, open_runner
-from taguchi_app.tuning.running.trial import OK, Job
+from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 
 _COLUMNS = ("exact", *SOLVERS)
 _ANYTIME = Measure("anytime gap", is_gap=True)
 _DETAILS = ("evaluations", "seconds", "proven", "trace")
-_LISTED = (
-    *("problem", "solver", "replicate", "seed", "status", "cost"),
-    *("evaluations", "seconds", "proven", "failure_reason"),
+_TRIAL_COLUMNS = (
+    "problem",
+    "solver",
+    "replicate",
+    "seed",
+    "status",
+    "cost",
+    "evaluations",
+    "seconds",
+    "proven",
+    "failure_reason",
 )
 
 
 def compare_published(out: Path, solvers: Sequence[str] | None = None) -> ComparisonResult:
+    """Analyse the paper's Table 3, and write the report to `out`."""
     check_comparison_folder(out)
     return compare_results(*published_results(solvers), out)
 
 
 def published_results(solvers: Sequence[str] | None = None) -> tuple[ResultTable, Origin]:
+    """Read the paper's Table 3, with a description of where it comes from."""
     results = results_from(read_table(shipped("published", "table3.csv")), solvers)
     source = f"Table 3 of {PAPER}"
     method = (
@@ -70,39 +83,49 @@ def compare_built_in(
     seed: int,
     budget: int | None,
 ) -> ComparisonResult:
-    """Run or resume the trials in `options.out`, list them in trials.csv, and compare."""
+    """Run or resume every solver on the stored problems, and compare them.
+
+    Args:
+        options: How to run the trials. The results go to `options.out`.
+        solvers: The solvers to test against each other, or None for the default.
+        problems: A list of problems as `parse_problems` reads it, or None for all.
+        replicates: The runs of each search on each problem.
+        seed: The seed from which the runs' seeds are derived.
+        budget: The evaluations per run, or None for each problem's default.
+    """
     assert options.out is not None
     check_comparison_folder(options.out, runs=True)
-    numbers, tested = parse_problems(problems), choose_solvers(_COLUMNS, solvers)
-    contest.check_size(len(numbers) * sum(_runs_of(name, replicates) for name in _COLUMNS))
+    numbers = parse_problems(problems)
+    tested = choose_solvers(_COLUMNS, solvers)
+    contest.check_size(len(numbers) * sum(_run_count(name, replicates) for name in _COLUMNS))
     target = AnySolverTarget({solver: default_params(solver) for solver in SEARCHES}, budget)
     trials = _with_details(_run(target, options, numbers, replicates, seed))
     flags = {"problems": problems, "replicates": replicates, "seed": seed, "budget": budget}
     results, origin = summarise_trials(trials, target, tested, command_line(solvers, flags))
-    listing = trials.rename(columns={"response": "cost"})[list(_LISTED)]
+    listing = trials.rename(columns={"response": "cost"})[list(_TRIAL_COLUMNS)]
     listing = listing.astype({"evaluations": "Int64"})
     return compare_results(results, origin, options.out, trials=listing)
 
 
 def parse_problems(text: str | None) -> list[int]:
-    """The stored problems that a list such as "1-5,12,large" names."""
+    """Parse a list of stored problems, such as "1-5,12,large". None means all."""
     if text is None:
         return list(SHAPES)
     chosen: set[int] = set()
     for part in (part.strip().casefold() for part in text.split(",")):
-        meant = [number for number, stored in SHAPES.items() if stored.size_class == part]
+        numbers = [number for number, stored in SHAPES.items() if stored.size_class == part]
         if span := re.fullmatch(r"(\d{1,3})(?: *- *(\d{1,3}))?", part):
-            meant = list(range(int(span[1]), int(span[2] or span[1]) + 1))
-        if not meant or not set(meant) <= set(SHAPES):
+            numbers = list(range(int(span[1]), int(span[2] or span[1]) + 1))
+        if not numbers or not set(numbers) <= set(SHAPES):
             raise InputError(
                 f"{part!r} in {option('problems')} names no stored problems. Use numbers and "
                 f"ranges from 1 to {len(SHAPES)}, or small, medium or large, as in 1-5,12,large."
             )
-        chosen.update(meant)
+        chosen.update(numbers)
     return sorted(chosen)
 
 
-def _common(numbers: Iterable[int]) -> list[CommonProblem]:
+def _common_problems(numbers: Iterable[int]) -> list[CommonProblem]:
     return [CommonProblem(n, n, SHAPES[n].size_class, SHAPES[n].shape) for n in numbers]
 
 
@@ -119,7 +142,7 @@ def _run(
         seed=seed,
         budget=target.budget,
         code={
-            SOLVER_CODE: results_digest(SOLVERS),
+            SOLVER_CODE: results_version(SOLVERS),
             BUILT_IN: object_digest([digests, target.params]),
         },
     )
@@ -128,27 +151,28 @@ def _run(
     with open_runner(job, identity, options) as runner:
         positions = [numbers.index(number) for number in problems]
         entrants = [
-            Entrant(name, runner, {"solver": name}, positions, _runs_of(name, replicates))
+            Entrant(name, runner, {"solver": name}, positions, _run_count(name, replicates))
             for name in _COLUMNS
         ]
-        return contest.run_entrants(entrants, _common(problems), seed)
+        return contest.run_entrants(entrants, _common_problems(problems), seed)
 
 
-def _runs_of(solver: str, replicates: int) -> int:
-    """Exact and chase draw no random numbers, so they run once on each problem."""
+def _run_count(solver: str, replicates: int) -> int:
+    """Return a solver's runs per problem. Exact and chase are deterministic, and run once."""
     return replicates if solver in SEARCHES else 1
 
 
 def _with_details(runs: pd.DataFrame) -> pd.DataFrame:
-    """The solvers' own times replace the runner's, which include preparing and auditing."""
-    details = {name: [found.get(name) for found in runs["details"]] for name in _DETAILS}
+    """Expand the details into columns. The solvers' times exclude preparing and auditing."""
+    details = {name: [row.get(name) for row in runs["details"]] for name in _DETAILS}
     return runs.drop(columns="details").assign(**details)
 
 
 def summarise_trials(
     trials: pd.DataFrame, target: AnySolverTarget, solvers: tuple[str, ...], command: str
 ) -> tuple[ResultTable, Origin]:
-    problems = _common(trials["problem"].unique().tolist())
+    """Tabulate the trials' mean costs, and describe how they were obtained."""
+    problems = _common_problems(trials["problem"].unique().tolist())
     is_exact = trials["solver"] == "exact"
     # An optimum that was not found stays unknown.
     costs = contest.counted(trials, trials["response"], COST).mask(is_exact, trials["response"])
@@ -161,9 +185,9 @@ def summarise_trials(
         size_class=[SHAPES[number].size_class for number in trials["problem"]],
     )[trials["solver"].isin(SEARCHES)]
     unproven = trials["problem"][is_exact & ~trials["proven"].eq(True)].tolist()
-    cautions = contest.failure_cautions(trials[~is_exact], COST)
+    warnings = contest.failure_cautions(trials[~is_exact], COST)
     if unproven:
-        cautions.append(
+        warnings.append(
             f"HiGHS ended without a proof on problem {formats.some(unproven)}. Gaps there are to "
             "the best plan found, and may be too small."
         )
@@ -172,7 +196,7 @@ def summarise_trials(
         f"{runs} of each search on each",
         _method(searches, runs, len(problems), len(unproven)),
         command,
-        cautions,
+        warnings,
         _curves(searches),
         [_searches_table(searches, target.params)],
         contest.failure_proviso(trials[~is_exact]),
@@ -185,9 +209,11 @@ def summarise_trials(
 def _anytime(
     searches: pd.DataFrame, problems: Sequence[CommonProblem], budget: int | None
 ) -> Sequel:
-    """From the same runs' traces. Exact and chase have no course to follow."""
+    """Compare the searches by their anytime gaps, from the same runs' traces."""
     gaps = [
-        anytime_gap(trace, optimum, stored_problem(number), budget) if status == OK else np.nan
+        anytime_gap(trace, optimum, stored_problem(number), budget)
+        if status == TrialStatus.OK
+        else np.nan
         for number, status, trace, optimum in searches[
             ["problem", "status", "trace", "optimum"]
         ].values
@@ -205,13 +231,13 @@ def _anytime(
     return Sequel("anytime", meaning, compare_solvers(untimed))
 
 
-def _spent(searches: pd.DataFrame) -> pd.Series:
+def _evaluations(searches: pd.DataFrame) -> pd.Series:
     spent = searches["evaluations"].dropna()
     return spent if len(spent) else pd.Series([0])
 
 
 def _method(searches: pd.DataFrame, runs: str, problems: int, unproven: int) -> str:
-    least, most = (int(extreme) for extreme in _spent(searches).agg(["min", "max"]))
+    least, most = (int(extreme) for extreme in _evaluations(searches).agg(["min", "max"]))
     used = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     proved = f"{problems - unproven} of the problems" if unproven else "each problem"
     return (
@@ -228,11 +254,11 @@ def _curves(searches: pd.DataFrame) -> list[Curve]:
     curves = []
     for size_class, of_class in searches.groupby("size_class", sort=False):
         for solver in SEARCHES:
-            own = of_class[of_class["solver"] == solver]
-            if own["response"].isna().any():
-                continue  # a curve of the surviving runs would flatter it
-            traces = [np.array(trace, dtype=float) for trace in own["trace"]]
-            for trace, optimum in zip(traces, own["optimum"], strict=True):
+            runs_of_solver = of_class[of_class["solver"] == solver]
+            if runs_of_solver["response"].isna().any():
+                continue  # A curve of only the successful runs would be biased.
+            traces = [np.array(trace, dtype=float) for trace in runs_of_solver["trace"]]
+            for trace, optimum in zip(traces, runs_of_solver["optimum"], strict=True):
                 trace[:, 1] = 100 * (trace[:, 1] / optimum - 1)
             last = int(of_class["evaluations"].max())
             curves.append(mean_curve(traces, last, size_class=size_class, solver=solver))
@@ -244,12 +270,12 @@ def _searches_table(searches: pd.DataFrame, params: Mapping[str, Any]) -> Table:
     columns += [Column("Mean evaluations", ",.0f"), Column("Worst run's gap %")]
     rows = []
     for solver in SEARCHES:
-        own = searches[searches["solver"] == solver]
-        worst = 100 * float((own["cost"] / own["optimum"]).max() - 1)
-        effort = (len(own), float(_spent(own).mean()))
+        runs_of_solver = searches[searches["solver"] == solver]
+        worst = 100 * float((runs_of_solver["cost"] / runs_of_solver["optimum"]).max() - 1)
+        effort = (len(runs_of_solver), float(_evaluations(runs_of_solver).mean()))
         rows.append((display_name(solver), formats.settings(params[solver]), *effort, worst))
     classes = {display_name(solver): solver_class(solver) for solver in SEARCHES}
     note = " ".join(
-        f"{name}: {each.title}, after {each.citation}." for name, each in classes.items()
+        f"{name}: {kind.title}, after {kind.citation}." for name, kind in classes.items()
     )
     return Table("searches", "The searches, as they ran", columns, rows, note)

@@ -1,4 +1,7 @@
-"""x"""
+"""The exact solver: the model of docs/model.md as a mixed-integer program, solved by HiGHS.
+
+Comments give the numbers that the constraints have on that page.
+"""
 
 import os
 import sys
@@ -23,28 +26,37 @@ from taguchi_app.planning.problem import Array, Problem, Stage
 
 DEFAULT_TIME_LIMIT = 60.0
 _PROVEN_GAP = 1e-7
-_OUT_OF_TIME = 1
-_TIME_LIMIT = 20.0
+_TIME_LIMIT_STATUS = 1
+_FEASIBILITY_TIME_LIMIT = 20.0
 _NEGLIGIBLE = 1e-6
-_Block = dict[str, Variables]
-Variables = NDArray[np.int64]
-Term = tuple[ArrayLike, Variables]
-# HiGHS's own default, 1e-4, would call a plan optimal that a good search can beat.
+_Variables = NDArray[np.int64]
+_Term = tuple[ArrayLike, _Variables]
+_Block = dict[str, _Variables]
+# With HiGHS's default of 1e-4, a good search could beat a plan that was called optimal.
 _RELATIVE_GAP = 1e-9
 
 
 @dataclass(frozen=True)
 class ExactResult:
+    """The best plan that HiGHS found.
+
+    Attributes:
+        cost: The plan's total cost.
+        bound: A proven lower bound on the cost of any plan.
+        plan: The plan.
+        costs: Its costs by section and kind.
+        seconds: The time that solving took.
+    """
+
     cost: float
     bound: float
-    """No plan costs less."""
     plan: Plan
     costs: Costs
     seconds: float
 
     @property
     def gap(self) -> float:
-        """(cost − bound) / cost, as a fraction."""
+        """The relative gap (cost − bound) / cost."""
         return (self.cost - self.bound) / self.cost if self.cost else 0.0
 
     @property
@@ -52,7 +64,7 @@ class ExactResult:
         return self.gap <= _PROVEN_GAP
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         if self.proven:
             return f"HiGHS proved it optimal in {self.seconds:.2f} s."
         return (
@@ -62,6 +74,7 @@ class ExactResult:
         )
 
     def figures(self) -> dict[str, Any]:
+        """Return the fields that `solve --json` prints beside the plan."""
         keys = ("cost", "seconds", "bound", "gap", "proven")
         return {"params": {}, "evaluations": 0} | {key: getattr(self, key) for key in keys}
 
@@ -69,17 +82,23 @@ class ExactResult:
 def solve_exact(
     problem: Problem, time_limit: float | None = DEFAULT_TIME_LIMIT, *, supply: Array | None = None
 ) -> ExactResult:
-    """The best plan found in `time_limit` seconds; with `supply`, the best completion of that X."""
+    """Find the optimal plan, or the best one within the time limit.
+
+    Args:
+        problem: The problem to solve.
+        time_limit: In seconds, or None for no limit.
+        supply: If given, each product's supply in each period is fixed to this chromosome X.
+    """
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"The time limit must be above 0 seconds, not {time_limit:g}.")
-    model = Formulation(problem)
+    model = _Formulation(problem)
     model.meet_demand()
     if supply is not None:
         model.fix_supply(supply)
     started = time.perf_counter()
-    found = model.program.solve(time_limit)
-    if found.x is None:
-        if found.status == _OUT_OF_TIME:
+    result = model.program.solve(time_limit)
+    if result.x is None:
+        if result.status == _TIME_LIMIT_STATUS:
             raise WorkError(
                 f"HiGHS found no plan for {problem.name} in {time_limit:g} s. Raise the time limit."
             )
@@ -91,22 +110,26 @@ def solve_exact(
             else f"HiGHS found no plan for {problem.name} that has the given supply."
         )
     # HiGHS accepts a setup of 1e-6 as 0, which lets a little be made without one.
-    rounded = model.program.solve(None, binaries_from=found.x)
-    best = found if rounded.x is None else rounded
+    rounded = model.program.solve(None, binaries_from=result.x)
+    best = result if rounded.x is None else rounded
     seconds = time.perf_counter() - started
-    plan, cost = model.plan(best.x), float(best.fun)
-    bound = min(cost, max(0.0, float(found.mip_dual_bound)))
+    plan = model.plan(best.x)
+    cost = float(best.fun)
+    bound = min(cost, max(0.0, float(result.mip_dual_bound)))
     return ExactResult(cost, bound, plan, certify(problem, plan, cost), seconds)
 
 
 def is_infeasible(problem: Problem) -> bool:
-    """True only if that is proven, which at the very edge of a large problem it may not be."""
-    return _least_shortfall(problem).any().item()
+    """Return whether the problem is proven to have no plan.
+
+    For a large problem at the edge of feasibility, the proof may run out of time.
+    """
+    return _min_shortfall(problem).any().item()
 
 
 def require_feasible(problem: Problem) -> None:
     """Raise an InputError that names the cause, if the problem is proven infeasible."""
-    shortfall = _least_shortfall(problem)
+    shortfall = _min_shortfall(problem)
     if not shortfall.any():
         return
     wanted = problem.net_demand.sum(axis=1)
@@ -127,38 +150,48 @@ def _units(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
 
 
-def _least_shortfall(problem: Problem) -> Array:
-    model = Formulation(problem)
+def _min_shortfall(problem: Problem) -> Array:
+    """Return each product's unmet demand, in the plan that minimises the total.
+
+    Components can always be bought in advance, returns held and workers laid off, and backorders
+    may
+    wait until the last period. So a problem is infeasible only if the products' total demand
+    exceeds
+    all that can be supplied over the horizon.
+    """
+    model = _Formulation(problem)
     model.program.costs = [0.0] * len(model.program.costs)
     shortfall = model.program.variables(np.ones(len(problem.demand)))
     model.meet_demand(shortfall)
-    found = model.program.solve(_TIME_LIMIT)
-    if found.x is None or found.mip_dual_bound <= _NEGLIGIBLE:
+    result = model.program.solve(_FEASIBILITY_TIME_LIMIT)
+    if result.x is None or result.mip_dual_bound <= _NEGLIGIBLE:
         return np.zeros(len(shortfall))
-    return np.where(found.x[shortfall] > _NEGLIGIBLE / len(shortfall), found.x[shortfall], 0.0)
+    return np.where(result.x[shortfall] > _NEGLIGIBLE / len(shortfall), result.x[shortfall], 0.0)
 
 
 def _cause(problem: Problem) -> str:
-    """Find which limit is to blame by lifting each in turn."""
+    """Find the limit that makes a problem infeasible, by lifting each in turn."""
     stage = problem.products
 
-    def cured_by(**changes: Array) -> bool:
+    def feasible_with(**changes: Array) -> bool:
         lifted = problem.model_copy(update={"products": stage.model_copy(update=changes)})
         return not is_infeasible(lifted)
 
-    if cured_by(labour_per_unit=0 * stage.labour_per_unit):
+    if feasible_with(labour_per_unit=0 * stage.labour_per_unit):
         return "Labour is the limit: raise products.max_workers or hours_per_worker."
-    if cured_by(setup_time=0 * stage.setup_time):
+    if feasible_with(setup_time=0 * stage.setup_time):
         return "Setups take too much machine time: see products.setup_time and products.capacity."
-    if cured_by(machine_time=0 * stage.machine_time, setup_time=0 * stage.setup_time):
+    if feasible_with(machine_time=0 * stage.machine_time, setup_time=0 * stage.setup_time):
         return "Machine time is the limit: raise products.capacity."
     return "Both machines and labour are short: raise products.capacity and products.max_workers."
 
 
-class Formulation:
+class _Formulation:
+    """The model's variables and constraints, except for demand, which `meet_demand` adds."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.program = Program()
+        self.program = _Program()
         self._first_period = np.arange(problem.periods) == 0
         most_products, most_components = _most_worth_making(problem)
         self._products = self._add_stage(problem.products, most_products)
@@ -168,8 +201,8 @@ class Formulation:
         self._supply = [*_sources(self._products), (1, self._returns["remanufactured"])]
         self._balance_components()
 
-    def meet_demand(self, shortfall: Variables | None = None) -> None:
-        """Constraint 7. `shortfall` lets each product's last period go short."""
+    def meet_demand(self, shortfall: _Variables | None = None) -> None:
+        """Add constraint 7. `shortfall` lets each product's last period go short."""
         problem = self.problem
         due = problem.demand - problem.products.initial_stock[:, None] * self._first_period
         terms = [*self._supply, *self._stock_drawn(self._products)]
@@ -189,13 +222,14 @@ class Formulation:
         returns = ReturnsPlan(**{key: values[index] for key, index in self._returns.items()})
         return Plan(stage(self._components), stage(self._products), returns, values[self._advance])
 
-    def _earlier(self, sign: int, variables: Variables) -> Term:
-        """The variables of the period before; nothing in the first period."""
+    def _earlier(self, sign: int, variables: _Variables) -> _Term:
+        """Return a term for the previous period's variables, which is zero in the first."""
         return sign * ~self._first_period, np.roll(variables, 1, axis=-1)
 
-    def _stock_drawn(self, block: _Block) -> list[Term]:
-        """S[t−1] − S[t], without the initial stock."""
-        held, owed = block["inventory"], block["backorder"]
+    def _stock_drawn(self, block: _Block) -> list[_Term]:
+        """Return the terms of S[t−1] − S[t], without the initial stock."""
+        held = block["inventory"]
+        owed = block["backorder"]
         return [(-1, held), (1, owed), self._earlier(1, held), self._earlier(-1, owed)]
 
     def _add_stage(self, stage: Stage, most_worth_making: Array) -> _Block:
@@ -222,8 +256,8 @@ class Formulation:
 
     def _limit_machines(self, stage: Stage, block: _Block) -> None:
         require = self.program.require
-        one = np.ones_like(stage.capacity)
-        require([(1, block["maintenance"]), (1, block["failure"])], one, one)
+        ones = np.ones_like(stage.capacity)
+        require([(1, block["maintenance"]), (1, block["failure"])], ones, ones)
         lost = self.problem.failure_loss * stage.capacity
         per_unit = stage.machine_time[:, :, None]
         next_maintenance = np.roll(stage.maintenance_time * ~self._first_period, -1, axis=1)
@@ -249,7 +283,7 @@ class Formulation:
             self.program.require([used, (-hours, workers)], upper=0 * start)
 
     def _most_made(self, stage: Stage) -> tuple[Array, Array]:
-        """The most of each item that regular time, and overtime, could make in each period."""
+        """Return the most of each item that regular time, and overtime, could make per period."""
         per_unit = np.column_stack([stage.machine_time, stage.labour_per_unit])[:, :, None]
         hours = np.vstack([stage.capacity, self.problem.hours_per_worker * stage.max_workers])
         share = np.vstack([stage.machine_overtime_share, stage.labour_overtime_share])
@@ -261,7 +295,8 @@ class Formulation:
         return regular, overtime
 
     def _add_returns(self) -> _Block:
-        returns, add = self.problem.returns, self.program.variables
+        returns = self.problem.returns
+        add = self.program.variables
         block = {
             "remanufactured": add(returns.remanufacture_cost, returns.remanufacture_limit),
             "disposed": add(returns.disposal_cost, returns.disposal_limit),
@@ -292,15 +327,16 @@ class Formulation:
         self.program.require(terms, zero, zero)
 
 
-def _sources(block: _Block) -> list[Term]:
+def _sources(block: _Block) -> list[_Term]:
     return [(1, block[key]) for key in ("regular", "overtime", "subcontract")]
 
 
 def _most_worth_making(problem: Problem) -> tuple[Array, Array]:
-    """Totals that no optimal plan needs to exceed, for products and for components.
+    """Return the totals that no optimal plan needs to exceed, for products and components.
 
-    They bound constraint 3 where capacity is vast or an item uses none. Beyond its demand, a
-    product can only be worth making to use up the initial stock of a component.
+    They bound constraint 3 where capacity is huge or an item uses none. Beyond its demand, a
+    product
+    can only be worth making to use up the initial stock of a component.
     """
     per_product = problem.bill_of_materials
     stock = problem.components.initial_inventory
@@ -309,8 +345,8 @@ def _most_worth_making(problem: Problem) -> tuple[Array, Array]:
     return products, products @ per_product
 
 
-class Program:
-    """Minimises over variables that are all at least 0."""
+class _Program:
+    """A mixed-integer linear program that minimises over non-negative variables."""
 
     def __init__(self) -> None:
         self.costs: list[float] = []
@@ -320,7 +356,7 @@ class Program:
         self._row_lower: list[float] = []
         self._row_upper: list[float] = []
 
-    def variables(self, cost: Array, upper: ArrayLike = np.inf, binary: bool = False) -> Variables:
+    def variables(self, cost: Array, upper: ArrayLike = np.inf, binary: bool = False) -> _Variables:
         """Add a variable for each entry of `cost`, and return their indices in its shape."""
         indices = len(self.costs) + np.arange(cost.size).reshape(cost.shape)
         self.costs.extend(cost.flat)
@@ -329,7 +365,7 @@ class Program:
         return indices
 
     def require(
-        self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self, terms: Sequence[_Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> None:
         """Add lower ≤ Σ coefficient·variable ≤ upper for each entry of the bounds.
 
@@ -344,11 +380,12 @@ class Program:
             self._entries.append([part.ravel() for part in parts])
 
     def solve(self, time_limit: float | None, binaries_from: Array | None = None) -> Any:
-        """SciPy's result. With `binaries_from`, the binaries are fixed at its rounded values."""
+        """Return SciPy's result. `binaries_from` fixes the binaries at its rounded values."""
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), (len(self._row_lower), len(self.costs)))
         matrix.eliminate_zeros()
-        binary, upper = np.array(self._binary), np.array(self._upper)
+        binary = np.array(self._binary)
+        upper = np.array(self._upper)
         lower = np.zeros_like(upper)
         if binaries_from is not None:
             lower[binary] = upper[binary] = binaries_from[binary].round()
@@ -366,7 +403,7 @@ class Program:
 
 @contextmanager
 def _silenced_stdout() -> Iterator[None]:
-    """HiGHS prints stray lines from C even when told to be quiet, which would corrupt JSON."""
+    """Discard the stray lines that HiGHS prints from C, which would corrupt JSON output."""
     sys.stdout.flush()
     saved = os.dup(1)
     try:

@@ -10,14 +10,14 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.planning.exact import is_infeasible
 from taguchi_app.planning.problem import Array, Problem, parse_problem
 
-# The paper's largest item counts. Past them, capacity and labour grow with the work.
-_MOST_PRODUCTS = 4
-_MOST_COMPONENTS = 4
-_MOST_ENTRIES = 1_000_000
-_MOST_DRAWS = 200
+# The paper's largest item counts. Beyond them, capacity and labour are scaled up with the work.
+_PAPER_PRODUCTS = 4
+_PAPER_COMPONENTS = 4
+_MAX_ENTRIES = 1_000_000
+_MAX_DRAWS = 200
 
 
-def parse_shape(shape: str) -> tuple[int, ...]:
+def _parse_shape(shape: str) -> tuple[int, ...]:
     if not re.fullmatch(r"[1-9][0-9]{0,5}(\.[1-9][0-9]{0,5}){4}", shape):
         raise InputError(
             f"{shape!r} is not a shape. Write five positive whole numbers N.J.K.L.T (products, "
@@ -26,29 +26,27 @@ def parse_shape(shape: str) -> tuple[int, ...]:
     sizes = tuple(map(int, shape.split(".")))
     products, product_machines, components, component_machines, periods = sizes
     setups = (products * product_machines + components * component_machines) * periods
-    if max(setups, products * components * periods) > _MOST_ENTRIES:
+    if max(setups, products * components * periods) > _MAX_ENTRIES:
         raise InputError(
             f"The shape {shape} is too large: neither (N*J + K*L)*T nor N*K*T may exceed "
-            f"{_MOST_ENTRIES:,}."
+            f"{_MAX_ENTRIES:,}."
         )
     return sizes
 
 
 def draw_problem(shape: str, seed: int, name: str | None = None) -> Problem:
-    """Draw a problem of shape N.J.K.L.T, again and again until it is feasible."""
-    sizes = parse_shape(shape)
+    """Draw a problem of shape N.J.K.L.T, and redraw it until it is feasible."""
+    sizes = _parse_shape(shape)
     rng = np.random.default_rng([seed, *sizes])
-    for _ in range(_MOST_DRAWS):
+    for _ in range(_MAX_DRAWS):
         problem = parse_problem({"name": name or f"{shape} seed {seed}", **_draw(rng, *sizes)})
         if _has_ample_capacity(problem) or not is_infeasible(problem):
             return problem
-    raise WorkError(
-        f"{_MOST_DRAWS} draws of shape {shape} were all infeasible. Use fewer machines."
-    )
+    raise WorkError(f"{_MAX_DRAWS} draws of shape {shape} were all infeasible. Use fewer machines.")
 
 
 def _has_ample_capacity(problem: Problem) -> bool:
-    """A quick proof of feasibility: every period makes the same mix, and nothing is maintained."""
+    """Prove feasibility quickly, with the same mix in every period and no maintenance."""
     stage = problem.products
     to_make = np.maximum(problem.net_demand.sum(axis=1) - stage.subcontract_limit.sum(axis=1), 0)
     hours = (1 - problem.failure_loss) * stage.capacity - stage.setup_time.sum(axis=0)[:, None]
@@ -61,7 +59,7 @@ def _draw(rng: np.random.Generator, *sizes: int) -> dict[str, Any]:
     products, product_machines, components, component_machines, periods = sizes
 
     def uniform(low: float, high: float, *shape: int) -> Array:
-        """To three digits or whole units, which keeps the files readable."""
+        """Draw numbers rounded to three digits or whole units, to keep the files readable."""
         return np.round(rng.uniform(low, high, shape), max(0, 3 - math.ceil(math.log10(high))))
 
     def plant(machines: int, scale: float) -> dict[str, Any]:
@@ -80,8 +78,8 @@ def _draw(rng: np.random.Generator, *sizes: int) -> dict[str, Any]:
             "initial_workers": round(scale * 3_500),
         }
 
-    product_scale = max(1.0, products / _MOST_PRODUCTS)
-    component_scale = product_scale * max(1.0, components / _MOST_COMPONENTS)
+    product_scale = max(1.0, products / _PAPER_PRODUCTS)
+    component_scale = product_scale * max(1.0, components / _PAPER_COMPONENTS)
     return {
         "demand": uniform(6_000, 24_000, products, periods),
         "bill_of_materials": np.full((products, components), 2),

@@ -1,4 +1,4 @@
-"""Keeping Ctrl-C alive while compiled code runs."""
+"""Keeping Ctrl-C responsive while native code runs."""
 
 import threading
 from collections.abc import Callable
@@ -9,7 +9,7 @@ _Result = TypeVar("_Result")
 
 
 def run_interruptibly(work: Callable[[], _Result]) -> _Result:
-    """Run `work` in a thread and wait for it, since Python sees no signal inside native code."""
+    """Run `work` in a thread and wait, because Python handles no signal inside native code."""
     future: Future[_Result] = Future()
 
     def run() -> None:

@@ -1,4 +1,12 @@
-"""x"""
+"""Speed-ups that rely on Numba's internals. They change no result, and `compiled` can omit them.
+
+`inner_kernel` shortens compilation. By default Numba optimises each kernel and generates its
+machine code, then does both again in every kernel that calls it, and once more for each constant
+argument.
+
+`by_reference` shortens calls. Numba passes a tuple field by field, which for the decoder's tables
+is about 200 words per call. A reference is one word, and has the same attributes.
+"""
 
 import copy
 from collections.abc import Callable
@@ -19,15 +27,12 @@ from numba.extending import (
     register_model,
 )
 
-__all__ = ["OPTIONS", "by_reference", "inner_kernel"]
-
-# Kernels allocate nothing, so they can do without reference counts, which would otherwise take
-# most of their time.
+# Kernels allocate nothing, so they need no reference counting, which would take most of their time.
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def inner_kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """A kernel that becomes machine code only within the entry points that call it."""
+    """Compile a kernel that becomes machine code only inside the entry points that call it."""
     options |= {"no_cpython_wrapper": True, "no_rewrites": True, "pipeline_class": _InnerCompiler}
     dispatcher = numba.njit(**OPTIONS, **options)(function)
     specialise = dispatcher.get_call_template
@@ -38,6 +43,7 @@ def inner_kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def _widest(argument: Any) -> Any:
+    """Widen a literal or a narrow signed integer type, so that one compilation serves all."""
     plain = numba.types.unliteral(argument)
     return numba.intp if isinstance(plain, numba.types.Integer) and plain.signed else plain
 
@@ -104,9 +110,9 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 
 def _advise_compiler(context: Any, function: Any) -> None:
-    # The kernels' inner loops run two or three times, so unrolling them is a loss.
+    # The kernels' inner loops run two or three times, so unrolling them does not pay.
     function.attributes.add("optsize")
-    # A tuple never changes, so its fields need not be read again after each write to an array.
+    # A tuple is immutable, so its fields need not be reloaded after each write to an array.
     for argument in function.args:
         if argument.name.startswith("arg.") and _points_to_tuple(argument.type):
             argument.add_attribute("noalias")
@@ -114,13 +120,13 @@ def _advise_compiler(context: Any, function: Any) -> None:
 
 
 def _points_to_tuple(llvm_type: Any) -> bool:
-    """Arrays arrive as pointers to numbers or bytes, and only references as pointers to structs."""
+    """Detect a reference. Arrays arrive as pointers to numbers or bytes, not to structs."""
     return isinstance(getattr(llvm_type, "pointee", None), LiteralStructType)
 
 
 @intrinsic
 def by_reference(_: Any, value: Any) -> Any:
-    """A reference to `value`, valid until the calling kernel returns."""
+    """Return a reference to `value`, which is valid until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])

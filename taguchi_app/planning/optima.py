@@ -1,4 +1,4 @@
-"""Proven optima, kept by the problem's content so that HiGHS proves each once."""
+"""Proven optima, cached by a problem's content so that HiGHS proves each only once."""
 
 import contextlib
 import hashlib
@@ -12,19 +12,19 @@ from taguchi_app.planning.problem import Problem
 
 
 def content_digest(problem: Problem) -> str:
-    """The same for the same numbers, whatever the problem's name or its file's layout."""
+    """Digest a problem's numbers, ignoring its name and its file's layout."""
     numbers = json.dumps(problem.model_dump(exclude={"name"}), sort_keys=True)
     return hashlib.sha256(numbers.encode()).hexdigest()[:32]
 
 
 @cache
 def shipped_optima() -> dict[str, float]:
-    """Those of the problems in `experiments/problems/`, by `content_digest`."""
+    """Return the optima of the problems in `experiments/problems/`, by `content_digest`."""
     return json.loads(shipped("optima.json").read_bytes())["optima"]
 
 
 def proven_optimum(problem: Problem) -> float | None:
-    """None if HiGHS cannot prove it within its default time limit."""
+    """Return a problem's optimal cost, or None if HiGHS cannot prove it in its default time."""
     digest = content_digest(problem)
     if digest in shipped_optima():
         return shipped_optima()[digest]

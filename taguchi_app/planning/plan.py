@@ -1,4 +1,8 @@
-"""x"""
+"""A production plan, and the audit that checks its constraints and recomputes its cost.
+
+The audit is a direct reading of docs/model.md. It shares no logic with the decoder or the exact
+model, so that it can catch an error in either.
+"""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -11,13 +15,18 @@ from taguchi_app.planning.problem import Array, Problem, Stage
 
 _ABSOLUTE_TOLERANCE = 1e-5
 _RELATIVE_TOLERANCE = 1e-9
+# Costs by section (components, products, returns), and then by kind.
 Costs = dict[str, dict[str, float]]
-"""By section (components, products, returns), then by kind of cost."""
 
 
 @dataclass(frozen=True)
 class StagePlan:
-    """Item by period, but `maintenance` is machine by period and the workforce is by period."""
+    """The decisions for one stage.
+
+    Tables are item by period, except that `maintenance` is machine by period and the workforce is
+    by
+    period alone.
+    """
 
     regular: Array
     overtime: Array
@@ -33,6 +42,8 @@ class StagePlan:
 
 @dataclass(frozen=True)
 class ReturnsPlan:
+    """What happens to returned products, as tables of product by period."""
+
     remanufactured: Array
     disposed: Array
     inventory: Array
@@ -40,6 +51,8 @@ class ReturnsPlan:
 
 @dataclass(frozen=True)
 class Plan:
+    """Every decision of the model, and the stocks that follow from them."""
+
     components: StagePlan
     products: StagePlan
     returns: ReturnsPlan
@@ -62,6 +75,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class Audit:
+    """A plan's recomputed costs, and a message for each constraint that it violates."""
+
     costs: Costs
     violations: list[str]
 
@@ -70,8 +85,14 @@ class Audit:
         return sum(sum(section.values()) for section in self.costs.values())
 
 
+class AuditError(WorkError):
+    """A solver's plan violates a constraint, or does not cost what the solver said."""
+
+
 def audit(problem: Problem, plan: Plan) -> Audit:
-    returns, remade = problem.returns, plan.returns.remanufactured
+    """Check a plan against every constraint, and recompute its costs."""
+    returns = problem.returns
+    remade = plan.returns.remanufactured
     start = problem.products.initial_inventory - problem.products.initial_backorder
     violations = [
         *_check_stage("components", problem, problem.components, plan.components),
@@ -95,18 +116,18 @@ def audit(problem: Problem, plan: Plan) -> Audit:
 
 
 def certify(problem: Problem, plan: Plan, cost: float) -> Costs:
-    """A plan's costs, unless it breaks a constraint or does not cost what its solver says."""
-    found = audit(problem, plan)
-    faults = list(found.violations)
-    if not np.isclose(found.cost, cost, rtol=1e-7, atol=1e-3):
-        faults.append(f"it costs {found.cost:.2f}, not {cost:.2f}")
+    """Return a plan's costs. Raise an AuditError if it is infeasible or does not cost `cost`."""
+    result = audit(problem, plan)
+    faults = list(result.violations)
+    if not np.isclose(result.cost, cost, rtol=1e-7, atol=1e-3):
+        faults.append(f"it costs {result.cost:.2f}, not {cost:.2f}")
     if faults:
-        raise WorkError(
+        raise AuditError(
             f"The plan for {problem.name} failed its audit, so it is withheld: "
             f"{'; '.join(faults[:3])}. If the problem's numbers span many orders of magnitude, "
             "change their units; otherwise please report this, with the problem file."
         )
-    return found.costs
+    return result.costs
 
 
 def _total(price: Array, quantity: Array) -> float:
@@ -193,7 +214,8 @@ def _check_balance(
 
 def _check_component_balance(problem: Problem, plan: Plan) -> Iterator[str]:
     need = problem.bill_of_materials.T @ (plan.products.regular + plan.products.overtime)
-    early, late = need[:, : problem.lead_time], need[:, problem.lead_time :]
+    early = need[:, : problem.lead_time]
+    late = need[:, problem.lead_time :]
     owned = problem.components.initial_inventory + plan.advance_purchase
     owed = problem.components.initial_backorder + early.sum(axis=1)
     yield from _at_most("components: advance_purchase >= 0", 0.0, plan.advance_purchase)
@@ -202,8 +224,9 @@ def _check_component_balance(problem: Problem, plan: Plan) -> Iterator[str]:
     yield from _check_balance("components", plan.components, owned - owed, 0.0, taken)
 
 
-def _check_returns(problem: Problem, whole: Plan) -> Iterator[str]:
-    returns, plan = problem.returns, whole.returns
+def _check_returns(problem: Problem, full_plan: Plan) -> Iterator[str]:
+    returns = problem.returns
+    plan = full_plan.returns
     for key, values in vars(plan).items():
         yield from _at_most(f"returns: {key} >= 0", 0.0, values)
     yield from _equal(

@@ -1,4 +1,4 @@
-"""x"""
+"""A production-planning problem: its data, its validation, its file, and the 30 stored ones."""
 
 import difflib
 import json
@@ -20,8 +20,8 @@ from taguchi_app.core.text import read_text
 
 # HiGHS refuses coefficients from 1e15 up.
 _LARGEST = 1e14
-_MOST_ERRORS = 8
-FORMAT = 1
+_MAX_ERRORS = 8
+_FORMAT = 1
 Array = NDArray[np.float64]
 _TABLE_3 = {
     "small": "2.1.2.1.3 2.1.2.2.3 2.1.3.2.3 2.1.4.1.3 2.2.2.1.3 "
@@ -34,8 +34,8 @@ _TABLE_3 = {
 
 
 @dataclass(frozen=True)
-class NumberField:
-    """Marks a field as one number from 0 to `at_most`."""
+class _NumberField:
+    """Annotates a field as one number from 0 to `at_most`."""
 
     at_most: float = _LARGEST
     whole: bool = False
@@ -53,8 +53,8 @@ class NumberField:
         return int(value) if self.whole else float(value)
 
 
-class TableField:
-    """Marks a field as nested lists along `axes`, or one number that stands for every entry."""
+class _TableField:
+    """Annotates a field as nested lists along `axes`, or one number for every entry."""
 
     def __init__(self, *axes: str, unlimited: bool = False) -> None:
         self.axes = axes
@@ -69,7 +69,7 @@ class TableField:
         return self._entries(value, ()) if isinstance(value, list) else np.array(self._entry(value))
 
     def _entry(self, value: Any) -> float:
-        return math.inf if value is None and self.unlimited else NumberField().check(value)
+        return math.inf if value is None and self.unlimited else _NumberField().check(value)
 
     def _entries(self, value: Any, index: tuple[int, ...]) -> Any:
         if len(index) == len(self.axes):
@@ -94,58 +94,6 @@ class TableField:
         return f"({', '.join(steps)}) " if steps else ""
 
 
-def fit_tables(
-    section: BaseModel, prefix: str, sizes: dict[str, tuple[int, str]], item: str = "item"
-) -> None:
-    """Check that a section's tables agree in size, and spread single numbers to full tables.
-
-    `sizes` maps an axis to its length and the key that set it, and gains the axes met here.
-    """
-    tables = {
-        key: [item if axis == "item" else axis for axis in marker.axes]
-        for key, field in type(section).model_fields.items()
-        for marker in field.metadata
-        if isinstance(marker, TableField)
-    }
-    for key, axes in tables.items():
-        for axis, length in zip(axes, getattr(section, key).shape, strict=False):
-            expected, source = sizes.setdefault(axis, (length, prefix + key))
-            if length != expected:
-                raise ValueError(
-                    f"{prefix}{key} has entries for {length} {axis}(s), but {source} has "
-                    f"{expected}. Its layout is {' by '.join(axes)}"
-                )
-    for key, axes in tables.items():
-        if unknown := [axis for axis in axes if axis not in sizes]:
-            raise ValueError(
-                f"{prefix}{key} must be written in full, as {' by '.join(axes)}, "
-                f"since nothing else gives the number of {unknown[0]}s"
-            )
-        full = np.full([sizes[axis][0] for axis in axes], getattr(section, key))
-        full.flags.writeable = False
-        vars(section)[key] = full
-
-
-def explain(error: ValidationError) -> str:
-    """A line for each fault, starting with its key."""
-    lines = [f"- {_fault(details)}" for details in error.errors()]
-    if len(lines) > _MOST_ERRORS:
-        lines[_MOST_ERRORS:] = [f"- and {len(lines) - _MOST_ERRORS} more."]
-    return "\n".join(lines)
-
-
-def _fault(details: ErrorDetails) -> str:
-    key = ".".join(map(str, details["loc"]))
-    if details["type"] == "missing":
-        near = difflib.get_close_matches(str(details["loc"][-1]), details["input"], 1, 0.85)
-        return f"{key} is missing." + (f" Is {near[0]!r} a misspelling of it?" if near else "")
-    if details["type"] == "value_error":
-        return f"{key} {details['ctx']['error']}.".lstrip()
-    if details["type"] == "model_type":
-        return f"{key} must be an object with keys of its own."
-    return f"{key}: {details['msg']}."
-
-
 def _schema(read: Callable[[Any], Any]) -> CoreSchema:
     return core_schema.no_info_plain_validator_function(
         read, serialization=core_schema.plain_serializer_function_ser_schema(_plain)
@@ -157,7 +105,7 @@ def _format_shape(shape: tuple[int, ...]) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Lists and numbers as the file holds them: whole where they can be, null for no limit."""
+    """Convert to the file's form: lists, integers where possible, and null for no limit."""
     if isinstance(value, np.ndarray):
         return None if np.isposinf(value).all() else _plain(value.tolist())
     if isinstance(value, list):
@@ -167,11 +115,11 @@ def _plain(value: Any) -> Any:
     return int(value) if float(value).is_integer() else float(value)
 
 
-_ItemByPeriod = Annotated[Array, TableField("item", "period")]
-_ItemByMachine = Annotated[Array, TableField("item", "machine")]
-_MachineByPeriod = Annotated[Array, TableField("machine", "period")]
-_ByItem = Annotated[Array, TableField("item")]
-_ByPeriod = Annotated[Array, TableField("period")]
+_ItemByPeriod = Annotated[Array, _TableField("item", "period")]
+_ItemByMachine = Annotated[Array, _TableField("item", "machine")]
+_MachineByPeriod = Annotated[Array, _TableField("machine", "period")]
+_ByItem = Annotated[Array, _TableField("item")]
+_ByPeriod = Annotated[Array, _TableField("period")]
 
 
 class _Section(BaseModel):
@@ -179,12 +127,12 @@ class _Section(BaseModel):
 
 
 class Stage(_Section):
-    """One phase of production: its items, its machines and its workforce."""
+    """One stage of production: its items, its machines and its workforce."""
 
     regular_cost: _ItemByPeriod
     overtime_cost: _ItemByPeriod
     subcontract_cost: _ItemByPeriod
-    subcontract_limit: Annotated[Array, TableField("item", "period", unlimited=True)]
+    subcontract_limit: Annotated[Array, _TableField("item", "period", unlimited=True)]
     holding_cost: _ItemByPeriod
     backorder_cost: _ItemByPeriod
     initial_inventory: _ByItem
@@ -192,7 +140,7 @@ class Stage(_Section):
     labour_per_unit: _ByItem
     machine_time: _ItemByMachine
     setup_time: _ItemByMachine
-    setup_cost: Annotated[Array, TableField("item", "machine", "period")]
+    setup_cost: Annotated[Array, _TableField("item", "machine", "period")]
     capacity: _MachineByPeriod
     machine_overtime_share: _MachineByPeriod
     maintenance_time: _MachineByPeriod
@@ -203,10 +151,11 @@ class Stage(_Section):
     wage: _ByPeriod
     max_workers: _ByPeriod
     labour_overtime_share: _ByPeriod
-    initial_workers: Annotated[float, NumberField()]
+    initial_workers: Annotated[float, _NumberField()]
 
     @property
     def initial_stock(self) -> Array:
+        """Each item's initial inventory less its initial backorder."""
         return self.initial_inventory - self.initial_backorder
 
 
@@ -222,14 +171,14 @@ class Returns(_Section):
 
 
 class Problem(_Section):
-    """The data of the model in docs/model.md. A missing limit is held as infinity."""
+    """The data of the model in docs/model.md. A missing limit is stored as infinity."""
 
     name: str = "problem"
-    demand: Annotated[Array, TableField("product", "period")]
-    bill_of_materials: Annotated[Array, TableField("product", "component")]
-    hours_per_worker: Annotated[float, NumberField()]
-    failure_loss: Annotated[float, NumberField(at_most=1)]
-    lead_time: Annotated[int, NumberField(whole=True)]
+    demand: Annotated[Array, _TableField("product", "period")]
+    bill_of_materials: Annotated[Array, _TableField("product", "component")]
+    hours_per_worker: Annotated[float, _NumberField()]
+    failure_loss: Annotated[float, _NumberField(at_most=1)]
+    lead_time: Annotated[int, _NumberField(whole=True)]
     components: Stage
     products: Stage
     returns: Returns
@@ -237,10 +186,10 @@ class Problem(_Section):
     @model_validator(mode="after")
     def _fit_tables(self) -> Self:
         sizes: dict[str, tuple[int, str]] = {}
-        fit_tables(self, "", sizes)
+        _complete_tables(self, "", sizes)
         items = {"components": "component", "products": "product", "returns": "product"}
         for key, item in items.items():
-            fit_tables(getattr(self, key), f"{key}.", dict(sizes), item)
+            _complete_tables(getattr(self, key), f"{key}.", dict(sizes), item)
         return self
 
     @property
@@ -249,34 +198,34 @@ class Problem(_Section):
 
     @property
     def shape(self) -> str:
-        """N.J.K.L.T: products, their machines, components, their machines, periods."""
+        """The sizes N.J.K.L.T: products, their machines, components, their machines, periods."""
         sizes = (*self.products.machine_time.shape, *self.components.machine_time.shape)
         return ".".join(map(str, (*sizes, self.periods)))
 
     @property
     def net_demand(self) -> Array:
-        """What each period must supply once the initial stock or backlog is counted."""
+        """What each period must supply, after the initial stock or backlog."""
         owed = self.demand.cumsum(axis=1) - self.products.initial_stock[:, None]
         return np.diff(np.maximum(owed, 0.0), axis=1, prepend=0.0)
 
     def to_document(self) -> dict[str, Any]:
-        return {"format": FORMAT, **self.model_dump()}
+        return {"format": _FORMAT, **self.model_dump()}
 
 
 def parse_problem(document: Any, source: str = "The problem") -> Problem:
-    """Validate the contents of a problem file. `source` opens the error message."""
+    """Validate the contents of a problem file. `source` names it in an error message."""
     if not isinstance(document, dict):
         raise InputError(f"{source} must be a JSON object, such as `taguchi-app problem` writes.")
-    version = document.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
+    version = document.get("format", _FORMAT)
+    if version != _FORMAT or isinstance(version, bool):
         raise InputError(
-            f"{source} has format {version!r}, and this version reads format {FORMAT}. "
+            f"{source} has format {version!r}, and this version reads format {_FORMAT}. "
             "Upgrade taguchi-app, or correct the key 'format'."
         )
     try:
         return Problem.model_validate(document)
     except ValidationError as error:
-        raise InputError(f"{source} is not valid:\n{explain(error)}") from None
+        raise InputError(f"{source} is not valid:\n{_explain(error)}") from None
 
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
@@ -297,8 +246,8 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
 
 
 def problem_text(problem: Problem) -> str:
-    """The contents of the problem's file."""
-    return _layout(problem.to_document(), "") + "\n"
+    """Return the contents of the problem's file."""
+    return _json_text(problem.to_document(), "") + "\n"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -310,34 +259,99 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return section
 
 
-def _layout(value: Any, indent: str) -> str:
-    """JSON with one row of a table on a line, so that people can edit it."""
+def _json_text(value: Any, indent: str) -> str:
+    """Format JSON with one row of a table per line, so that people can edit it."""
     inner = indent + "  "
     if isinstance(value, dict):
-        lines = (f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items())
+        lines = (
+            f"{inner}{json.dumps(key)}: {_json_text(item, inner)}" for key, item in value.items()
+        )
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and isinstance(value[0], list):
-        return "[\n" + ",\n".join(inner + _layout(row, inner) for row in value) + f"\n{indent}]"
+        return "[\n" + ",\n".join(inner + _json_text(row, inner) for row in value) + f"\n{indent}]"
     return json.dumps(value)
 
 
 class StoredShape(NamedTuple):
+    """A row of the paper's Table 3: a shape N.J.K.L.T, and "small", "medium" or "large"."""
+
     shape: str
     size_class: str
 
 
-SHAPES = dict(
-    enumerate(
-        (StoredShape(shape, size) for size, row in _TABLE_3.items() for shape in row.split()), 1
-    )
-)
+def _numbered_shapes() -> dict[int, StoredShape]:
+    shapes: list[StoredShape] = []
+    for size_class, row in _TABLE_3.items():
+        shapes += [StoredShape(shape, size_class) for shape in row.split()]
+    return dict(enumerate(shapes, 1))
+
+
+SHAPES = _numbered_shapes()
 
 
 def stored_path(number: int) -> Path:
+    """Return the file of a stored problem, numbered from 1 as in the paper's Table 3."""
     if number not in SHAPES:
         raise InputError(f"There is no stored problem {number}. Choose from 1 to {len(SHAPES)}.")
     return shipped("problems", f"{number:02}.json")
 
 
 def stored_problem(number: int) -> Problem:
+    """Read a stored problem by its number."""
     return read_problem(stored_path(number))
+
+
+def _complete_tables(
+    section: BaseModel, prefix: str, sizes: dict[str, tuple[int, str]], item: str = "item"
+) -> None:
+    """Check that a section's tables agree in size, and expand single numbers to tables.
+
+    Args:
+        section: The part of the problem whose tables are replaced.
+        prefix: What goes before its keys in a message.
+        sizes: For each axis, its length and the key that set it. New axes are added.
+        item: The axis that "item" stands for in this section.
+    """
+    tables = {
+        key: [item if axis == "item" else axis for axis in marker.axes]
+        for key, field in type(section).model_fields.items()
+        for marker in field.metadata
+        if isinstance(marker, _TableField)
+    }
+    for key, axes in tables.items():
+        for axis, length in zip(axes, getattr(section, key).shape, strict=False):
+            expected, source = sizes.setdefault(axis, (length, prefix + key))
+            if length != expected:
+                raise ValueError(
+                    f"{prefix}{key} has entries for {length} {axis}(s), but {source} has "
+                    f"{expected}. Its layout is {' by '.join(axes)}"
+                )
+    for key, axes in tables.items():
+        if unknown := [axis for axis in axes if axis not in sizes]:
+            raise ValueError(
+                f"{prefix}{key} must be written in full, as {' by '.join(axes)}, "
+                f"since nothing else gives the number of {unknown[0]}s"
+            )
+        full = np.full([sizes[axis][0] for axis in axes], getattr(section, key))
+        full.flags.writeable = False
+        vars(section)[key] = full
+
+
+def _explain(error: ValidationError) -> str:
+    """Format validation errors one to a line, each starting with its key."""
+    lines = [f"- {_fault(details)}" for details in error.errors()]
+    if len(lines) > _MAX_ERRORS:
+        lines[_MAX_ERRORS:] = [f"- and {len(lines) - _MAX_ERRORS} more."]
+    return "\n".join(lines)
+
+
+def _fault(details: ErrorDetails) -> str:
+    key = ".".join(map(str, details["loc"]))
+    if details["type"] == "missing":
+        near = difflib.get_close_matches(str(details["loc"][-1]), details["input"], 1, 0.85)
+        return f"{key} is missing." + (f" Is {near[0]!r} a misspelling of it?" if near else "")
+    if details["type"] == "value_error":
+        return f"{key} {details['ctx']['error']}.".lstrip()
+    if details["type"] == "model_type":
+        return f"{key} must be an object with keys of its own."
+    return f"{key}: {details['msg']}."

@@ -1,24 +1,22 @@
-"""The solvers as targets for the runner: one in a study, and all of them in the comparison.
+"""Preparing the target of a study, which may name a built-in solver.
 
-Workers and other targets' studies import this, so what is slow to import waits until it is used.
+Studies of other targets import this module too, so slow imports wait until a solver is named.
 """
 
 import hashlib
 import json
 import tomllib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.files import shipped, shipped_studies
 from taguchi_app.core.trials import Trial
-from taguchi_app.planning.digests import results_digest
+from taguchi_app.planning.digests import results_version
 from taguchi_app.planning.solver_target import SolverTarget
-from taguchi_app.planning.solvers import SEARCHES, SOLVERS, check_params, solver_class
+from taguchi_app.planning.solvers import SEARCHES, check_params, solver_class
 from taguchi_app.tuning.running.identity import BUILT_IN, FIXED_PARAMS, SOLVER_CODE
-from taguchi_app.tuning.running.trial import Evaluate
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets.fingerprint import file_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
@@ -34,46 +32,18 @@ _RESPONSES = {
 }
 
 
-@dataclass(frozen=True)
-class AnySolverTarget:
-    """The solver is the one setting, and the instances are the numbers of stored problems."""
-
-    params: Mapping[str, Mapping[str, Any]]
-    budget: int | None
-
-    def load(self) -> Evaluate:
-        from taguchi_app.planning.exact import solve_exact
-        from taguchi_app.planning.problem import stored_problem
-        from taguchi_app.planning.solvers.search import solve, warm_up
-
-        for solver in SOLVERS:
-            warm_up(solver)
-
-        def evaluate(trial: Trial, instance: Any) -> Trial:
-            solver, problem = str(trial.settings["solver"]), stored_problem(instance)
-            if solver == "exact":
-                exact = solve_exact(problem)
-                details = {"seconds": exact.seconds, "proven": exact.proven}
-                return trial.with_result(exact.cost, details=details)
-            found = solve(
-                solver, problem, self.params.get(solver), seed=trial.seed, budget=self.budget
-            )
-            trace = [[float(spent), cost] for spent, cost in found.trace]
-            details = {"seconds": found.seconds, "evaluations": found.evaluations}
-            return trial.with_result(found.cost, progress=trace, details=details)
-
-        return evaluate
-
-
 def prepare_any_target(study: Study) -> PreparedTarget:
-    """The one place where a study's `solver` becomes something to run."""
+    """Prepare a study's target: a built-in solver here, and any other by `prepare_target`."""
     spec = study.target
     if callable(spec) or spec.kind != "solver":
         return prepare_target(study)
     from taguchi_app.planning.compiled import announce_compiling
     from taguchi_app.planning.problem import read_problem
 
-    solver, response, budget, stop = spec.solver, spec.response, spec.budget, spec.stop
+    solver = spec.solver
+    response = spec.response
+    budget = spec.budget
+    stop = spec.stop
     untuned = _check_settings(solver, study)
     names = [str(instance.name) for instance in study.all_instances]
     problems = {name: read_problem(study.folder / name) for name in names}
@@ -91,7 +61,7 @@ def prepare_any_target(study: Study) -> PreparedTarget:
     return PreparedTarget(
         target,
         f"the built-in {solver.upper()} production planner, {_effort(response, budget, stop)}",
-        lambda: {SOLVER_CODE: results_digest([solver]), FIXED_PARAMS: untuned, **origin},
+        lambda: {SOLVER_CODE: results_version([solver]), FIXED_PARAMS: untuned, **origin},
         response=_RESPONSES[response],
         baseline_name="paper" if is_shipped else "baseline",
         limits=solver_class(solver).limits(),
@@ -100,37 +70,41 @@ def prepare_any_target(study: Study) -> PreparedTarget:
 
 
 def _shipped_digest(study: Study) -> str:
-    """Of the study as it ships, whatever the options of this run have replaced."""
+    """Digest a built-in study as it ships, ignoring what this run's options replace."""
     file = shipped(f"{study.name}.toml")
     keys = tomllib.loads(file.read_text(encoding="utf-8")) if file.is_file() else {}
-    problems = (file_digest(study.folder / str(each.name)) for each in study.all_instances)
+    problems = (file_digest(study.folder / str(instance.name)) for instance in study.all_instances)
     return hashlib.sha256(json.dumps([keys, *problems]).encode()).hexdigest()[:16]
 
 
 def _convergence(
     study: Study, target: SolverTarget, trials: Sequence[Trial], baseline: str
 ) -> list["Block"]:
-    """Nothing where a trial has no trace, since the others alone would flatter its settings."""
+    """Return the report's blocks on convergence, from the validation trials.
+
+    There are none if any trial lacks a trace, because using only the others would bias the curves.
+    """
     from taguchi_app.planning.report import TracePair, convergence_blocks
 
     traces = {
-        (entry.run, entry.instance, entry.replicate): entry.progress
-        for entry in trials
-        if entry.progress
+        (trial.run, trial.instance, trial.replicate): trial.progress
+        for trial in trials
+        if trial.progress
     }
     if len(traces) < len(trials) or not target.optima:
         return []
     pairs = []
-    for (run, instance, replicate), theirs in traces.items():
+    for (run, instance, replicate), baseline_trace in traces.items():
         if run > 1:
-            name, ours = str(study.all_instances[instance].name), traces[1, instance, replicate]
+            name = str(study.all_instances[instance].name)
+            chosen_trace = traces[1, instance, replicate]
             genes = target.problems[name].demand.size
-            pairs.append(TracePair(name, genes, target.optima[name], ours, theirs))
+            pairs.append(TracePair(name, genes, target.optima[name], chosen_trace, baseline_trace))
     return convergence_blocks(pairs, baseline, bool(study.held_out)) if pairs else []
 
 
 def _check_settings(solver: str, study: Study) -> str:
-    """Refuse values that the solver would refuse. Returns the parameters that stay fixed."""
+    """Reject levels that the solver would reject, and return the untuned parameters as text."""
     if solver not in SEARCHES:
         raise InputError(f"Unknown solver {solver!r}. {suggestion(solver, SEARCHES)}")
     if not study.instances or study.goal.direction >= 0:
@@ -159,9 +133,11 @@ def _optimum(name: str, problem: "Problem") -> float:
 
 
 def _effort(response: str, budget: int | None, stop: str) -> str:
+    """Describe how long each trial searches, for the report."""
     from taguchi_app.planning.anytime import CHECKPOINTS_PHRASE, EVALUATIONS_PER_GENE
 
-    limit, measured = budget and f"{budget:,} evaluations", ""
+    limit = f"{budget:,} evaluations" if budget else ""
+    measured = ""
     if response == "anytime":
         limit = limit or f"{EVALUATIONS_PER_GENE} evaluations for each product and period"
         measured = (

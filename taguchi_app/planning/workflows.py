@@ -1,4 +1,4 @@
-"""x"""
+"""The work of the `solve` and `problem` commands, and the tables that show a plan."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -24,19 +24,21 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SolvedProblem:
+    """A problem with the plan that a solver found for it."""
+
     solver: str
     problem: Problem
-    found: "Solution | ExactResult"
+    result: "Solution | ExactResult"
 
     def to_document(self) -> dict[str, Any]:
-        plan = {"costs": self.found.costs, "plan": self.found.plan.to_document()}
-        return {"solver": self.solver, **self.found.figures(), **plan}
+        plan = {"costs": self.result.costs, "plan": self.result.plan.to_document()}
+        return {"solver": self.solver, **self.result.figures(), **plan}
 
     def summary(self) -> list[Block]:
         return [
             Paragraph(f"Plan for {self.problem.name} (shape {self.problem.shape})"),
-            *plan_tables(self.problem, self.found.plan, self.found.costs),
-            Paragraph(f"Total cost {self.found.cost:,.2f}. {self.found.account}"),
+            *_plan_tables(self.problem, self.result.plan, self.result.costs),
+            Paragraph(f"Total cost {self.result.cost:,.2f}. {self.result.description}"),
         ]
 
 
@@ -50,8 +52,19 @@ def solve_problem(
     stop: str = "budget",
     time_limit: float | None = None,
 ) -> SolvedProblem:
-    """`problem` is the number of a stored problem, or a file. `params` is a parameter file."""
-    if solver not in (known := (*SOLVERS, "exact")):
+    """Plan production for one problem.
+
+    Args:
+        solver: One of `SOLVERS`, or "exact".
+        problem: The number of a stored problem, or the path of a problem file.
+        params: A parameter file for a search.
+        seed: The seed of a search.
+        budget: The evaluations of a search.
+        stop: The stopping rule of a search, "budget" or "stall".
+        time_limit: The seconds that the exact solver may take.
+    """
+    known = (*SOLVERS, "exact")
+    if solver not in known:
         raise InputError(f"Unknown solver {solver!r}. {suggestion(solver, known)}")
     if params and solver not in SEARCHES:
         raise InputError(f"{solver} has no parameters. Leave out {option('params')}.")
@@ -71,12 +84,19 @@ def solve_problem(
     from taguchi_app.planning.solvers.search import solve
 
     settings = load_params_and_log(params) if params else None
-    found = solve(solver, chosen, settings, seed=seed, budget=budget, stop=stop)
-    return SolvedProblem(solver, chosen, found)
+    result = solve(solver, chosen, settings, seed=seed, budget=budget, stop=stop)
+    return SolvedProblem(solver, chosen, result)
 
 
 def write_problem(which: str, out: Path, seed: int | None = None, force: bool = False) -> Problem:
-    """Write the stored problem with this number, or draw one of this shape or with this seed."""
+    """Write a problem file, and return the problem.
+
+    Args:
+        which: The number of a stored problem, or a shape N.J.K.L.T to draw.
+        out: The file to write.
+        seed: The seed of the draw. With a number, a new problem of that shape is drawn.
+        force: Replace `out` if it holds something else.
+    """
     problem = stored_problem(int(which)) if which.isdecimal() else None
     if problem is None or seed is not None:
         from taguchi_app.planning.generator import draw_problem
@@ -88,13 +108,13 @@ def write_problem(which: str, out: Path, seed: int | None = None, force: bool = 
             f"{out} is a folder. Give {option('out')} a file name, such as problem.json."
         )
     if out.exists() and not force and out.read_bytes() not in (b"", text.encode()):
-        cure = f"Choose another name, or add {option('force', True)}."
-        raise InputError(f"{out} exists already. {cure}")
+        hint = f"Choose another name, or add {option('force', True)}."
+        raise InputError(f"{out} exists already. {hint}")
     write_text(out, text)
     return problem
 
 
-def plan_tables(problem: Problem, plan: Plan, costs: Costs) -> Iterator[Table]:
+def _plan_tables(problem: Problem, plan: Plan, costs: Costs) -> Iterator[Table]:
     remade = plan.returns.remanufactured
     for item, demand in enumerate(problem.demand):
         columns = {"Demand": demand, **_flows(plan.products, item, Remade=remade[item])}

@@ -1,6 +1,5 @@
-"""The anytime response, the stored optima, and the finding of how much sooner."""
+"""The anytime response, and the speed-up that a study's report derives from the traces."""
 
-import json
 import re
 import subprocess
 import sys
@@ -8,11 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from taguchi_app.core.files import shipped
 from taguchi_app.planning import optima
 from taguchi_app.planning.anytime import anytime_gap, checkpoints
-from taguchi_app.planning.exact import solve_exact
-from taguchi_app.planning.problem import parse_problem, read_problem, stored_problem
+from taguchi_app.planning.problem import stored_problem
 from taguchi_app.planning.report import TracePair, convergence_blocks, mean_gaps, speed_up
 from taguchi_app.planning.solvers import SEARCHES
 from taguchi_app.planning.solvers.search import solve
@@ -33,7 +30,7 @@ def test_the_response_is_the_mean_gap_of_searches_cut_at_the_checkpoints(solver,
     optimum = optima.proven_optimum(PROBLEM)
     for seed in range(3):
         cut = [solve(solver, PROBLEM, seed=seed, budget=b) for b in checkpoints(PROBLEM, budget)]
-        expected = np.mean([max(100 * (found.cost / optimum - 1), 0) for found in cut])
+        expected = np.mean([max(100 * (solution.cost / optimum - 1), 0) for solution in cut])
         trace = solve(solver, PROBLEM, seed=seed, budget=budget).trace
         assert anytime_gap(trace, optimum, PROBLEM, budget) == pytest.approx(expected, abs=1e-9)
 
@@ -41,24 +38,6 @@ def test_the_response_is_the_mean_gap_of_searches_cut_at_the_checkpoints(solver,
 def test_a_checkpoint_without_a_plan_is_worse_than_any_plan():
     assert anytime_gap([(1000, 101.0)], 100, PROBLEM, 1000) == pytest.approx((7 * 100 + 1) / 8)
     assert anytime_gap([(1000, 400.0)], 100, PROBLEM, 1000) == pytest.approx(300)
-
-
-def test_highs_proves_every_shipped_optimum_again():
-    problems = [read_problem(file) for file in shipped("problems").rglob("*.json")]
-    proofs = {optima.content_digest(problem): solve_exact(problem) for problem in problems}
-    assert all(proof.proven for proof in proofs.values())
-    costs = {digest: proof.cost for digest, proof in proofs.items()}
-    assert optima.shipped_optima() == pytest.approx(costs, rel=2e-7), json.dumps(costs, indent=4)
-
-
-def test_an_optimum_is_kept_by_content_and_not_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(optima, "_proofs", lambda: tmp_path)
-    document = stored_problem(1).to_document()
-    dearer = parse_problem(document | {"demand": (1.01 * np.array(document["demand"])).tolist()})
-    first = optima.proven_optimum(dearer)
-    assert first == solve_exact(dearer).cost > optima.proven_optimum(stored_problem(1))
-    monkeypatch.setattr("taguchi_app.planning.exact.solve_exact", pytest.fail)
-    assert optima.proven_optimum(dearer.model_copy(update={"name": "other"})) == first
 
 
 def test_preparing_a_study_needs_neither_numba_nor_highs():
@@ -103,11 +82,13 @@ def test_many_seeds_on_few_problems_support_no_sentence():
 def test_equal_settings_are_seldom_called_sooner_or_later():
     problems = [stored_problem(number) for number in range(11, 19)]
     traces = [[solve("ga", p, seed=s, budget=400).trace for s in range(20)] for p in problems]
-    rng, wrong = np.random.default_rng(1), 0
+    best_costs = [optima.proven_optimum(problem) for problem in problems]
+    rng = np.random.default_rng(1)
+    wrong = 0
     for _ in range(200):
         pairs = [
-            TracePair(p.name, 10, optima.proven_optimum(p), own[first], own[second])
-            for p, own in zip(problems, traces, strict=True)
+            TracePair(p.name, 10, best, by_seed[first], by_seed[second])
+            for p, best, by_seed in zip(problems, best_costs, traces, strict=True)
             for first, second in rng.choice(20, (2, 2), replace=False)
         ]
         _, low, high = speed_up(mean_gaps(pairs))

@@ -66,7 +66,7 @@ def test_an_infeasible_problem_is_bad_input(cli, tmp_path, solver):
         ("problem 1 --out .", "is a folder"),
     ],
 )
-def test_bad_arguments_name_the_cure(cli, arguments, message):
+def test_bad_arguments_give_a_hint(cli, arguments, message):
     finished = cli(*arguments.split())
     assert finished.returncode == 2
     assert message in finished.stderr

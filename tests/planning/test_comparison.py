@@ -78,7 +78,10 @@ def test_an_optimum_that_was_not_found_is_not_made_up():
 def test_no_built_in_study_is_tuned_on_a_problem_of_the_comparison():
     compared = {stored_path(number).read_bytes() for number in range(1, 31)}
     for study in map(read_study, SEARCHES):
-        assert not {(study.folder / one.value).read_bytes() for one in study.instances} & compared
+        assert (
+            not {(study.folder / instance.value).read_bytes() for instance in study.instances}
+            & compared
+        )
 
 
 def test_a_small_comparison_from_start_to_finish(cli, tmp_path, monkeypatch):

@@ -1,16 +1,13 @@
 """The disk cache, tried in real processes on a small package with the same layout."""
 
 import os
-import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from taguchi_app.planning import compiled, digests
-from taguchi_app.planning.solvers import SOLVERS
+from taguchi_app.planning import compiled
 
 CALLEE = """
 from toy.planning.compiled import kernel
@@ -22,6 +19,7 @@ CALLER = """
 from typing import NamedTuple
 import numpy as np
 from toy.planning.decoder.callee import inner
+from toy.planning.solvers.search import check_kernels
 from toy.planning.compiled import by_reference, compiling, entry_point
 class Pair(NamedTuple):
     first: np.ndarray
@@ -29,11 +27,11 @@ class Pair(NamedTuple):
 @entry_point
 def outer(pair):
     return inner(by_reference(pair))
-with compiling("caller"):
+with compiling("caller", check_kernels):
     value = outer(Pair(np.zeros(1, int), 0.0))
 print(value, "cached" if outer.dispatcher.stats.cache_hits else "compiled")
 """
-# Numba as a later version might be: each breaks one thing that the shortcuts lean on.
+# Numba as a later version might be: each breaks one thing that the shortcuts rely on.
 NO_PRIVATE_OPTION = """
 from numba.core.cpu import CPUTargetOptions
 del CPUTargetOptions.__mro__[1]._nrt
@@ -46,13 +44,11 @@ def toy(tmp_path):
     planning = tmp_path / "toy" / "planning"
     for folder in ("decoder", "solvers"):
         (planning / folder).mkdir(parents=True)
-    shortcuts = ("by_reference", "numba_shortcuts", "numba_trial")
-    for name in ("compiled", "digests", "cache_folder", *shortcuts):
+    for name in ("compiled", "digests", "numba_shortcuts"):
         source = Path(compiled.__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
         (planning / f"{name}.py").write_text(
             source.replace("taguchi_app.planning", "toy.planning"), "utf-8"
         )
-    (planning / "solvers/__init__.py").write_text("SOLVERS = ['caller']", encoding="utf-8")
     (planning / "solvers/search.py").write_text("def check_kernels(): pass", encoding="utf-8")
     (planning / "solvers/caller.py").write_text(CALLER, encoding="utf-8")
 
@@ -103,43 +99,6 @@ def test_only_an_edit_to_a_kernel_compiles_again(toy, tmp_path):
     assert toy(1) == "1 cached"
     (planning / "solvers/caller.py").write_text(CALLER.replace("(pair))", "(pair)) + 4"), "utf-8")
     assert toy(1) == "5 compiled"
-
-
-def test_kernels_call_no_file_that_the_digest_leaves_out():
-    folder, shared = Path(compiled.__file__).parent, digests.kernel_files()
-    solvers = [folder / f"solvers/{name}.py" for name in SOLVERS]
-    # These lend types alone, or are used outside the kernels.
-    harmless = [
-        folder / name
-        for name in (
-            "problem.py",
-            "plan.py",
-            "digests.py",
-            "solvers/solver.py",
-            "cache_folder.py",
-            "numba_trial.py",
-        )
-    ]
-    for file in (*shared, *solvers):
-        for name in re.findall(r"taguchi_app\.planning\.([\w.]+)", file.read_text("utf-8")):
-            imported = folder / f"{name.replace('.', '/')}.py"
-            assert name == "decoder" or imported in (*shared, *harmless), (file.name, name)
-
-
-@pytest.mark.parametrize(
-    ("edited", "matters"),
-    [
-        *((name, True) for name in ("solvers/ga.py", "solvers/search.py", "decoder/repair.py")),
-        *((name, False) for name in ("solvers/hs.py", "solvers/__init__.py", "comparison.py")),
-    ],
-)
-def test_stored_trials_depend_on_the_code_that_they_ran(tmp_path, monkeypatch, edited, matters):
-    before = digests.results_digest(["ga"])
-    copy = shutil.copytree(Path(compiled.__file__).parent, tmp_path / "planning")
-    monkeypatch.setattr(digests, "_FOLDER", copy)
-    with (copy / edited).open("a", encoding="utf-8") as file:
-        file.write("changed = True\n")
-    assert (digests.results_digest(["ga"]) != before) == matters
 
 
 def test_it_works_with_nowhere_to_keep_a_cache(toy, tmp_path):

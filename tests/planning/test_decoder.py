@@ -10,7 +10,7 @@ from taguchi_app.planning.compiled import entry_point
 from taguchi_app.planning.decoder.components import _maximise
 from taguchi_app.planning.decoder.decode import decode, decoded_plan
 from taguchi_app.planning.decoder.prepare import prepare
-from taguchi_app.planning.decoder.tables import PERIOD, UNREPAIRED
+from taguchi_app.planning.decoder.tables import INFEASIBLE_COST, PERIOD
 from taguchi_app.planning.decoder.workforce import set_thresholds
 from taguchi_app.planning.exact import is_infeasible, solve_exact
 from taguchi_app.planning.plan import certify
@@ -37,7 +37,7 @@ def test_whatever_decodes_passes_the_audit(seed, twists):
     tables = prepare(problem)
     for _ in range(4):
         cost = cost_of(tables, random_genes(rng, problem))
-        if cost < UNREPAIRED:
+        if cost < INFEASIBLE_COST:
             certify(problem, decoded_plan(tables), cost)
         else:
             assert np.isfinite(cost)
@@ -52,12 +52,12 @@ def test_a_search_finds_a_plan_when_there_is_one_and_room_to_spare(seed, twists,
             solve(solver, problem, seed=seed)
         return
     try:
-        found = solve(solver, problem, seed=seed, budget=2000)
+        solution = solve(solver, problem, seed=seed, budget=2000)
     except WorkError:
         # The documented limit: a search may find no plan within 2% of the greatest demand.
         assert is_infeasible(with_demand(problem, 1.02))
     else:
-        assert found.cost >= solve_exact(problem).bound * (1 - 1e-7)
+        assert solution.cost >= solve_exact(problem).bound * (1 - 1e-7)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -72,7 +72,7 @@ def test_a_chromosome_scores_worse_the_more_it_falls_short():
         cost_of(prepare(problem), problem.demand)
         for problem in (with_demand(stored_problem(1), factor) for factor in (1, 10, 20))
     ]
-    assert costs[0] < UNREPAIRED < costs[1] < costs[2]
+    assert costs[0] < INFEASIBLE_COST < costs[1] < costs[2]
 
 
 @pytest.mark.parametrize("number", [2, 9, 14, 17, 22])
@@ -111,10 +111,10 @@ def test_one_compilation_serves_every_shape():
 def test_the_workforce_matches_a_linear_program(seed, count):
     rng = np.random.default_rng(seed)
     periods = np.zeros(count, PERIOD)
-    ranges = {"wage": 60, "hire_cost": 200, "layoff_cost": 200, "least_workers": 30}
+    ranges = {"wage": 60, "hire_cost": 200, "layoff_cost": 200, "min_workers": 30}
     for key, most in ranges.items():
         periods[key] = rng.uniform(0, most, count)
-    periods["max_workers"] = periods["least_workers"] + rng.uniform(0, 70, count)
+    periods["max_workers"] = periods["min_workers"] + rng.uniform(0, 70, count)
     savings = rng.uniform(0, 100, (count, 1, 2))
     levels, prices = savings[:, 0].T
     set_thresholds(periods, savings, np.zeros((5 * count + 1, 2)))
@@ -135,7 +135,7 @@ def test_the_workforce_matches_a_linear_program(seed, count):
         b_ub=-levels,
         A_eq=np.hstack([one - np.eye(count, k=-1), -one, one, zero]),
         b_eq=40 * one[0],
-        bounds=periods[["least_workers", "max_workers"]].tolist() + [(0, None)] * (3 * count),
+        bounds=periods[["min_workers", "max_workers"]].tolist() + [(0, None)] * (3 * count),
     )
     assert cost == pytest.approx(best.fun)
 

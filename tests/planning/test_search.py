@@ -34,10 +34,10 @@ def test_a_seed_fixes_the_result(solver):
 @each_search
 @pytest.mark.parametrize("budget", [1, 7, 1001, None])
 def test_exactly_the_budget_is_spent(solver, budget):
-    found = solve(solver, PROBLEM, seed=1, budget=budget)
-    assert found.evaluations == (budget or default_budget(PROBLEM))
-    assert found.trace[-1] == (found.evaluations, found.cost)
-    assert all(a[0] < b[0] and a[1] >= b[1] for a, b in pairwise(found.trace))
+    solution = solve(solver, PROBLEM, seed=1, budget=budget)
+    assert solution.evaluations == (budget or default_budget(PROBLEM))
+    assert solution.trace[-1] == (solution.evaluations, solution.cost)
+    assert all(a[0] < b[0] and a[1] >= b[1] for a, b in pairwise(solution.trace))
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_stalled_search_starts_again_under_a_budget_but_ends_under_the_stall_r
     problem = stored_problem(1)
     for stop, gains_late in (("budget", True), ("stall", False)):
         runs = [solve(solver, problem, params, seed=s, budget=20_000, stop=stop) for s in range(5)]
-        assert any(found.trace[-2][0] > 3000 for found in runs) == gains_late
+        assert any(solution.trace[-2][0] > 3000 for solution in runs) == gains_late
 
 
 @each_search

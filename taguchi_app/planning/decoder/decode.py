@@ -1,22 +1,22 @@
-"""x"""
+"""Decoding a chromosome: repairing it, building its plan step by step, and costing the plan."""
 
 import numpy as np
 
 from taguchi_app.planning.compiled import by_reference, entry_point, inlined, kernel
 from taguchi_app.planning.decoder.capacity import item_costs
 from taguchi_app.planning.decoder.components import plan_components
-from taguchi_app.planning.decoder.maintenance import open_periods, plan_maintenance
+from taguchi_app.planning.decoder.maintenance import apply_maintenance, plan_maintenance
 from taguchi_app.planning.decoder.products import (
-    ask_for_supply,
+    allocate_returns,
     buy_products,
     make_if_cheaper,
     place_excess,
 )
 from taguchi_app.planning.decoder.tables import (
+    EPSILON,
+    INFEASIBLE_COST,
     OVERTIME,
     REGULAR,
-    TINY,
-    UNREPAIRED,
     StageTables,
     Tables,
 )
@@ -24,39 +24,40 @@ from taguchi_app.planning.decoder.workforce import plan_workforce
 from taguchi_app.planning.plan import Plan, ReturnsPlan, StagePlan
 from taguchi_app.planning.problem import Array
 
-# A bound keeps decoding linear in time.
-_MOST_REVERSALS = 64
+# The bound keeps decoding time linear in the size of the problem.
+_MAX_FLIPS = 64
 
 
 @entry_point
 def decode(tables: Tables, genes: Array, supply: Array) -> float:
     """Build the plan for `genes` in `tables` and return its cost. `supply` is scratch space."""
     shared = by_reference(tables)
-    balance(shared, genes, supply)
-    return plan_for(shared, supply)
+    repair(shared, genes, supply)
+    return build_plan(shared, supply)
 
 
 @kernel
-def plan_for(tables: Tables, supply: Array) -> float:
-    """Build the plan for a balanced `supply`, which it may overwrite, and return its cost.
+def build_plan(tables: Tables, supply: Array) -> float:
+    """Build the plan for a repaired `supply`, which may be overwritten, and return its cost.
 
-    If demand cannot be met, return `UNREPAIRED` or more, growing with the shortage.
+    Each attempt to meet demand puts a higher price on capacity. If none succeeds, the result is at
+    least `INFEASIBLE_COST`, and grows with the shortage.
     """
-    cost = short = 0.0
-    for attempt in range(len(tables.urgencies)):
-        is_last = attempt == len(tables.urgencies) - 1
+    cost = shortage = 0.0
+    for attempt in range(len(tables.capacity_prices)):
+        is_last = attempt == len(tables.capacity_prices) - 1
         if is_last:
-            spare_the_machines(tables, supply)
-        cost = ask_for_supply(tables, supply, is_last)
-        plan_maintenance(tables.products, tables.urgencies[attempt])
-        cost += open_periods(tables.products)
-        short = place_excess(tables, is_last)
-        if short == 0:
+            _relieve_machines(tables, supply)
+        cost = allocate_returns(tables, supply, is_last)
+        plan_maintenance(tables.products, tables.capacity_prices[attempt])
+        cost += apply_maintenance(tables.products)
+        shortage = place_excess(tables, is_last)
+        if shortage == 0:
             break
-    if short > 0:
-        cost, short = _try_reversals(tables, supply, short)
-    if short > 0:
-        return UNREPAIRED * (1 + short)
+    if shortage > 0:
+        cost, shortage = _try_flips(tables, supply, shortage)
+    if shortage > 0:
+        return INFEASIBLE_COST * (1 + shortage)
     make_if_cheaper(tables)
     cost += plan_workforce(tables.products)
     buy_products(tables)
@@ -64,78 +65,83 @@ def plan_for(tables: Tables, supply: Array) -> float:
 
 
 @inlined
-def _try_reversals(tables: Tables, supply: Array, short: float) -> tuple[float, float]:
-    """Reverse one maintenance or setup at a time, and keep what shortens the shortage."""
+def _try_flips(tables: Tables, supply: Array, shortage: float) -> tuple[float, float]:
+    """Flip one maintenance or setup decision at a time, keeping each that cuts the shortage."""
     stage = tables.products
-    decisions = min(stage.machines.size + stage.cells.size, _MOST_REVERSALS)
+    decisions = min(stage.machines.size + stage.cells.size, _MAX_FLIPS)
     cost = np.inf
     for decision in range(decisions):
-        _reverse(stage, decision)
-        cost = ask_for_supply(tables, supply, True) + open_periods(stage)
+        _flip(stage, decision)
+        cost = allocate_returns(tables, supply, True) + apply_maintenance(stage)
         left = place_excess(tables, True) if cost < np.inf else np.inf
-        if left < short:
-            short = left
+        if left < shortage:
+            shortage = left
         else:
-            _reverse(stage, decision)
-        if short == 0:
+            _flip(stage, decision)
+        if shortage == 0:
             break
     for t in range(len(stage.periods)):
         for item in range(len(stage.items)):
-            stage.cells[t, item].barred = 0
-    return cost, short
+            stage.cells[t, item].setup_forbidden = 0
+    return cost, shortage
 
 
 @inlined
-def _reverse(stage: StageTables, decision: int) -> None:
+def _flip(stage: StageTables, decision: int) -> None:
     periods = len(stage.periods)
     column, t = divmod(decision, periods)
     machines = stage.machines.shape[1]
     if column < machines:
         stage.machines[t, column].maintained ^= 1
     else:
-        stage.cells[t, column - machines].barred ^= 1
+        stage.cells[t, column - machines].setup_forbidden ^= 1
 
 
 def decoded_plan(tables: Tables) -> Plan:
-    """The plan that the last successful `decode` left in `tables`."""
+    """Return the plan that the last successful `decode` left in `tables`."""
     returns = tables.returns
     return Plan(
         _stage_plan(tables.components),
         _stage_plan(tables.products),
-        ReturnsPlan(*(_tidy(returns[key].T) for key in ("remanufactured", "disposed", "stock"))),
-        _tidy(tables.components.items["advance"]),
+        ReturnsPlan(
+            *(_positive_part(returns[key].T) for key in ("remanufactured", "disposed", "stock"))
+        ),
+        _positive_part(tables.components.items["advance"]),
     )
 
 
 def _stage_plan(stage: StageTables) -> StagePlan:
-    stock, workers = stage.cells["stock"].T, stage.periods["workers"]
+    stock = stage.cells["stock"].T
+    workers = stage.periods["workers"]
     change = np.diff(workers, prepend=stage.initial_workers)
     return StagePlan(
-        regular=_tidy(stage.made[:, REGULAR].T),
-        overtime=_tidy(stage.made[:, OVERTIME].T),
-        subcontract=_tidy(stage.cells["bought"].T),
-        inventory=_tidy(stock),
-        backorder=_tidy(-stock),
-        setup=_tidy(stage.cells["setup"].T),
-        maintenance=_tidy(stage.machines["maintained"].T),
+        regular=_positive_part(stage.made[:, REGULAR].T),
+        overtime=_positive_part(stage.made[:, OVERTIME].T),
+        subcontract=_positive_part(stage.cells["bought"].T),
+        inventory=_positive_part(stock),
+        backorder=_positive_part(-stock),
+        setup=_positive_part(stage.cells["setup"].T),
+        maintenance=_positive_part(stage.machines["maintained"].T),
         workers=workers.copy(),
         hired=np.maximum(change, 0.0),
         laid_off=np.maximum(0.0 - change, 0.0),
     )
 
 
-def _tidy(values: Array) -> Array:
-    """The positive part, without the dust of rounding."""
-    return np.where(values > TINY / 10, values, 0.0)
+def _positive_part(values: Array) -> Array:
+    """Set negative values and rounding error to zero."""
+    return np.where(values > EPSILON / 10, values, 0.0)
 
 
 @kernel
-def balance(tables: Tables, genes: Array, supply: Array) -> None:
-    """Set `supply` from `genes`, so that each product's total is its net demand.
+def repair(tables: Tables, genes: Array, supply: Array) -> None:
+    """Set `supply` from `genes`, so that each product's total equals its net demand.
 
-    Any stock or backlog that the genes ask for shrinks by the dead zone. Good plans end most
-    periods with neither, which a real-valued search would otherwise never hit exactly. Larger
-    genes make up for it, so every plan stays within reach.
+    Any stock or backlog that the genes imply is reduced by the dead zone. Good plans end most
+    periods
+    with neither, which a real-valued search would otherwise never hit exactly. Larger genes
+    compensate
+    for the dead zone, so every plan can still be reached.
     """
     stage = tables.products
     items, periods = genes.shape
@@ -144,7 +150,7 @@ def balance(tables: Tables, genes: Array, supply: Array) -> None:
         left = stage.items[item].total
         stock = stage.items[item].initial_stock
         for t in range(periods):
-            demand = stage.cells[t, item].taken
+            demand = stage.cells[t, item].requirement
             asked = stock + genes[item, t] - demand
             kept = asked - min(max(asked, -zone), zone)
             amount = min(max(kept + demand - stock, 0.0), left) if t < periods - 1 else left
@@ -154,22 +160,22 @@ def balance(tables: Tables, genes: Array, supply: Array) -> None:
 
 
 @kernel
-def spare_the_machines(tables: Tables, supply: Array) -> None:
-    """Move supply into every period that has subcontracting or returns left to use."""
+def _relieve_machines(tables: Tables, supply: Array) -> None:
+    """Move supply into the periods that have unused subcontracting or returns."""
     items, periods = supply.shape
     for item in range(items):
         made = unused = 0.0
         for t in range(periods):
-            beyond = supply[item, t] - _without_machines(tables, t, item)
+            beyond = supply[item, t] - _supply_without_machines(tables, t, item)
             made += max(beyond, 0.0)
             unused += max(-beyond, 0.0)
         moved = min(made, unused)
         if moved > 0:
             for t in range(periods):
-                beyond = supply[item, t] - _without_machines(tables, t, item)
+                beyond = supply[item, t] - _supply_without_machines(tables, t, item)
                 supply[item, t] -= beyond * moved / (made if beyond > 0 else unused)
 
 
 @inlined
-def _without_machines(tables: Tables, t: int, item: int) -> float:
-    return tables.products.cells[t, item].cover + tables.returns[t, item].most_remanufactured
+def _supply_without_machines(tables: Tables, t: int, item: int) -> float:
+    return tables.products.cells[t, item].cover + tables.returns[t, item].max_remanufactured

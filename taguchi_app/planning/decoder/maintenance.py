@@ -1,35 +1,35 @@
-"""Choosing maintenance: a dynamic program over periods, on an estimate of what capacity is worth.
+"""Choosing maintenance by dynamic programming over periods, with an estimated value of capacity.
 
-Maintenance ahead of a period saves that period's failure, and takes hours from the one before.
-Capacity is measured as the share of a period's wanted work that fits in it.
+Maintenance ahead of a period prevents that period's failure, and takes hours from the one before.
+Capacity is measured as the share of a period's requested work that fits in it.
 """
 
 import numpy as np
 
 from taguchi_app.planning.compiled import inlined, kernel
-from taguchi_app.planning.decoder.tables import OVERTIME, REGULAR, TINY, Records, StageTables
+from taguchi_app.planning.decoder.tables import EPSILON, OVERTIME, REGULAR, Records, StageTables
 
-_AMPLE = 1e3
-"""A finite stand-in for the share that fits when nothing limits it."""
+_AMPLE = 1e3  # a finite stand-in for the share that fits when nothing limits it
 
 
 @kernel
-def plan_maintenance(stage: StageTables, urgency: float) -> None:
-    """Decide maintenance for the work wanted.
+def plan_maintenance(stage: StageTables, capacity_price: float) -> None:
+    """Decide the maintenance for the requested work.
 
-    `urgency` is a price per unit on all capacity, wanted or not, for when supply falls short.
+    `capacity_price` values all capacity per unit, used or not. It is above 0 when supply falls
+    short.
     """
     machines = stage.machines.shape[1]
     for t in range(len(stage.periods)):
         for machine in range(machines):
             record = stage.machines[t, machine]
             record.maintained = record.maintenance_cost <= record.failure_cost
-    if _measure_load(stage, urgency):
-        # Where machines are equally tight, no one of them gains by changing alone.
+    if _measure_load(stage, capacity_price):
+        # Schedule all machines together first: if they are equally tight, none gains alone.
         if machines > 1:
-            _choose(stage, 0, machines)
+            _choose_schedule(stage, 0, machines)
         for machine in range(machines):
-            _choose(stage, machine, machine + 1)
+            _choose_schedule(stage, machine, machine + 1)
 
 
 @inlined
@@ -39,7 +39,7 @@ def _following(stage: StageTables, t: int, machine: int) -> Records:
 
 @inlined
 def _current_hours(stage: StageTables, t: int, machine: int) -> tuple[float, float]:
-    """A machine's regular and overtime hours. The first is negative if maintenance cannot fit."""
+    """Return a machine's regular and overtime hours. The first is < 0 if maintenance overruns."""
     record = stage.machines[t, machine]
     available = record.capacity if record.maintained else record.failed_capacity
     pause = record.next_maintenance_time * _following(stage, t, machine).maintained
@@ -47,10 +47,10 @@ def _current_hours(stage: StageTables, t: int, machine: int) -> tuple[float, flo
 
 
 @inlined
-def _measure_load(stage: StageTables, urgency: float) -> bool:
-    """Sum up each period's wanted work, and tell whether any machine is short of regular time."""
+def _measure_load(stage: StageTables, capacity_price: float) -> bool:
+    """Total each period's requested work, and return whether any machine lacks regular time."""
     machines = stage.machines.shape[1]
-    tight = urgency > 0
+    tight = capacity_price > 0
     for t in range(len(stage.periods)):
         period = stage.periods[t]
         units = excess = excess_value = covered_value = premium = labour = 0.0
@@ -60,8 +60,9 @@ def _measure_load(stage: StageTables, urgency: float) -> bool:
             cell = stage.cells[t, item]
             pressing = cell.excess if cell.excess_gain > 0 else 0.0
             optional = cell.covered if cell.covered_gain > 0 else 0.0
-            if urgency > 0:
-                pressing, optional = pressing + stage.items[item].carried, 0.0
+            if capacity_price > 0:
+                pressing = pressing + stage.items[item].carried
+                optional = 0.0
             amount = pressing + optional
             units += amount
             excess += pressing
@@ -73,23 +74,24 @@ def _measure_load(stage: StageTables, urgency: float) -> bool:
             for machine in range(machines):
                 record = stage.machines[t, machine]
                 record.per_load += amount * stage.usage[item, machine]
-                record.setup_load += stage.setup_time[item, machine] * (amount > 0)
+                if amount > 0:
+                    record.setup_load += stage.setup_time[item, machine]
         for machine in range(machines):
             record = stage.machines[t, machine]
             tight |= record.per_load + record.setup_load > _current_hours(stage, t, machine)[0]
             record.per_load = 1 / record.per_load
         period.per_labour_load = 1 / labour
-        period.excess_share = excess / max(units, TINY)
-        period.excess_value = excess_value / max(period.excess_share, TINY)
-        period.covered_value = covered_value / max(1 - period.excess_share, TINY)
+        period.excess_share = excess / max(units, EPSILON)
+        period.excess_value = excess_value / max(period.excess_share, EPSILON)
+        period.covered_value = covered_value / max(1 - period.excess_share, EPSILON)
         period.overtime_premium = premium
-        period.capacity_value = urgency * units
+        period.capacity_value = capacity_price * units
     return tight
 
 
 @inlined
 def _share(limit: float, hours: float, per_load: float) -> float:
-    """The lesser of `limit` and the share of a load that fits in `hours`. No load always fits."""
+    """Return the share of a load that fits in `hours`, at most `limit`. A zero load fits."""
     share = max(hours, 0.0) * per_load
     return share if share < limit else limit
 
@@ -98,9 +100,9 @@ def _share(limit: float, hours: float, per_load: float) -> float:
 def _period_costs(
     stage: StageTables, t: int, first: int, end: int
 ) -> tuple[float, float, float, float]:
-    """Period t's estimated cost as machines first..end−1 skip or do maintenance, now and next.
+    """Estimate period t's cost if machines first..end−1 skip or do maintenance at t and t + 1.
 
-    In order: skip and skip, do and skip, skip and do, do and do.
+    The four results are for skip and skip, do and skip, skip and do, and do and do.
     """
     period = stage.periods[t]
     labour = period.max_workers * stage.hours_per_worker
@@ -110,23 +112,26 @@ def _period_costs(
     failures = maintenance = skip_barrier = do_barrier = 0.0
     for machine in range(stage.machines.shape[1]):
         record = stage.machines[t, machine]
-        failed, sound = record.failed_capacity, record.capacity
-        least_pause, pause = 0.0, record.next_maintenance_time
+        failed = record.failed_capacity
+        intact = record.capacity
+        pause_if_skipped = 0.0
+        pause = record.next_maintenance_time
         if first <= machine < end:
             failures += record.failure_cost
             maintenance += record.maintenance_cost
             skip_barrier = np.inf if failed < pause else skip_barrier
-            do_barrier = np.inf if sound < pause else do_barrier
+            do_barrier = np.inf if intact < pause else do_barrier
         else:
-            failed = sound = sound if record.maintained else failed
-            least_pause = pause = pause * _following(stage, t, machine).maintained
-        setups, per_load = record.setup_load, record.per_load
-        skip_skip = _share(skip_skip, failed - least_pause - setups, per_load)
-        do_skip = _share(do_skip, sound - least_pause - setups, per_load)
+            failed = intact = intact if record.maintained else failed
+            pause_if_skipped = pause = pause * _following(stage, t, machine).maintained
+        setups = record.setup_load
+        per_load = record.per_load
+        skip_skip = _share(skip_skip, failed - pause_if_skipped - setups, per_load)
+        do_skip = _share(do_skip, intact - pause_if_skipped - setups, per_load)
         skip_do = _share(skip_do, failed - pause - setups, per_load)
-        do_do = _share(do_do, sound - pause - setups, per_load)
+        do_do = _share(do_do, intact - pause - setups, per_load)
         skip_overtime = _share(skip_overtime, failed * record.overtime_share, per_load)
-        do_overtime = _share(do_overtime, sound * record.overtime_share, per_load)
+        do_overtime = _share(do_overtime, intact * record.overtime_share, per_load)
     return (
         failures + _cost_of_capacity(period, skip_skip, skip_overtime),
         maintenance + _cost_of_capacity(period, do_skip, do_overtime),
@@ -137,7 +142,7 @@ def _period_costs(
 
 @inlined
 def _cost_of_capacity(period: Records, regular: float, overtime: float) -> float:
-    """What it costs that the shifts hold only these shares of the period's work."""
+    """Return the cost if the shifts hold only these shares of the period's work."""
     done = min(regular + overtime, 1.0)
     in_overtime = max(done - regular, 0.0) if period.overtime_premium > 0 else min(overtime, 1.0)
     return (
@@ -149,17 +154,20 @@ def _cost_of_capacity(period: Records, regular: float, overtime: float) -> float
 
 
 @kernel
-def _choose(stage: StageTables, first: int, end: int) -> None:
-    """The best common schedule for machines first..end−1, with the others as they are."""
+def _choose_schedule(stage: StageTables, first: int, end: int) -> None:
+    """Set the best common schedule for machines first..end−1, with the others fixed."""
     skipped = maintained = 0.0
     for t in range(len(stage.periods)):
         period = stage.periods[t]
         costs = _period_costs(stage, t, first, end)
-        skip_skip, do_skip = skipped + costs[0], maintained + costs[1]
-        skip_do, do_do = skipped + costs[2], maintained + costs[3]
+        skip_skip = skipped + costs[0]
+        do_skip = maintained + costs[1]
+        skip_do = skipped + costs[2]
+        do_do = maintained + costs[3]
         period.best_if_next_skipped = do_skip <= skip_skip
         period.best_if_next_maintained = do_do <= skip_do
-        skipped, maintained = min(skip_skip, do_skip), min(skip_do, do_do)
+        skipped = min(skip_skip, do_skip)
+        maintained = min(skip_do, do_do)
     choice = 0
     for t in range(len(stage.periods) - 1, -1, -1):
         period = stage.periods[t]
@@ -169,8 +177,8 @@ def _choose(stage: StageTables, first: int, end: int) -> None:
 
 
 @kernel
-def open_periods(stage: StageTables) -> float:
-    """Set the room that the maintenance leaves. Return its cost, infinite if it cannot fit."""
+def apply_maintenance(stage: StageTables) -> float:
+    """Set the hours that maintenance leaves. Return its cost, or infinity if it overruns."""
     machines = stage.machines.shape[1]
     cost = 0.0
     for t in range(len(stage.periods)):
@@ -180,9 +188,10 @@ def open_periods(stage: StageTables) -> float:
             regular, overtime = _current_hours(stage, t, machine)
             if regular < 0:
                 return np.inf
-            stage.room[t, REGULAR, machine], stage.room[t, OVERTIME, machine] = regular, overtime
+            stage.free_hours[t, REGULAR, machine] = regular
+            stage.free_hours[t, OVERTIME, machine] = overtime
         period = stage.periods[t]
         labour = period.max_workers * stage.hours_per_worker
-        stage.room[t, REGULAR, machines] = labour
-        stage.room[t, OVERTIME, machines] = labour * period.overtime_share
+        stage.free_hours[t, REGULAR, machines] = labour
+        stage.free_hours[t, OVERTIME, machines] = labour * period.overtime_share
     return cost

@@ -1,4 +1,7 @@
-"""x"""
+"""Preparing the decoder's tables for a problem: prices, and the order in which to try options.
+
+This runs once per problem, in NumPy. Arrays are indexed by period first, as in the tables.
+"""
 
 import math
 
@@ -9,14 +12,14 @@ from taguchi_app.planning.decoder.tables import (
     ADVANCE,
     BUY,
     CELL,
+    EPSILON,
     ITEM,
     MACHINE,
-    OFFER,
+    OPTION,
     OVERTIME,
     PERIOD,
     REGULAR,
     RETURN,
-    TINY,
     USE,
     USE_PRICE,
     Indices,
@@ -28,41 +31,45 @@ from taguchi_app.planning.decoder.workforce import set_thresholds
 from taguchi_app.planning.problem import Array, Problem, Returns, Stage
 
 _DEAD_ZONE = 0.35
-# The mix's linear program takes time as the cube of the number of components.
-_MOST_MIXED = 12
-# How many periods early or late a component may be made. A bound keeps decoding linear in time.
+# The time of the mix's linear program grows with the cube of the number of components.
+_MAX_MIXED = 12
+# How many periods early or late a component may be made. The bound keeps decoding time linear.
 _MAX_OFFSET = 6
+# (value per unit, units) for each use of a stock of returns, the best first.
 _Uses = list[tuple[float, float]]
-"""(value per unit, units) for each use of the stock, best first."""
 
 
 def prepare(problem: Problem) -> Tables:
-    """Fresh tables. Decoding writes in them, so two searches at once need a set each."""
+    """Build the tables for a problem.
+
+    Decoding writes to them, so two searches that run at once each need their own.
+    """
     products = _stage_tables(problem, problem.products)
     components = _stage_tables(problem, problem.components)
     demand = problem.net_demand.T
     lead = min(problem.lead_time, problem.periods)
     cells = products.cells
-    cells["taken"] = problem.demand.T
+    cells["requirement"] = problem.demand.T
     products.items["total"] = demand.sum(axis=0)
     cells["cover"] = np.minimum(cells["buy_limit"], products.items["total"])
 
-    # Bottlenecks and wages are judged on the average period's work.
+    # Bottlenecks and wages are estimated from the work of an average period.
     mix = np.maximum(demand.mean(axis=0) - cells["cover"].mean(axis=0), demand.mean(axis=0) / 10)
     components, uses, use_prices = _price_components(problem, components, mix, lead)
-    per_product, allowances = problem.bill_of_materials.T, uses["allowance"][:-1].T
+    per_product = problem.bill_of_materials.T
+    allowances = uses["allowance"][:-1].T
     component_hours = use_prices["hours"][:-1] @ per_product
     tier_costs = use_prices["price"][:-1].transpose(2, 0, 1) @ per_product
     tiers = list(zip(tier_costs, allowances, strict=True))
     likely = _prices_with_stock(problem, use_prices)
-    available = resource_hours(problem, problem.products)
+    available = _resource_hours(problem, problem.products)
     load = mix @ products.usage
-    cells["hours"] = products.usage.T[bottleneck(available.sum(axis=1), load)]
-    cost = products.making_cost[:] = making_cost(products, mix)
+    cells["hours"] = products.usage.T[_bottleneck(available.sum(axis=1), load)]
+    cost = products.making_cost[:] = _making_cost(products, mix)
     made = cost.min(axis=1) + likely[-1]
     cells["covered_gain"] = cells["buy_cost"] - products.unit_cost[:, REGULAR] - likely[-1]
-    cells["excess_gain"] = cells["holding_cost"] + cells["backorder_cost"] + TINY
-    cells["least_lot"] = _least_lot(products, demand)
+    cells["excess_gain"] = cells["holding_cost"] + cells["backorder_cost"] + EPSILON
+    cells["min_lot"] = _min_lot(products, demand)
 
     busy = (demand * component_hours).sum(axis=1)
     marginal = made
@@ -72,83 +79,94 @@ def prepare(problem: Problem) -> Tables:
         )
     worth = np.where(demand > cells["cover"], marginal, np.minimum(marginal, cells["buy_cost"]))
     return Tables(
-        products=products._replace(offers=product_offers(cells, cost, tiers)),
+        products=products._replace(options=_product_options(cells, cost, tiers)),
         components=components,
-        returns=returns_table(problem.returns, worth.T),
+        returns=_returns_table(problem.returns, worth.T),
         bill_of_materials=problem.bill_of_materials.copy(),
         component_hours=np.ascontiguousarray(component_hours),
         uses=uses,
         use_prices=use_prices,
-        shift_order=np.ascontiguousarray(shift_order(products, available, load)),
-        premium_order=overtime_premium(components).argsort(axis=1, kind="stable").copy(),
-        urgencies=_urgencies(products),
+        shift_order=np.ascontiguousarray(_shift_order(products, available, load)),
+        premium_order=_overtime_premium(components).argsort(axis=1, kind="stable").copy(),
+        capacity_prices=_capacity_prices(products),
         lead_time=lead,
         dead_zone=_DEAD_ZONE * demand.mean(axis=0),
     )
 
 
-def _least_lot(stage: StageTables, demand: Array) -> Array:
-    """Half the lot whose setup costs as much as holding it, or takes as long as making it."""
+def _min_lot(stage: StageTables, demand: Array) -> Array:
+    """Return half the lot whose setup costs as much as holding it, or lasts as long as
+    making it.
+    """
     cells = stage.cells
-    by_cost = cells["setup_cost"] / np.maximum(np.roll(cells["holding_cost"], 1, axis=0), TINY)
-    by_time = stage.setup_time.max(axis=1) / np.maximum(cells["hours"], TINY)
-    return np.clip(np.maximum(by_cost, by_time) / 2, TINY, demand.mean(axis=0) / 2 + TINY)
+    by_cost = cells["setup_cost"] / np.maximum(np.roll(cells["holding_cost"], 1, axis=0), EPSILON)
+    by_time = stage.setup_time.max(axis=1) / np.maximum(cells["hours"], EPSILON)
+    return np.clip(np.maximum(by_cost, by_time) / 2, EPSILON, demand.mean(axis=0) / 2 + EPSILON)
 
 
-def _urgencies(stage: StageTables) -> Array:
-    """None; about what moving a unit costs; and so much that no maintenance cost matters."""
+def _capacity_prices(stage: StageTables) -> Array:
+    """Return three prices: zero, about the cost of moving a unit, and one that dwarfs all
+    others.
+    """
     at_stake = stage.machines["failure_cost"].max() + stage.machines["maintenance_cost"].max()
-    unit = max(stage.items["total"].mean() / len(stage.periods), TINY)
+    unit = max(stage.items["total"].mean() / len(stage.periods), EPSILON)
     return np.array([0.0, stage.cells["excess_gain"].mean() / 2, 1e5 * (1 + at_stake) / unit])
 
 
 def _price_components(
     problem: Problem, stage: StageTables, product_mix: Array, lead: int
 ) -> tuple[StageTables, Records, Records]:
-    """Complete the components' tables, and price them by the period of the products they go into.
+    """Complete the components' tables, and price components by the period of their use.
 
-    The tiers run from made in regular time to bought without limit.
+    The price tiers run from making in regular time to buying without limit.
     """
     cells = stage.cells
     mix = product_mix @ problem.bill_of_materials
-    available = resource_hours(problem, problem.components)
-    tightest = bottleneck(available.sum(axis=1), mix @ stage.usage)
+    available = _resource_hours(problem, problem.components)
+    tightest = _bottleneck(available.sum(axis=1), mix @ stage.usage)
     hours = cells["hours"] = stage.usage.T[tightest]
-    room = np.take_along_axis(available, tightest[:, None, None], axis=2)[:, :, 0].cumsum(axis=1)
-    cost = stage.making_cost[:] = making_cost(stage, mix)
-    price_component_purchases(cells)
+    free_hours = np.take_along_axis(available, tightest[:, None, None], axis=2)[:, :, 0].cumsum(
+        axis=1
+    )
+    cost = stage.making_cost[:] = _making_cost(stage, mix)
+    _price_component_purchases(cells)
     cells["covered_gain"] = cells["buy_cost"] - stage.unit_cost[:, REGULAR]
     cells["excess_gain"] = cells["excess_price"] - stage.unit_cost[:, REGULAR]
 
     bought = np.where(cells["cover"] > 0, cells["buy_cost"], cells["excess_price"])
     made = [np.minimum(price, bought) for price in (cost[:, REGULAR], cost.max(axis=1))]
-    covered = room[:, OVERTIME] + (cells["cover"] * hours).sum(axis=1)
+    covered = free_hours[:, OVERTIME] + (cells["cover"] * hours).sum(axis=1)
     periods, items = cells.shape
-    uses, prices = np.zeros(periods + 1, USE), np.zeros((periods + 1, items), USE_PRICE)
+    uses = np.zeros(periods + 1, USE)
+    prices = np.zeros((periods + 1, items), USE_PRICE)
     uses["allowance"] = np.inf
     prices["price"][:lead] = cells["buy_cost"][0, :, None]
     prices["held"][-1] = cells["held_to_the_end"][0]
-    used, kept = slice(lead, periods), slice(periods - lead)
-    uses["allowance"][used, :-1] = np.column_stack([room, covered])[kept]
+    used = slice(lead, periods)
+    kept = slice(periods - lead)
+    uses["allowance"][used, :-1] = np.column_stack([free_hours, covered])[kept]
     prices["price"][used] = np.stack([*made, bought, cells["excess_price"]], axis=2)[kept]
-    prices["hours"][used], prices["held"][used] = hours[kept], cells["held_so_far"][kept]
+    prices["hours"][used] = hours[kept]
+    prices["held"][used] = cells["held_so_far"][kept]
 
-    stage = stage._replace(offers=component_offers(cells, cost))
-    if items <= _MOST_MIXED and _has_unlike_loads(stage.usage):
-        rows, columns = 2 * sum(stage.usage.shape), 4 * items
-        tableau, labels = np.zeros((rows + 1, columns + 1)), np.zeros(rows + columns, np.intp)
+    stage = stage._replace(options=_component_options(cells, cost))
+    if items <= _MAX_MIXED and _has_different_load_ratios(stage.usage):
+        rows = 2 * sum(stage.usage.shape)
+        columns = 4 * items
+        tableau = np.zeros((rows + 1, columns + 1))
+        labels = np.zeros(rows + columns, np.intp)
         stage = stage._replace(tableau=tableau, labels=labels)
     return stage, uses, prices
 
 
-def _has_unlike_loads(usage: Array) -> bool:
-    """Whether the items differ in the proportions in which they use the resources."""
-    shares = usage / np.maximum(usage.sum(axis=1, keepdims=True), TINY)
+def _has_different_load_ratios(usage: Array) -> bool:
+    """Return whether the items use the resources in different proportions."""
+    shares = usage / np.maximum(usage.sum(axis=1, keepdims=True), EPSILON)
     return bool(np.ptp(shares, axis=0).max() > 1e-9)
 
 
 def _prices_with_stock(problem: Problem, prices: Records) -> Array:
-    """Tier, period, product: the cost of its components, if all that is demanded were made.
+    """Return the cost of a product's components if all demand were made, by tier and period.
 
     While the opening stock lasts, using a unit only brings a later purchase forward.
     """
@@ -174,8 +192,8 @@ def _stage_tables(problem: Problem, stage: Stage) -> StageTables:
         unit_cost=np.stack([stage.regular_cost.T, stage.overtime_cost.T], axis=1).copy(),
         making_cost=np.zeros((problem.periods, 2, items)),
         made=np.zeros((problem.periods, 2, items)),
-        room=np.zeros((problem.periods, 2, machines + 1)),
-        offers=np.zeros(0, OFFER),
+        free_hours=np.zeros((problem.periods, 2, machines + 1)),
+        options=np.zeros(0, OPTION),
         workers_per_hour=np.divide(1, hours, np.zeros_like(hours), where=hours > 0),
         savings=np.zeros((problem.periods, 3, 2)),
         steps=np.zeros((5 * problem.periods + 1, 2)),
@@ -188,8 +206,10 @@ def _stage_tables(problem: Problem, stage: Stage) -> StageTables:
     tables.items["initial_stock"] = stage.initial_stock
 
     cells = tables.cells.T
-    cells["buy_cost"], cells["buy_limit"] = stage.subcontract_cost, stage.subcontract_limit
-    cells["holding_cost"], cells["backorder_cost"] = stage.holding_cost, stage.backorder_cost
+    cells["buy_cost"] = stage.subcontract_cost
+    cells["buy_limit"] = stage.subcontract_limit
+    cells["holding_cost"] = stage.holding_cost
+    cells["backorder_cost"] = stage.backorder_cost
     cells["setup_cost"] = stage.setup_cost.sum(axis=1)
     cells["held_so_far"] = stage.holding_cost.cumsum(axis=1) - stage.holding_cost
     cells["held_to_the_end"] = stage.holding_cost[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -213,8 +233,8 @@ def _stage_tables(problem: Problem, stage: Stage) -> StageTables:
     return tables
 
 
-def resource_hours(problem: Problem, stage: Stage) -> Array:
-    """Period, shift, resource: the hours there are if every machine is maintained."""
+def _resource_hours(problem: Problem, stage: Stage) -> Array:
+    """Return the hours by period, shift and resource, if every machine is maintained."""
     labour = problem.hours_per_worker * stage.max_workers
     regular = stage.capacity.copy()
     regular[:, :-1] = np.maximum(regular[:, :-1] - stage.maintenance_time[:, 1:], 0.0)
@@ -227,41 +247,45 @@ def resource_hours(problem: Problem, stage: Stage) -> Array:
     return np.stack(shifts).transpose(2, 0, 1)
 
 
-def bottleneck(hours: Array, load: Array) -> Indices:
-    """The resource that a mix of work, with this `load` on each, fills first."""
-    return (load / np.maximum(hours, TINY)).argmax(axis=-1)
+def _bottleneck(hours: Array, load: Array) -> Indices:
+    """Return the resource that fills first, given the `load` on each."""
+    return (load / np.maximum(hours, EPSILON)).argmax(axis=-1)
 
 
-def making_cost(stage: StageTables, mix: Array) -> Array:
-    """Period, shift, item: the unit cost, with wages where `mix` needs more than idle workers."""
-    periods, labour = stage.periods, stage.usage[:, -1]
-    hours = np.maximum(stage.hours_per_worker * (1 + periods["overtime_share"]), TINY)
+def _making_cost(stage: StageTables, mix: Array) -> Array:
+    """Return unit costs by period, shift and item, with wages where idle workers fall short."""
+    periods = stage.periods
+    labour = stage.usage[:, -1]
+    hours = np.maximum(stage.hours_per_worker * (1 + periods["overtime_share"]), EPSILON)
     paid = mix @ labour > periods["idle_workers"] * hours
     return stage.unit_cost + (paid * periods["wage"] / hours)[:, None, None] * labour
 
 
-def price_component_purchases(cells: Records) -> None:
-    """Find each need's cheapest purchase that has no limit, and where a limited one beats it."""
+def _price_component_purchases(cells: Records) -> None:
+    """Find each period's cheapest unlimited purchase, and where a limited one is cheaper."""
     price = np.where(np.isinf(cells["buy_limit"]), cells["buy_cost"], np.inf)
     source = np.indices(price.shape)[0]
     limited = np.isinf(price[0])
-    price[0], source[0, limited] = cells["buy_cost"][0], ADVANCE
+    price[0] = cells["buy_cost"][0]
+    source[0, limited] = ADVANCE
     early = [(t, t - 1, cells["holding_cost"][t - 1]) for t in range(1, len(cells))]
     late = [(t, t + 1, cells["backorder_cost"][t]) for t in range(len(cells) - 2, -1, -1)]
     for t, neighbour, carrying in early + late:
         better = price[neighbour] + carrying < price[t]
         price[t, better] = (price[neighbour] + carrying)[better]
         source[t, better] = source[neighbour, better]
-    cells["excess_price"], cells["excess_period"] = price, source
+    cells["excess_price"] = price
+    cells["excess_period"] = source
     worthwhile = np.isfinite(cells["buy_limit"]) & (cells["buy_cost"] <= price)
     cells["cover"] = np.where(worthwhile, cells["buy_limit"], 0.0)
 
 
-def component_offers(cells: Records, cost: Array) -> Records:
-    """Every way to supply a need for less than its purchase, in the order to try them.
+def _component_options(cells: Records, cost: Array) -> Records:
+    """List every way to supply a component for less than buying it, in the order to try.
 
-    Cheaper periods come first, and within a period the greatest saving per bottleneck hour.
-    Ahead of all go the needs so dear to buy that they outbid a period's own.
+    Cheaper periods come first, and within a period the greatest saving per bottleneck hour. Ahead
+    of
+    all these go requirements that are so expensive to buy that they outbid a period's own.
     """
     periods, items = cells.shape
     reach = min(_MAX_OFFSET, periods - 1)
@@ -271,11 +295,12 @@ def component_offers(cells: Records, cost: Array) -> Records:
     exists = (period >= 0) & (period < periods)
     period = period.clip(0, periods - 1)
 
-    held, owed = cells["held_so_far"], cells["backorder_cost"].cumsum(0) - cells["backorder_cost"]
+    held = cells["held_so_far"]
+    owed = cells["backorder_cost"].cumsum(0) - cells["backorder_cost"]
     carrying = np.maximum(
         held[due, item] - held[period, item], owed[period, item] - owed[due, item]
     )
-    carrying = np.where(exists, carrying + TINY * abs(period - due), np.inf)
+    carrying = np.where(exists, carrying + EPSILON * abs(period - due), np.inf)
     purchase = np.where(cells["cover"] > 0, cells["buy_cost"], np.inf)
     unit_cost = np.concatenate([cost, purchase[:, None]], axis=1)[period, source, item]
     price = np.where(is_excess, cells["excess_price"][due, item], cells["buy_cost"][due, item])
@@ -283,62 +308,65 @@ def component_offers(cells: Records, cost: Array) -> Records:
     is_need = (is_excess == 1) | (cells["cover"][due, item] > 0)
     useful = (gain > 0) & is_need & ((source != BUY) | (period != due))
 
-    hours = np.maximum(cells["hours"], TINY)
-    own_price = np.minimum(cells["buy_cost"], cells["excess_price"])
-    own_rate = ((own_price[:, None] - cost) / hours[:, None]).max(axis=(1, 2))
+    hours = np.maximum(cells["hours"], EPSILON)
+    same_period_price = np.minimum(cells["buy_cost"], cells["excess_price"])
+    same_period_rate = ((same_period_price[:, None] - cost) / hours[:, None]).max(axis=(1, 2))
     rate = gain / hours[period, item]
-    outbids = (source != BUY) & (is_excess == 1) & (rate > own_rate[period] * (1 + 1e-9))
+    outbids = (source != BUY) & (is_excess == 1) & (rate > same_period_rate[period] * (1 + 1e-9))
     distance = (carrying + cost.min(axis=1)[period, item]).argsort(axis=2).argsort(axis=2)
 
     def kept(values: ArrayLike) -> Array:
         return np.broadcast_to(values, shape)[useful]
 
-    offers = np.zeros(useful.sum(), OFFER)
+    options = np.zeros(useful.sum(), OPTION)
     fields = (item, due, period, source, is_excess, gain)
-    for key, values in zip(OFFER.names or (), fields, strict=False):
-        offers[key] = kept(values)
+    for key, values in zip(OPTION.names or (), fields, strict=False):
+        options[key] = kept(values)
     keys = (-rate, period, source == BUY, distance, ~outbids)
-    return offers[np.lexsort([kept(key) for key in keys])]
+    return options[np.lexsort([kept(key) for key in keys])]
 
 
-def product_offers(cells: Records, cost: Array, tiers: list[tuple[Array, Array]]) -> Records:
-    """Where making a product beats buying it, by period and then by saving per bottleneck hour.
+def _product_options(cells: Records, cost: Array, tiers: list[tuple[Array, Array]]) -> Records:
+    """List where making a product beats buying it, by period and saving per bottleneck hour.
 
-    Each tier gives the cost of a product's components, and the component hours to which it holds.
+    Each tier is the cost of a product's components, and the component hours up to which it applies.
     """
-    found = []
+    by_tier = []
     for rank, (component_cost, allowance) in enumerate(tiers):
         gain = (cells["buy_cost"] - component_cost)[:, None] - cost
         useful = (gain > 0) & (cells["cover"] > 0)[:, None] & (allowance > 0)[:, None, None]
         for later_cost, _ in tiers[rank + 1 :]:
             useful &= (cells["buy_cost"] - later_cost)[:, None] <= cost
         period, shift, item = np.nonzero(useful)
-        offers = np.zeros(len(item), OFFER)
-        offers["period"] = offers["due"] = period
-        offers["item"], offers["source"] = item, shift
-        offers["gain"], offers["allowance"] = gain[useful], allowance[period]
-        found.append(offers)
-    offers = np.concatenate(found)
-    rate = offers["gain"] / np.maximum(cells["hours"][offers["period"], offers["item"]], TINY)
-    return offers[np.lexsort([-rate, -offers["allowance"], offers["period"]])]
+        options = np.zeros(len(item), OPTION)
+        options["period"] = options["due"] = period
+        options["item"] = item
+        options["source"] = shift
+        options["gain"] = gain[useful]
+        options["allowance"] = allowance[period]
+        by_tier.append(options)
+    options = np.concatenate(by_tier)
+    rate = options["gain"] / np.maximum(cells["hours"][options["period"], options["item"]], EPSILON)
+    return options[np.lexsort([-rate, -options["allowance"], options["period"]])]
 
 
-def overtime_premium(stage: StageTables) -> Array:
-    """Period, item: what regular time saves over overtime, per bottleneck hour."""
+def _overtime_premium(stage: StageTables) -> Array:
+    """Return what regular time saves over overtime per bottleneck hour, by period and item."""
     premium = stage.unit_cost[:, OVERTIME] - stage.unit_cost[:, REGULAR]
-    return premium / np.maximum(stage.cells["hours"], TINY)
+    return premium / np.maximum(stage.cells["hours"], EPSILON)
 
 
-def shift_order(stage: StageTables, available: Array, load: Array) -> Indices:
-    """For each rule and period, the order in which products take the shifts.
+def _shift_order(stage: StageTables, available: Array, load: Array) -> Indices:
+    """Return, for each rule and period, the order in which products are assigned to shifts.
 
-    CHEAPEST gives first pick to the product that loses most by its second choice. FULLEST sends
-    each product to the shift whose bottleneck it uses least, relative to the other's.
+    CHEAPEST starts with the product that loses most by getting its second choice. FULLEST sends
+    each
+    product to the shift whose bottleneck it loads least, relative to the other shift's.
     """
-    premium = overtime_premium(stage)
+    premium = _overtime_premium(stage)
     by_regret = np.argsort(-abs(premium), axis=1, kind="stable")
     first_choice = 2 * by_regret + np.take_along_axis(premium < 0, by_regret, axis=1)
-    usage = stage.usage.T[bottleneck(available, load)] + TINY
+    usage = stage.usage.T[_bottleneck(available, load)] + EPSILON
     by_advantage = np.argsort(usage[:, REGULAR] / usage[:, OVERTIME], axis=1, kind="stable")
     return np.stack(
         [
@@ -348,8 +376,11 @@ def shift_order(stage: StageTables, available: Array, load: Array) -> Indices:
     )
 
 
-def returns_table(returns: Returns, worth: Array) -> Records:
-    """`worth` is what a remanufactured unit saves, by product and period."""
+def _returns_table(returns: Returns, worth: Array) -> Records:
+    """Work out how much of each product's returns is worth keeping for a later period.
+
+    `worth` is what a remanufactured unit saves, by product and period.
+    """
     table = np.zeros(worth.T.shape, RETURN)
     for key, values in returns:
         table[key] = values.T
@@ -358,8 +389,8 @@ def returns_table(returns: Returns, worth: Array) -> Records:
     waiting = np.zeros(len(worth))
     for row in table:
         waiting += row["arrivals"]
-        row["most_remanufactured"] = np.minimum(waiting, row["remanufacture_limit"])
-        waiting -= row["most_remanufactured"]
+        row["max_remanufactured"] = np.minimum(waiting, row["remanufacture_limit"])
+        waiting -= row["max_remanufactured"]
     for row, following in zip(table[-2::-1], table[::-1], strict=False):
         spare = following["remanufacture_limit"] - following["arrivals"]
         row["keep_when_short"] = np.maximum(following["keep_when_short"] + spare, 0.0)
@@ -367,7 +398,7 @@ def returns_table(returns: Returns, worth: Array) -> Records:
 
 
 def _set_reserves(column: Records, worth: Array) -> None:
-    """Go backwards, ranking all that could become of a unit in stock."""
+    """Set the stock to hold back, by ranking a unit's possible uses from the last period."""
     uses: _Uses = [(0.0, math.inf)]
     for record, saving in zip(column[::-1], worth[::-1].tolist(), strict=True):
         holding = float(record["holding_cost"])
@@ -382,6 +413,7 @@ def _set_reserves(column: Records, worth: Array) -> None:
 
 
 def _left_after(uses: _Uses, arrivals: float) -> _Uses:
+    """Return the uses that remain once a period's `arrivals` have filled the best ones."""
     left = []
     for value, units in uses:
         if units > arrivals:

@@ -1,4 +1,4 @@
-"""x"""
+"""Splitting each product's supply among remanufacturing, the two shifts and subcontracting."""
 
 import numpy as np
 
@@ -11,27 +11,30 @@ from taguchi_app.planning.decoder.capacity import (
     is_full,
     make,
     output,
+    request,
     set_up,
-    want,
 )
 from taguchi_app.planning.decoder.tables import (
     CHEAPEST,
+    EPSILON,
     FULLEST,
     OVERTIME,
     REGULAR,
-    TINY,
     StageTables,
     Tables,
 )
 from taguchi_app.planning.problem import Array
 
-# A bound keeps decoding linear in time.
-_MOST_STEPS = 64
+# The bound keeps decoding time linear in the size of the problem.
+_MAX_STEPS = 64
 
 
 @kernel
-def ask_for_supply(tables: Tables, supply: Array, is_short: bool) -> float:
-    """Remanufacture, dispose of or hold the returns, and want the rest. Return their cost."""
+def allocate_returns(tables: Tables, supply: Array, is_short: bool) -> float:
+    """Remanufacture, dispose of or hold the returns, and request the rest of the supply.
+
+    Returns the cost of the returns. With `is_short`, as much as possible is remanufactured.
+    """
     clear(tables.products)
     cost = 0.0
     for item in range(len(supply)):
@@ -51,81 +54,82 @@ def ask_for_supply(tables: Tables, supply: Array, is_short: bool) -> float:
                 + record.disposed * record.disposal_cost
                 + stock * record.holding_cost
             )
-            want(tables.products, t, item, supply[item, t] - record.remanufactured)
+            request(tables.products, t, item, supply[item, t] - record.remanufactured)
     return cost
 
 
 @kernel
 def place_excess(tables: Tables, is_short: bool) -> float:
-    """Make what cannot be bought, in other periods if need be. Return the units left over."""
+    """Make what cannot be bought, in other periods if needed. Return the units left unmade."""
     stage = tables.products
     periods, items = stage.cells.shape
     rule = FULLEST if is_short else CHEAPEST
     for item in range(items):
         stage.items[item].carried = 0.0
-    short = 0.0
-    # Backwards first, since holding is usually cheaper than a backorder; then forwards.
+    shortage = 0.0
+    # Go backwards first, because holding is usually cheaper than a backorder, and then forwards.
     for step in range(2 * periods):
         backwards = step < periods
         t = periods - 1 - step if backwards else step - periods
         may_wait = backwards and t > 0
         if backwards:
             _make_excess(tables, t, rule, may_wait)
-        if short > 0:
+        if shortage > 0:
             for item in range(items):
-                want(stage, t, item, stage.items[item].carried)
+                request(stage, t, item, stage.items[item].carried)
             _make_excess(tables, t, rule, may_wait)
-        short = 0.0
+        shortage = 0.0
         for item in range(items):
             cell = stage.cells[t, item]
-            stage.items[item].carried = cell.excess if cell.excess > TINY else 0.0
-            short += stage.items[item].carried
+            stage.items[item].carried = cell.excess if cell.excess > EPSILON else 0.0
+            shortage += stage.items[item].carried
             cell.excess = 0.0
-        if step >= periods - 1 and short == 0:
+        if step >= periods - 1 and shortage == 0:
             break
-    return short
+    return shortage
 
 
 @kernel
 def _make_excess(tables: Tables, t: int, rule: int, may_wait: bool) -> None:
-    """With `may_wait`, a lot too small to be worth its setup is left for the period before."""
+    """Make period t's excess. With `may_wait`, a lot below `min_lot` is left to period t − 1."""
     stage = tables.products
     for item in range(len(stage.items)):
         cell = stage.cells[t, item]
-        is_lot = cell.excess > (cell.least_lot if may_wait else TINY)
-        if is_lot and not cell.setup and not cell.barred:
+        is_lot = cell.excess > (cell.min_lot if may_wait else EPSILON)
+        if is_lot and not cell.setup and not cell.setup_forbidden:
             set_up(stage, t, item)
-    # Filling a shift with one product can block a machine that the others need little of.
+    # Filling a shift with one product can block a machine that the others need only briefly.
     if _fill_shifts(tables, t, rule) and len(stage.items) > 1 and _share_shifts(stage, t, rule):
         _fill_shifts(tables, t, rule)
 
 
 @inlined
 def _fill_shifts(tables: Tables, t: int, rule: int) -> bool:
-    """Let the products take the shifts in turn, and tell whether any is left over."""
+    """Assign products to the shifts in turn, and return whether any excess is left."""
     stage = tables.products
     for rank in range(tables.shift_order.shape[2]):
         choice = tables.shift_order[rule, t, rank]
-        item, shift = choice >> 1, choice & 1
+        item = choice >> 1
+        shift = choice & 1
         cell = stage.cells[t, item]
-        if cell.setup and cell.excess > TINY:
+        if cell.setup and cell.excess > EPSILON:
             cell.excess -= make(stage, t, shift, item, cell.excess)
     left_over = False
     for item in range(len(stage.items)):
-        left_over |= stage.cells[t, item].setup and stage.cells[t, item].excess > TINY
+        left_over |= stage.cells[t, item].setup and stage.cells[t, item].excess > EPSILON
     return left_over
 
 
 @kernel
 def _share_shifts(stage: StageTables, t: int, rule: int) -> bool:
-    """Split every product between the shifts in the same proportion, if that fits more."""
+    """Split all products between the shifts in one proportion, if more then fits."""
     made = wanted = 0.0
     for item in range(len(stage.items)):
         made += output(stage, t, item)
         wanted += _lot(stage, t, item)
     regular = min(_share_of_lots(stage, t, REGULAR), 1.0)
     overtime = min(_share_of_lots(stage, t, OVERTIME), 1 - regular)
-    if (regular + overtime) * wanted < (made if rule == FULLEST else wanted - TINY):
+    if (regular + overtime) * wanted < (made if rule == FULLEST else wanted - EPSILON):
         return False
     for item in range(len(stage.items)):
         stage.cells[t, item].excess += output(stage, t, item)
@@ -147,47 +151,52 @@ def _lot(stage: StageTables, t: int, item: int) -> float:
 
 @inlined
 def _share_of_lots(stage: StageTables, t: int, shift: int) -> float:
-    """The share of all the period's lots that the shift could make, were it empty."""
+    """Return the share of the period's lots that the shift could make if it were empty."""
     share = 1.0
     for resource in range(stage.usage.shape[1]):
-        room, load = stage.room[t, shift, resource], 0.0
+        free_hours = stage.free_hours[t, shift, resource]
+        load = 0.0
         for item in range(len(stage.items)):
-            room += stage.usage[item, resource] * stage.made[t, shift, item]
+            free_hours += stage.usage[item, resource] * stage.made[t, shift, item]
             load += stage.usage[item, resource] * _lot(stage, t, item)
-        if share * load > room:
-            share = room / load
+        if share * load > free_hours:
+            share = free_hours / load
     return share
 
 
 @kernel
 def make_if_cheaper(tables: Tables) -> None:
-    """Make what could be bought, wherever that is cheaper with its components counted."""
+    """Make what could be bought, wherever that is cheaper including its components."""
     stage = tables.products
-    first, t, load = use_up_stock(tables), -1, 0.0
-    for rank in range(len(stage.offers)):
-        offer = stage.offers[rank]
-        if offer.period < first:
+    first = _use_up_stock(tables)
+    t = -1
+    load = 0.0
+    for rank in range(len(stage.options)):
+        option = stage.options[rank]
+        if option.period < first:
             continue
-        if offer.period != t:
-            t, load = offer.period, 0.0
+        if option.period != t:
+            t = option.period
+            load = 0.0
             for item in range(len(stage.items)):
                 load += tables.component_hours[t, item] * output(stage, t, item)
-        item = offer.item
+        item = option.item
         cell = stage.cells[t, item]
         hours = tables.component_hours[t, item]
         amount = cell.covered
         if hours > 0:
-            amount = min(amount, (offer.allowance - load) / hours)
-        if amount <= TINY:
+            amount = min(amount, (option.allowance - load) / hours)
+        if amount <= EPSILON:
             continue
-        if cell.setup or offer.gain * fit_both_shifts(stage, t, item, amount) > cell.setup_cost:
-            amount = make(stage, t, offer.source, item, amount)
+        if cell.setup or option.gain * fit_both_shifts(stage, t, item, amount) > cell.setup_cost:
+            amount = make(stage, t, option.source, item, amount)
             cell.covered -= amount
             load += hours * amount
 
 
 @inlined
 def buy_products(tables: Tables) -> None:
+    """Buy the covered amounts that were not made, and record the other supply in `stock`."""
     stage = tables.products
     for item in range(len(stage.items)):
         for t in range(len(stage.periods)):
@@ -198,9 +207,19 @@ def buy_products(tables: Tables) -> None:
 
 
 @kernel
-def use_up_stock(tables: Tables) -> int:
-    """Make what pays while any stock lasts. Return the first period that starts without any."""
-    periods, components = len(tables.products.periods), len(tables.components.items)
+def _use_up_stock(tables: Tables) -> int:
+    """Make products where that pays by using up the components' opening stock.
+
+    A unit taken from stock must be replaced in the period when the stock runs out. It therefore
+    costs
+    that period's marginal price, less the holding cost until then. If the stock outlasts the
+    horizon,
+    that cost is negative, and it may pay to make products beyond demand.
+
+    Returns the first period that starts without any opening stock.
+    """
+    periods = len(tables.products.periods)
+    components = len(tables.components.items)
     lasts = False
     for component in range(components):
         stock = tables.components.items[component].initial_stock
@@ -210,12 +229,12 @@ def use_up_stock(tables: Tables) -> int:
     _draw_on_stock(tables)
     t = 0
     while t < min(_last_to_run_out(tables), periods):
-        for _ in range(_MOST_STEPS):
-            if not _make_the_best(tables, t, t + 1, False):
+        for _ in range(_MAX_STEPS):
+            if not _make_best_lot(tables, t, t + 1, False):
                 break
         t += 1
-    for _ in range(_MOST_STEPS):
-        if _last_to_run_out(tables) < periods or not _make_the_best(tables, 0, periods, True):
+    for _ in range(_MAX_STEPS):
+        if _last_to_run_out(tables) < periods or not _make_best_lot(tables, 0, periods, True):
             break
     return t
 
@@ -230,35 +249,45 @@ def _last_to_run_out(tables: Tables) -> int:
 
 @inlined
 def _draw_on_stock(tables: Tables) -> None:
-    """Find when each stock runs out, and the component hours that each period then needs."""
+    """Find when each opening stock runs out, and the component hours needed after that."""
     uses = tables.uses
     for t in range(len(uses)):
         uses[t].load = 0.0
     for component in range(len(tables.components.items)):
         item = tables.components.items[component]
-        stock, item.runs_out = max(item.initial_stock, 0.0), 0
+        stock = max(item.initial_stock, 0.0)
+        item.runs_out = 0
         item.spare = stock
         for t in range(len(uses) - 1):
             need = component_need(tables, t, component)
             uses[t].load += max(need - stock, 0.0) * tables.use_prices[t, component].hours
             stock = max(stock - need, 0.0)
-            if stock > TINY:
-                item.runs_out, item.spare = t + 1, stock
+            if stock > EPSILON:
+                item.runs_out = t + 1
+                item.spare = stock
 
 
 @kernel
-def _make_the_best(tables: Tables, first: int, end: int, is_surplus: bool) -> bool:
-    """Make what saves most in periods first..end−1, while its price holds. Tell if any does."""
+def _make_best_lot(tables: Tables, first: int, end: int, is_surplus: bool) -> bool:
+    """Make the lot that saves most in periods first..end−1, as far as its price applies.
+
+    Returns whether anything was made. With `is_surplus`, the lot is beyond demand.
+    """
     stage = tables.products
-    t, best, best_shift, best_gain, best_amount = 0, -1, 0, 0.0, 0.0
+    t = 0
+    best = -1
+    best_shift = 0
+    best_gain = 0.0
+    best_amount = 0.0
     for period in range(first, end):
         for item in range(len(stage.items)):
             cell = stage.cells[period, item]
             wanted = np.inf if is_surplus else cell.covered
-            if wanted <= TINY:
+            if wanted <= EPSILON:
                 continue
             price, most = _price_of_components(tables, period, item)
-            worth, most = -cell.held_to_the_end if is_surplus else cell.buy_cost, min(most, wanted)
+            worth = -cell.held_to_the_end if is_surplus else cell.buy_cost
+            most = min(most, wanted)
             for shift in range(2):
                 gain = worth - price - stage.making_cost[period, shift, item]
                 if gain <= best_gain or is_full(stage, period, shift, item):
@@ -267,7 +296,11 @@ def _make_the_best(tables: Tables, first: int, end: int, is_surplus: bool) -> bo
                     cell.setup
                     or gain * fit_both_shifts(stage, period, item, most) > cell.setup_cost
                 ):
-                    t, best, best_shift, best_gain, best_amount = period, item, shift, gain, most
+                    t = period
+                    best = item
+                    best_shift = shift
+                    best_gain = gain
+                    best_amount = most
     if best < 0:
         return False
     amount = make(stage, t, best_shift, best, best_amount)
@@ -275,37 +308,43 @@ def _make_the_best(tables: Tables, first: int, end: int, is_surplus: bool) -> bo
         stage.cells[t, best].covered -= amount
     for component in range(len(tables.components.items)):
         stock = tables.components.items[component]
-        taken, missed = amount * tables.bill_of_materials[best, component], max(stock.runs_out, t)
-        tables.uses[missed].load += taken * tables.use_prices[missed, component].hours
+        taken = amount * tables.bill_of_materials[best, component]
+        replaced_in = max(stock.runs_out, t)
+        tables.uses[replaced_in].load += taken * tables.use_prices[replaced_in, component].hours
         stock.spare -= taken
-        while stock.runs_out > t and stock.spare <= TINY:
+        while stock.runs_out > t and stock.spare <= EPSILON:
             stock.runs_out -= 1
             stock.spare += component_need(tables, stock.runs_out, component)
-    return amount > TINY
+    return amount > EPSILON
 
 
 @inlined
 def _price_of_components(tables: Tables, t: int, item: int) -> tuple[float, float]:
-    """What the components of one more unit cost in period t, and for how many units that holds."""
-    stocks, uses, prices = tables.components.items, tables.uses, tables.use_prices
+    """Return the cost of one more unit's components, and for how many units it applies."""
+    stocks = tables.components.items
+    uses = tables.uses
+    prices = tables.use_prices
     for component in range(len(stocks)):
         uses[max(stocks[component].runs_out, t)].added = 0.0
     for component in range(len(stocks)):
-        missed = max(stocks[component].runs_out, t)
-        each = tables.bill_of_materials[item, component]
-        uses[missed].added += each * prices[missed, component].hours
-    price, most = 0.0, np.inf
+        replaced_in = max(stocks[component].runs_out, t)
+        per_product = tables.bill_of_materials[item, component]
+        uses[replaced_in].added += per_product * prices[replaced_in, component].hours
+    price = 0.0
+    most = np.inf
     for component in range(len(stocks)):
-        each = tables.bill_of_materials[item, component]
-        if each == 0:
+        per_product = tables.bill_of_materials[item, component]
+        if per_product == 0:
             continue
-        missed, tier = max(stocks[component].runs_out, t), 0
-        use, record = uses[missed], prices[missed, component]
-        while use.allowance[tier] <= use.load + TINY:
+        replaced_in = max(stocks[component].runs_out, t)
+        tier = 0
+        use = uses[replaced_in]
+        record = prices[replaced_in, component]
+        while use.allowance[tier] <= use.load + EPSILON:
             tier += 1
-        price += each * (record.price[tier] - record.held + prices[t, component].held)
+        price += per_product * (record.price[tier] - record.held + prices[t, component].held)
         if use.added > 0:
             most = min(most, (use.allowance[tier] - use.load) / use.added)
-        if missed > t:
-            most = min(most, stocks[component].spare / each)
+        if replaced_in > t:
+            most = min(most, stocks[component].spare / per_product)
     return price, most

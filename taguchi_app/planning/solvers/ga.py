@@ -1,4 +1,4 @@
-"""The genetic algorithm."""
+"""The genetic algorithm of the paper's section 3."""
 
 import math
 from dataclasses import dataclass
@@ -12,22 +12,29 @@ from taguchi_app.planning.problem import Array, Problem
 from taguchi_app.planning.solvers.operators import populate, transfer, window
 from taguchi_app.planning.solvers.solver import PAPER, Solver, number
 from taguchi_app.planning.solvers.state import (
-    Ledger,
-    below,
+    SearchState,
     copy,
     evaluate,
-    must_start,
+    needs_restart,
     next_generation,
+    random_index,
     uniform,
 )
 
-_LEAST_SHARE = 0.1
+_MIN_SHARE = 0.1
 _SAME_COST = 1e-9
 
 
 @dataclass
 class GeneticAlgorithm(Solver):
-    """Breed pc·npop children and pm·npop mutants a generation; the best npop of all survive."""
+    """Each generation breeds children and mutants, and the best `npop` of all survive.
+
+    Attributes:
+        npop: The size of the population.
+        pc: The children per generation, as a share of `npop`.
+        pm: The mutants per generation, as a share of `npop`.
+        mu: Each gene's probability of an extra transfer in a mutation.
+    """
 
     title = "genetic algorithm"
     citation = f"{PAPER}, section 3"
@@ -42,18 +49,18 @@ class GeneticAlgorithm(Solver):
         if self.pc == self.pm == 0:
             raise InputError("With pc and pm both 0, ga breeds nothing. Raise one of them.")
 
-    def search(self, problem: Problem, tables: Tables, ledger: Ledger) -> None:
+    def search(self, problem: Problem, tables: Tables, state: SearchState) -> None:
         npop = self.npop
         children, mutants = (math.ceil(round(share * npop, 9)) for share in (self.pc, self.pm))
         size = npop + children + mutants
-        members = np.zeros((size, *ledger.best.shape))
-        _evolve(tables, ledger, members, np.zeros(size), np.arange(size), npop, children, self.mu)
+        members = np.zeros((size, *state.best.shape))
+        _evolve(tables, state, members, np.zeros(size), np.arange(size), npop, children, self.mu)
 
 
 @entry_point
 def _evolve(
     tables: Tables,
-    ledger: Ledger,
+    state: SearchState,
     members: Array,
     costs: Array,
     ranking: Indices,
@@ -61,46 +68,49 @@ def _evolve(
     children: int,
     mu: float,
 ) -> None:
-    """`ranking[:npop]` indexes the population; offspring overwrite the members after them."""
-    tables, ledger = by_reference(tables), by_reference(ledger)
+    """Run the search. `ranking[:npop]` indexes the population, and the rest its offspring."""
+    tables, state = by_reference(tables), by_reference(state)
     while True:
-        if must_start(ledger):
-            for place in range(len(ranking)):
-                ranking[place] = place
-            populate(tables, ledger, members, costs, npop)
+        if needs_restart(state):
+            for position in range(len(ranking)):
+                ranking[position] = position
+            populate(tables, state, members, costs, npop)
             _rank(costs, ranking, npop, 1, npop)
-        if not next_generation(ledger):
+        if not next_generation(state):
             return
-        for place in range(npop, len(ranking)):
-            genes = members[ranking[place]]
-            copy(members[ranking[_tournament(ledger, npop)]], genes)
-            if place < npop + children:
-                _cross(ledger, genes, members[ranking[_tournament(ledger, npop)]])
+        for position in range(npop, len(ranking)):
+            genes = members[ranking[position]]
+            copy(members[ranking[_tournament(state, npop)]], genes)
+            if position < npop + children:
+                _cross(state, genes, members[ranking[_tournament(state, npop)]])
             else:
-                _mutate(ledger, genes, mu)
-            costs[ranking[place]] = evaluate(tables, ledger, genes)
+                _mutate(state, genes, mu)
+            costs[ranking[position]] = evaluate(tables, state, genes)
         _rank(costs, ranking, npop, npop, len(ranking))
 
 
 @inlined
-def _tournament(ledger: Ledger, npop: int) -> int:
-    return min(below(ledger, npop), below(ledger, npop))
+def _tournament(state: SearchState, npop: int) -> int:
+    """Return the rank of the better of two random members."""
+    return min(random_index(state, npop), random_index(state, npop))
 
 
 @inlined
-def _cross(ledger: Ledger, genes: Array, mate: Array) -> None:
-    """One-point or two-point crossover, with even odds, cut afresh in each row.
+def _cross(state: SearchState, genes: Array, mate: Array) -> None:
+    """Apply one-point or two-point crossover, with equal probability and new cuts in each row.
 
-    A cut falls anywhere along the row, and the gene that it falls in is a blend of the parents',
-    which may pass either by as much as they differ. That is the only way for this search to make
-    a small change, and without the overshoot it could never leave its population's range.
+    A cut may fall inside a gene. That gene blends the parents' values, and may overshoot either by
+    as
+    much as they differ. Blending is this search's only way to make a small change, and without the
+    overshoot it could never leave its population's range.
     """
     items, periods = genes.shape
-    two_point = uniform(ledger) < 0.5
+    two_point = uniform(state) < 0.5
     for item in range(items):
-        cut = uniform(ledger) * periods
-        other = uniform(ledger) * periods if two_point else periods
-        start, end = min(cut, other), max(cut, other)
+        cut = uniform(state) * periods
+        other = uniform(state) * periods if two_point else periods
+        start = min(cut, other)
+        end = max(cut, other)
         for t in range(int(start), math.ceil(end)):
             share = min(end, t + 1) - max(start, t)
             if share < 1:
@@ -109,32 +119,36 @@ def _cross(ledger: Ledger, genes: Array, mate: Array) -> None:
 
 
 @inlined
-def _mutate(ledger: Ledger, genes: Array, mu: float) -> None:
-    """One transfer in each row, and one more from each gene with probability mu."""
-    first_item, end_item, first, end = window(ledger)
+def _mutate(state: SearchState, genes: Array, mu: float) -> None:
+    """Make one transfer in each row, and one more from each gene with probability mu."""
+    first_item, end_item, first, end = window(state)
     for item in range(first_item, end_item):
-        certain = first + below(ledger, end - first)
+        certain = first + random_index(state, end - first)
         for t in range(first, end):
-            for _ in range((t == certain) + (uniform(ledger) < mu)):
-                share = _LEAST_SHARE ** uniform(ledger)
-                transfer(ledger, genes, item, t, share)
+            transfers = 1 if t == certain else 0
+            if uniform(state) < mu:
+                transfers += 1
+            for _ in range(transfers):
+                share = _MIN_SHARE ** uniform(state)
+                transfer(state, genes, item, t, share)
 
 
 @inlined
 def _rank(costs: Array, ranking: Indices, npop: int, first: int, end: int) -> None:
-    """Insert `ranking[first:end]` among the best npop, which are in order of cost.
+    """Insert `ranking[first:end]` among the best npop, which are sorted by cost.
 
     Offspring that cost the same as a member are dropped, or copies would soon fill the population.
     """
-    for place in range(first, end):
-        member, last = ranking[place], min(place, npop - 1)
-        slot = min(place, npop)
+    for position in range(first, end):
+        member = ranking[position]
+        last = min(position, npop - 1)
+        slot = min(position, npop)
         while slot > 0 and costs[ranking[slot - 1]] > costs[member]:
             slot -= 1
         is_copy = slot > 0 and costs[member] <= costs[ranking[slot - 1]] * (1 + _SAME_COST)
-        if slot > last or (is_copy and place >= npop):
+        if slot > last or (is_copy and position >= npop):
             continue
-        ranking[place] = ranking[last]
+        ranking[position] = ranking[last]
         for later in range(last, slot, -1):
             ranking[later] = ranking[later - 1]
         ranking[slot] = member

@@ -1,4 +1,4 @@
-"""Harmony search."""
+"""The harmony search of the paper's section 4."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ from taguchi_app.planning.problem import Array, Problem
 from taguchi_app.planning.solvers.operators import populate, random_gene, window
 from taguchi_app.planning.solvers.solver import PAPER, Solver, number
 from taguchi_app.planning.solvers.state import (
-    Ledger,
-    below,
+    SearchState,
     copy,
     evaluate,
-    must_start,
+    needs_restart,
     next_generation,
+    random_index,
     uniform,
 )
 
@@ -24,7 +24,14 @@ _BANDWIDTH_UNIT = 0.1
 
 @dataclass
 class HarmonySearch(Solver):
-    """Improvise one harmony at a time; it replaces the worst of the hms in memory if no worse."""
+    """Each new harmony replaces the worst one in memory, unless it is worse still.
+
+    Attributes:
+        hms: The number of harmonies in memory.
+        hmcr: A gene's probability of coming from memory.
+        par: The probability that such a gene is then adjusted.
+        bw: The largest adjustment, in tenths of the gene's range.
+    """
 
     title = "harmony search"
     citation = f"{PAPER}, section 4"
@@ -34,15 +41,16 @@ class HarmonySearch(Solver):
     par: float = number(0.2, 0, 1)
     bw: float = number(0.5, 0, 10)
 
-    def search(self, problem: Problem, tables: Tables, ledger: Ledger) -> None:
-        memory, harmony = np.zeros((self.hms, *ledger.best.shape)), np.zeros_like(ledger.best)
-        _play(tables, ledger, memory, np.zeros(self.hms), harmony, self.hmcr, self.par, self.bw)
+    def search(self, problem: Problem, tables: Tables, state: SearchState) -> None:
+        memory = np.zeros((self.hms, *state.best.shape))
+        harmony = np.zeros_like(state.best)
+        _play(tables, state, memory, np.zeros(self.hms), harmony, self.hmcr, self.par, self.bw)
 
 
 @entry_point
 def _play(
     tables: Tables,
-    ledger: Ledger,
+    state: SearchState,
     memory: Array,
     costs: Array,
     harmony: Array,
@@ -50,16 +58,16 @@ def _play(
     par: float,
     bw: float,
 ) -> None:
-    tables, ledger = by_reference(tables), by_reference(ledger)
+    tables, state = by_reference(tables), by_reference(state)
     while True:
-        if must_start(ledger):
-            populate(tables, ledger, memory, costs, len(memory))
-        if not next_generation(ledger):
+        if needs_restart(state):
+            populate(tables, state, memory, costs, len(memory))
+        if not next_generation(state):
             return
         worst = _worst(costs)
         for _ in range(len(memory)):
-            _improvise(ledger, memory, harmony, hmcr, par, bw)
-            cost = evaluate(tables, ledger, harmony)
+            _improvise(state, memory, harmony, hmcr, par, bw)
+            cost = evaluate(tables, state, harmony)
             if cost <= costs[worst]:
                 copy(harmony, memory[worst])
                 costs[worst] = cost
@@ -68,21 +76,21 @@ def _play(
 
 @inlined
 def _improvise(
-    ledger: Ledger, memory: Array, harmony: Array, hmcr: float, par: float, bw: float
+    state: SearchState, memory: Array, harmony: Array, hmcr: float, par: float, bw: float
 ) -> None:
-    first_item, end_item, first, end = window(ledger)
+    first_item, end_item, first, end = window(state)
     if (end_item - first_item) * (end - first) < harmony.size:
-        copy(ledger.best, harmony)
+        copy(state.best, harmony)
     for item in range(first_item, end_item):
         for t in range(first, end):
-            if uniform(ledger) < hmcr:
-                gene = memory[below(ledger, len(memory)), item, t]
-                if uniform(ledger) < par:
-                    reach = bw * _BANDWIDTH_UNIT * ledger.gene_limits[item]
-                    gene += reach * (2 * uniform(ledger) - 1)
+            if uniform(state) < hmcr:
+                gene = memory[random_index(state, len(memory)), item, t]
+                if uniform(state) < par:
+                    reach = bw * _BANDWIDTH_UNIT * state.gene_limits[item]
+                    gene += reach * (2 * uniform(state) - 1)
                 harmony[item, t] = max(gene, 0.0)
             else:
-                harmony[item, t] = random_gene(ledger, item)
+                harmony[item, t] = random_gene(state, item)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""x"""
+"""The state that every search shares: random numbers, the budget, the best plan, and stopping."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from taguchi_app.planning.compiled import inlined, kernel
-from taguchi_app.planning.decoder.decode import balance, plan_for
+from taguchi_app.planning.decoder.decode import build_plan, repair
 from taguchi_app.planning.decoder.tables import Indices, Records, Tables
 from taguchi_app.planning.problem import Array
 
-NEVER = 2**62
-_STATE = np.dtype(
+UNLIMITED = 2**62
+_COUNTERS = np.dtype(
     [
         ("random", "u8"),
         ("budget", "i8"),
@@ -23,60 +23,93 @@ _STATE = np.dtype(
         ("best_cost", "f8"),
         ("generation_cost", "f8"),
         ("patience", "i8"),
-        ("start_cost", "f8"),  # the best since the search last started
-        ("last_headway", "i8"),
+        ("start_cost", "f8"),  # the best cost since the last restart
+        ("last_improvement", "i8"),
     ]
 )
-# The trace keeps one point for each 5% growth in evaluations; 1,024 of them outlast any budget.
+# The trace keeps one point per 5% growth in evaluations, so 1,024 are enough for any budget.
 _TRACE_GROWTH = 1.05
 _TRACE_POINTS = 1024
 # A gain smaller than this share of the cost does not reset the stall count.
-_REAL_GAIN = 1e-9
-# Under a budget, a search starts afresh when so many evaluations have not gained this share.
+_MIN_STALL_GAIN = 1e-9
+# Under a budget, a search restarts after this many evaluations per gene without a relative gain of
+# MIN_IMPROVEMENT.
 _PATIENCE_PER_GENE = 100
-HEADWAY = 1e-5
-# Many chromosomes are repaired to the same supply, so recent costs are kept by a hash of it.
-_KNOWN = np.dtype([("hash", "u8"), ("cost", "f8")])
-_KNOWN_BITS = 12
+MIN_IMPROVEMENT = 1e-5
+# Many chromosomes are repaired to the same supply, so recent costs are cached by its hash.
+_CACHE_ENTRY = np.dtype([("hash", "u8"), ("cost", "f8")])
+_CACHE_BITS = 12
 
 
-class Ledger(NamedTuple):
-    state: Records  # one record
+class SearchState(NamedTuple):
+    """The bookkeeping of one search. It holds only arrays, so that kernels can update it.
+
+    Attributes:
+        counters: A single `_COUNTERS` record, with the random state and the stopping rules.
+        best: The best chromosome so far.
+        scratch: Space for a repaired supply.
+        trace: Rows of (evaluations, best cost so far).
+        checkpoints: The evaluation counts at which the trace must be exact.
+        gene_limits: The upper bound of each product's random genes.
+        cost_cache: The costs of recent supplies.
+    """
+
+    counters: Records
     best: Array
     scratch: Array
     trace: Array
-    checkpoints: Indices  # the evaluations at which the trace is exact
+    checkpoints: Indices
     gene_limits: Array
-    known: Records
+    cost_cache: Records
 
 
-def open_ledger(
+def new_search_state(
     gene_limits: Array,
     periods: int,
     seed: int,
     budget: int,
     stall_limit: int | None,
     checkpoints: Sequence[int] = (),
-) -> Ledger:
-    """With a `stall_limit`, a search that stalls ends. Without one, it starts again."""
-    state = np.zeros(1, _STATE)
-    state["random"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    state["budget"], state["stall_limit"] = budget, stall_limit or NEVER
-    state["patience"] = NEVER if stall_limit else _PATIENCE_PER_GENE * len(gene_limits) * periods
-    state["best_cost"] = state["generation_cost"] = state["start_cost"] = np.inf
+) -> SearchState:
+    """Create the state of a search that has not started.
+
+    Args:
+        gene_limits: The upper bound of each product's random genes.
+        periods: The number of periods.
+        seed: The seed of the random numbers.
+        budget: The maximum number of evaluations.
+        stall_limit: The search ends after this many generations without improvement. With None, a
+            search that stalls restarts instead.
+        checkpoints: The evaluation counts at which the trace must be exact.
+    """
+    counters = np.zeros(1, _COUNTERS)
+    counters["random"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    counters["budget"] = budget
+    counters["stall_limit"] = stall_limit or UNLIMITED
+    counters["patience"] = (
+        UNLIMITED if stall_limit else _PATIENCE_PER_GENE * len(gene_limits) * periods
+    )
+    counters["best_cost"] = counters["generation_cost"] = counters["start_cost"] = np.inf
     blank = np.zeros((len(gene_limits), periods))
-    trace, known = np.zeros((_TRACE_POINTS, 2)), np.zeros(2**_KNOWN_BITS, _KNOWN)
-    return Ledger(
-        state, blank, blank.copy(), trace, np.array(checkpoints, np.intp), gene_limits, known
+    trace = np.zeros((_TRACE_POINTS, 2))
+    cost_cache = np.zeros(2**_CACHE_BITS, _CACHE_ENTRY)
+    return SearchState(
+        counters,
+        blank,
+        blank.copy(),
+        trace,
+        np.array(checkpoints, np.intp),
+        gene_limits,
+        cost_cache,
     )
 
 
 @inlined
-def uniform(ledger: Ledger) -> float:
-    """The next number in [0, 1), by SplitMix64: a seed's stream outlives library upgrades."""
-    state = ledger.state[0]
-    state.random += np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(_scramble(state.random) >> np.uint64(11)) * 2.0**-53
+def uniform(state: SearchState) -> float:
+    """Draw from [0, 1) with SplitMix64, so that no library upgrade changes a seed's stream."""
+    counters = state.counters[0]
+    counters.random += np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(_scramble(counters.random) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
@@ -87,8 +120,9 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @inlined
-def below(ledger: Ledger, count: int) -> int:
-    return int(uniform(ledger) * count)
+def random_index(state: SearchState, count: int) -> int:
+    """Draw an integer from 0 to count − 1."""
+    return int(uniform(state) * count)
 
 
 @inlined
@@ -99,58 +133,66 @@ def copy(source: Array, target: Array) -> None:
 
 
 @kernel
-def evaluate(tables: Tables, ledger: Ledger, genes: Array) -> float:
-    """Spend one evaluation. Past the budget, spend none and return infinity."""
-    state = ledger.state[0]
-    if state.evaluations >= state.budget:
+def evaluate(tables: Tables, state: SearchState, genes: Array) -> float:
+    """Spend one evaluation and return the cost. Once the budget is spent, return infinity."""
+    counters = state.counters[0]
+    if counters.evaluations >= counters.budget:
         return np.inf
-    state.evaluations += 1
-    cost = _cost(tables, ledger, genes)
-    if cost < state.start_cost * (1 - HEADWAY):
-        state.start_cost, state.last_headway = cost, state.evaluations
-    if cost < state.best_cost:
-        state.best_cost = cost
-        copy(genes, ledger.best)
-        if state.evaluations >= state.next_point:
-            state.next_point = state.evaluations * _TRACE_GROWTH
-            for checkpoint in range(len(ledger.checkpoints)):
-                if state.evaluations <= ledger.checkpoints[checkpoint] < state.next_point:
-                    state.next_point = ledger.checkpoints[checkpoint] + 0.5
-            state.points += 1
-        ledger.trace[state.points - 1, 0] = state.evaluations
-        ledger.trace[state.points - 1, 1] = cost
+    counters.evaluations += 1
+    cost = _cached_cost(tables, state, genes)
+    if cost < counters.start_cost * (1 - MIN_IMPROVEMENT):
+        counters.start_cost = cost
+        counters.last_improvement = counters.evaluations
+    if cost < counters.best_cost:
+        counters.best_cost = cost
+        copy(genes, state.best)
+        if counters.evaluations >= counters.next_point:
+            counters.next_point = counters.evaluations * _TRACE_GROWTH
+            for checkpoint in range(len(state.checkpoints)):
+                if counters.evaluations <= state.checkpoints[checkpoint] < counters.next_point:
+                    counters.next_point = state.checkpoints[checkpoint] + 0.5
+            counters.points += 1
+        state.trace[counters.points - 1, 0] = counters.evaluations
+        state.trace[counters.points - 1, 1] = cost
     return cost
 
 
 @inlined
-def _cost(tables: Tables, ledger: Ledger, genes: Array) -> float:
-    supply, key = ledger.scratch, np.uint64(1)
-    balance(tables, genes, supply)
+def _cached_cost(tables: Tables, state: SearchState, genes: Array) -> float:
+    supply = state.scratch
+    key = np.uint64(1)
+    repair(tables, genes, supply)
     for item in range(supply.shape[0]):
         for t in range(supply.shape[1]):
             key = _scramble(key + np.float64(supply[item, t]).view(np.uint64))
-    known = ledger.known[key >> np.uint64(64 - _KNOWN_BITS)]
-    if known.hash != key:
-        known.hash, known.cost = key, plan_for(tables, supply)
-    return known.cost
+    entry = state.cost_cache[key >> np.uint64(64 - _CACHE_BITS)]
+    if entry.hash != key:
+        entry.hash = key
+        entry.cost = build_plan(tables, supply)
+    return entry.cost
 
 
 @inlined
-def must_start(ledger: Ledger) -> bool:
-    """Whether to draw new chromosomes: at first, and when the search has come to rest."""
-    state = ledger.state[0]
-    if state.evaluations and state.evaluations - state.last_headway < state.patience:
+def needs_restart(state: SearchState) -> bool:
+    """Return whether to draw new chromosomes: at the start, and after stagnation."""
+    counters = state.counters[0]
+    if (
+        counters.evaluations
+        and counters.evaluations - counters.last_improvement < counters.patience
+    ):
         return False
-    state.start_cost, state.last_headway = np.inf, state.evaluations
+    counters.start_cost = np.inf
+    counters.last_improvement = counters.evaluations
     return True
 
 
 @inlined
-def next_generation(ledger: Ledger) -> bool:
-    """Close a generation, and tell whether another may start."""
-    state = ledger.state[0]
-    if state.best_cost < state.generation_cost * (1 - _REAL_GAIN):
-        state.generation_cost, state.stalled = state.best_cost, 0
+def next_generation(state: SearchState) -> bool:
+    """End a generation, and return whether another may start."""
+    counters = state.counters[0]
+    if counters.best_cost < counters.generation_cost * (1 - _MIN_STALL_GAIN):
+        counters.generation_cost = counters.best_cost
+        counters.stalled = 0
     else:
-        state.stalled += 1
-    return state.evaluations < state.budget and state.stalled < state.stall_limit
+        counters.stalled += 1
+    return counters.evaluations < counters.budget and counters.stalled < counters.stall_limit

@@ -1,4 +1,4 @@
-"""Vibration damping optimisation."""
+"""The vibration damping optimisation of the paper's section 5."""
 
 import math
 from dataclasses import dataclass
@@ -11,26 +11,32 @@ from taguchi_app.planning.problem import Array, Problem
 from taguchi_app.planning.solvers.operators import populate, transfer, transfer_target
 from taguchi_app.planning.solvers.solver import PAPER, Solver, number, one_of
 from taguchi_app.planning.solvers.state import (
-    HEADWAY,
-    Ledger,
-    below,
+    MIN_IMPROVEMENT,
+    SearchState,
     copy,
     evaluate,
-    must_start,
+    needs_restart,
     next_generation,
+    random_index,
     uniform,
 )
 
-# The roulette wheel: the chance of a swap, and equally of an insertion. The rest is transfers.
+# The probability of a swap, and equally of an insertion. The other moves are transfers.
 _REORDER_CHANCE = {"all": 0.1, "paper": 0.5}
 
 
 @dataclass
 class VibrationDamping(Solver):
-    """Make sub_it moves at each amplitude A = a0·exp(−gamma·S/2), for S = 1, 2, …
+    """A local search that accepts a worse move with probability 1 − exp(−A²/2).
 
-    A worse move is accepted with probability 1 − exp(−A²/2). A search that has come to rest
-    starts again from a new chromosome, since it could only waste the rest of its budget.
+    At step S = 1, 2, … the amplitude is A = a0·exp(−gamma·S/2). Under a budget, a search that has
+    stagnated restarts from a new chromosome.
+
+    Attributes:
+        sub_it: The number of moves at each amplitude.
+        gamma: The damping coefficient.
+        a0: The initial amplitude.
+        moves: "paper" for only swaps and insertions, or "all" for transfers too.
     """
 
     title = "vibration damping optimisation"
@@ -41,15 +47,16 @@ class VibrationDamping(Solver):
     a0: float = number(6, 0, 1_000)
     moves: str = one_of(*_REORDER_CHANCE)
 
-    def search(self, problem: Problem, tables: Tables, ledger: Ledger) -> None:
-        pair, chance = np.zeros((2, *ledger.best.shape)), _REORDER_CHANCE[self.moves]
-        _vibrate(tables, ledger, pair, np.zeros(1), self.sub_it, self.gamma, self.a0, chance)
+    def search(self, problem: Problem, tables: Tables, state: SearchState) -> None:
+        pair = np.zeros((2, *state.best.shape))
+        chance = _REORDER_CHANCE[self.moves]
+        _vibrate(tables, state, pair, np.zeros(1), self.sub_it, self.gamma, self.a0, chance)
 
 
 @entry_point
 def _vibrate(
     tables: Tables,
-    ledger: Ledger,
+    state: SearchState,
     pair: Array,
     costs: Array,
     sub_it: int,
@@ -57,41 +64,49 @@ def _vibrate(
     a0: float,
     reorder_chance: float,
 ) -> None:
-    tables, ledger = by_reference(tables), by_reference(ledger)
-    state = ledger.state[0]
-    current, neighbour, current_cost = pair[0], pair[1], np.inf
+    tables, state = by_reference(tables), by_reference(state)
+    counters = state.counters[0]
+    current = pair[0]
+    neighbour = pair[1]
+    current_cost = np.inf
     step = 0
     while True:
-        if must_start(ledger):
-            populate(tables, ledger, pair, costs, len(costs))
-            current, neighbour, current_cost = pair[0], pair[1], costs[0]
+        if needs_restart(state):
+            populate(tables, state, pair, costs, len(costs))
+            current = pair[0]
+            neighbour = pair[1]
+            current_cost = costs[0]
             step = 0
-        if not next_generation(ledger):
+        if not next_generation(state):
             return
         step += 1
         amplitude = a0 * math.exp(-gamma * step / 2)
         accept_worse = 1 - math.exp(-amplitude * amplitude / 2)
         for _ in range(sub_it):
             copy(current, neighbour)
-            _move(ledger, neighbour, reorder_chance)
-            cost = evaluate(tables, ledger, neighbour)
-            if cost <= current_cost or uniform(ledger) < accept_worse:
-                if abs(cost - current_cost) > HEADWAY * cost:
-                    state.last_headway = state.evaluations  # It is not at rest, even uphill.
-                current, neighbour, current_cost = neighbour, current, cost
+            _move(state, neighbour, reorder_chance)
+            cost = evaluate(tables, state, neighbour)
+            if cost <= current_cost or uniform(state) < accept_worse:
+                if abs(cost - current_cost) > MIN_IMPROVEMENT * cost:
+                    counters.last_improvement = (
+                        counters.evaluations
+                    )  # An uphill move also delays a restart.
+                current, neighbour = neighbour, current
+                current_cost = cost
 
 
 @inlined
-def _move(ledger: Ledger, genes: Array, reorder_chance: float) -> None:
+def _move(state: SearchState, genes: Array, reorder_chance: float) -> None:
     items, periods = genes.shape
-    item, source = below(ledger, items), below(ledger, periods)
-    spin = uniform(ledger)
-    if spin >= 2 * reorder_chance:
-        share = uniform(ledger)
-        transfer(ledger, genes, item, source, share * share * share)
+    item = random_index(state, items)
+    source = random_index(state, periods)
+    draw = uniform(state)
+    if draw >= 2 * reorder_chance:
+        share = uniform(state)
+        transfer(state, genes, item, source, share * share * share)
         return
-    target = transfer_target(ledger, source, periods)
-    if spin < reorder_chance:
+    target = transfer_target(state, source, periods)
+    if draw < reorder_chance:
         genes[item, source], genes[item, target] = genes[item, target], genes[item, source]
     else:
         step = 1 if target > source else -1
