@@ -118,7 +118,9 @@ cli("solve blind 1 --params bad.json", status=2)
 
 @pytest.mark.usefixtures("in_tmp_path", "no_report")
 def test_the_examples_for_users_run():
-    examples = [one.code for one in blocks(EXTENDING) if one.kind == "python" and not one.title]
+    examples = [
+        block.code for block in blocks(EXTENDING) if block.kind == "python" and not block.title
+    ]
     assert len(examples) == 2
     for code in examples:
         exec(code, {"__name__": "__main__"})

@@ -13,9 +13,9 @@ from taguchi_app.planning.report import MeanGaps, TracePair, mean_gaps, speed_up
 from taguchi_app.planning.solvers import SEARCHES, default_params
 from taguchi_app.planning.solvers.search import solve
 from taguchi_app.planning.targets import prepare_any_target
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import read_study
-from taguchi_app.tuning.workflow import StudyPlan
 
 _STUDY_SEEDS = range(1, 5)
 _SEEDS = range(1001, 1006)
@@ -80,8 +80,13 @@ def gains():
             sooner = speed_up(mean_gaps(_pairs(ours, theirs)))
             final = _mean(_final_gap, _traces(solver, chosen, _SEEDS[:2], in_full=True))
             yield (
-                *(solver, seed, ", ".join(str(value) for _, value in chosen), verdict),
-                *(f"{gap:.3f}", f"{papers:.3f}", f"{gap / papers:.2f}"),
+                solver,
+                seed,
+                ", ".join(str(value) for _, value in chosen),
+                verdict,
+                f"{gap:.3f}",
+                f"{papers:.3f}",
+                f"{gap / papers:.2f}",
                 "{:.2f} ({:.2f} to {:.2f})".format(*sooner),
                 f"{final:.3f}",
             )
@@ -101,9 +106,13 @@ def follow_ups():
             before, after = (_gaps_by_problem(solver, record.params) for record in (first, second))
             percents = 100 * np.array(difference_interval(before, after, 0.95)) / before.mean()
             yield (
-                *(solver, seed, ", ".join(first.analysis.conclusions.at_edge)),
-                *(", ".join(map(str, second.params.values())), second.validation.verdict),
-                *(f"{after.mean():.3f}", f"{before.mean():.3f}"),
+                solver,
+                seed,
+                ", ".join(first.analysis.conclusions.at_edge),
+                ", ".join(map(str, second.params.values())),
+                second.validation.verdict,
+                f"{after.mean():.3f}",
+                f"{before.mean():.3f}",
                 "{:.0f} ({:.0f} to {:.0f})".format(*percents),
             )
 

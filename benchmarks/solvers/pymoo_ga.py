@@ -37,7 +37,7 @@ class _Planning(PymooProblem):
 
 
 def pymoo_ga(problem, population, budget, seed, eliminate_duplicates):
-    """The best cost, and the evaluations made."""
+    """Run pymoo's GA, and return the best cost and the number of evaluations."""
     algorithm = GA(pop_size=population, eliminate_duplicates=eliminate_duplicates)
     result = minimize(_Planning(problem), algorithm, ("n_eval", budget), seed=seed)
     return float(result.F[0]), result.algorithm.evaluator.n_eval

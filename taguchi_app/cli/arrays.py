@@ -123,7 +123,7 @@ def _show_design(mix: str, name: str | None, dummy_levels: bool, as_json: bool) 
     from taguchi_app.core.factors import Factor
     from taguchi_app.designs.confounding import describe
     from taguchi_app.designs.layout import build_design
-    from taguchi_app.reporting.design_tables import array_table
+    from taguchi_app.reporting.effects import array_table
 
     counts = parse_levels(mix)
     factors = [

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from taguchi_app.core.files import to_json
-from taguchi_app.reporting.document import Block, Cautions
+from taguchi_app.reporting.document import Block, Warnings
 from taguchi_app.reporting.plain_text import as_text, wrapped
 
 _ASCII_FORMS = {
@@ -44,8 +44,8 @@ def say(text: str = "", stream: TextIO | None = None) -> None:
 
 def show(blocks: Sequence[Block]) -> None:
     """Print a document. Its warnings come last, on standard error."""
-    write(as_text(block for block in blocks if not isinstance(block, Cautions)))
-    warnings = as_text(block for block in blocks if isinstance(block, Cautions))
+    write(as_text(block for block in blocks if not isinstance(block, Warnings)))
+    warnings = as_text(block for block in blocks if isinstance(block, Warnings))
     if warnings:
         sys.stdout.flush()
         write(warnings, sys.stderr)

@@ -132,7 +132,7 @@ def _common_problems(numbers: Iterable[int]) -> list[CommonProblem]:
 def _run(
     target: AnySolverTarget, options: RunOptions, problems: list[int], replicates: int, seed: int
 ) -> pd.DataFrame:
-    from taguchi_app.planning.compiled import announce_compiling  # --from needs no Numba
+    from taguchi_app.planning.compiled import announce_compiling  # not needed for --from
 
     numbers = list(SHAPES)
     digests = [file_digest(stored_path(number)) for number in numbers]
@@ -210,14 +210,12 @@ def _anytime(
     searches: pd.DataFrame, problems: Sequence[CommonProblem], budget: int | None
 ) -> Sequel:
     """Compare the searches by their anytime gaps, from the same runs' traces."""
-    gaps = [
-        anytime_gap(trace, optimum, stored_problem(number), budget)
-        if status == TrialStatus.OK
-        else np.nan
-        for number, status, trace, optimum in searches[
-            ["problem", "status", "trace", "optimum"]
-        ].values
-    ]
+    gaps = []
+    for run in searches.itertuples():
+        if run.status == TrialStatus.OK:
+            gaps.append(anytime_gap(run.trace, run.optimum, stored_problem(run.problem), budget))
+        else:
+            gaps.append(np.nan)
     # Two searches that both hold the optimum from the start must tie, whatever its last digits.
     values = contest.counted(searches, pd.Series(gaps, searches.index).round(5), _ANYTIME)
     results = contest.tabulate(searches, values, problems, SEARCHES, _ANYTIME)

@@ -19,10 +19,10 @@ _KERNEL_DECORATOR = re.compile(rb"^@(kernel|inlined|entry_point)\b", re.MULTILIN
 # changes no result keeps the version, so stored trials stay valid: tests/planning/test_digests.py
 # checks the results, and renews the keys. The versions are the digests that release eab32e3 stored.
 _RESULTS_VERSIONS = {
-    "0000000000000001": "8affb95d1717b4d6",  # ga
-    "0000000000000002": "fa64abf2c1d5a681",  # hs
-    "0000000000000003": "65ad4bff7b2e71b3",  # vdo
-    "0000000000000004": "1fd6419ab98fe67c",  # chase ga hs vdo
+    "0f84ebe8716ccff4": "8affb95d1717b4d6",  # ga
+    "eeb94446ede6854c": "fa64abf2c1d5a681",  # hs
+    "ad63a99de330fe63": "65ad4bff7b2e71b3",  # vdo
+    "5694fc725f78dcc4": "1fd6419ab98fe67c",  # chase ga hs vdo
 }
 
 

@@ -236,11 +236,13 @@ class Sheet:
         for cell in self.columns[name].cells:
             if is_missing(cell):
                 cells.append(None)
-            elif isinstance(cell, str) and (parts := split_unit(cell)):
-                cells.append(parts[0])
-                units.add(parts[1])
-            else:
+                continue
+            parts = split_unit(cell) if isinstance(cell, str) else None
+            if parts is None:
                 return None
+            number, unit = parts
+            cells.append(number)
+            units.add(unit)
         return cells if len(units) == 1 else None
 
     def _empty_level_complaint(self, name: str) -> str:
@@ -255,7 +257,8 @@ class Sheet:
 
     def _parsed(self, name: str) -> dict[str, ParsedNumber]:
         texts = (cell for cell in dict.fromkeys(self.columns[name].cells) if isinstance(cell, str))
-        return {text: number for text in texts if (number := parse_number(text))}
+        parsed = {text: parse_number(text) for text in texts}
+        return {text: number for text, number in parsed.items() if number is not None}
 
     def _text_values(self, name: str) -> dict[str, float]:
         """Return the value of each text in a column that is a number."""

@@ -96,9 +96,9 @@ def test_designs_stay_the_same_in_later_releases():
     [
         ("2^5", [(0, 1), (0, 2)], 8),
         ("2^4", [(0, 1), (2, 3)], 16),
-        ("2^10", [(at, at + 1) for at in range(0, 10, 2)], 16),
+        ("2^10", [(index, index + 1) for index in range(0, 10, 2)], 16),
         ("2^21", [(0, 1)], 24),
-        ("2^12", [(0, at) for at in range(1, 12)], 24),
+        ("2^12", [(0, index) for index in range(1, 12)], 24),
         ("2^1 3^7", [(0, 1)], 18),
         ("3^7", all_pairs(3), 27),
         ("5^4", [(0, 1)], 125),

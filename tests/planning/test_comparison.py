@@ -10,8 +10,8 @@ from taguchi_app.compare import workflow
 from taguchi_app.compare.statistics.convergence import mean_curve
 from taguchi_app.planning.comparison import parse_problems, summarise_trials
 from taguchi_app.planning.problem import stored_path, stored_problem
+from taguchi_app.planning.solver_target import AnySolverTarget
 from taguchi_app.planning.solvers.search import solve
-from taguchi_app.planning.targets import AnySolverTarget
 from taguchi_app.tuning.study_file import read_study
 
 SEARCHES = ("ga", "hs", "vdo")

@@ -19,10 +19,10 @@ def with_products(**changes):
 def test_the_optimum_is_proven_and_passes_the_audit():
     problem = stored_problem(11)
     result = solve_exact(problem)
-    found = audit(problem, result.plan)
+    audited = audit(problem, result.plan)
     assert result.proven
-    assert found.violations == []
-    assert found.cost == pytest.approx(result.cost) == pytest.approx(result.bound)
+    assert audited.violations == []
+    assert audited.cost == pytest.approx(result.cost) == pytest.approx(result.bound)
 
 
 def test_a_fixed_supply_is_kept_and_costs_more():
