@@ -35,9 +35,9 @@ from taguchi_app.planning.solvers.solver import PAPER
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table
 from taguchi_app.tables.reader import read_table
-from taguchi_app.tuning.running.identity import BUILT_IN, SOLVER_CODE, Identity
+from taguchi_app.tuning.resume.identity import BUILT_IN, SOLVER_CODE, Identity
+from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.runner import RunOptions, open_runner
-from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 
 _COLUMNS = ("exact", *SOLVERS)

@@ -178,7 +178,7 @@ def _try_shortcuts(check: Callable[[], None]) -> None:
     """Run `check` in a worker process, where a crash is harmless, and record the outcome."""
     # Imported late, because this runs only once and only with an untested Numba.
     from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
-    from taguchi_app.tuning.running.trial import Job
+    from taguchi_app.tuning.running.job import Job
     from taguchi_app.tuning.running.trial_files import TrialFiles
 
     job = Job(_CheckTarget(check), [], Path.cwd(), _CHECK_TIMEOUT_SECONDS)

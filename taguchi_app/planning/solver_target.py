@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.trials import Trial
 from taguchi_app.planning.solvers import SOLVERS
-from taguchi_app.tuning.running.trial import Evaluate, TrialError
+from taguchi_app.tuning.running.job import Evaluate, TrialError
 
 if TYPE_CHECKING:
     from taguchi_app.planning.problem import Problem

@@ -16,7 +16,7 @@ from taguchi_app.core.trials import Trial
 from taguchi_app.planning.digests import results_version
 from taguchi_app.planning.solver_target import SolverTarget
 from taguchi_app.planning.solvers import SEARCHES, check_params, solver_class
-from taguchi_app.tuning.running.identity import BUILT_IN, FIXED_PARAMS, SOLVER_CODE
+from taguchi_app.tuning.resume.identity import BUILT_IN, FIXED_PARAMS, SOLVER_CODE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets.fingerprint import file_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget, prepare_target
