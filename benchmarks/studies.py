@@ -24,10 +24,10 @@ from taguchi_app.lab.worksheet import design
 from taguchi_app.planning.solvers.search import warm_up
 from taguchi_app.planning.targets import prepare_any_target
 from taguchi_app.tables.writer import write_table
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.progress import Advance, Progress
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import read_study
-from taguchi_app.tuning.workflow import StudyPlan
 
 PROGRAM = ("-m", "taguchi_app")
 SCRIPT = (str(Path(__file__).resolve().with_name("calls.py")),)
@@ -59,6 +59,8 @@ CASES = {
 
 
 class PhaseTimer(Progress):
+    """Adds up the time spent in phases of trials, in place of showing progress."""
+
     seconds = 0.0
 
     @contextmanager
@@ -69,9 +71,10 @@ class PhaseTimer(Progress):
 
 
 def measure_command(*arguments: str) -> tuple[float, float]:
-    """Seconds, and the most megabytes that all its processes held at once."""
+    """Run a command. Return its seconds, and the peak memory of all its processes in megabytes."""
     with tempfile.TemporaryDirectory() as folder:
-        started, peak = time.perf_counter(), 0
+        started = time.perf_counter()
+        peak = 0
         command = [sys.executable, "-m", "taguchi_app", *arguments]
         quiet = subprocess.DEVNULL
         process = psutil.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
@@ -92,7 +95,7 @@ def trial_seconds(plan: StudyPlan, jobs: int) -> float:
 
 
 def time_case(checkout: Path, folder: Path, arguments: Sequence[str]) -> tuple[float, float]:
-    """Seconds on the clock, and of CPU with child processes, which Windows does not report."""
+    """Return a case's wall and CPU seconds. CPU includes child processes, except on Windows."""
     variables = os.environ | {
         "PYTHONPATH": str(checkout),
         # The solvers compile in each new folder, and Python's own bytecode only once for all.
@@ -101,11 +104,16 @@ def time_case(checkout: Path, folder: Path, arguments: Sequence[str]) -> tuple[f
         "PYTHONDONTWRITEBYTECODE": "",
     }
     folder.mkdir(exist_ok=True)
-    started, before = time.perf_counter(), os.times()
+    started = time.perf_counter()
+    before = os.times()
     done = subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=variables, capture_output=True, check=False
     )
-    seconds, cpu = time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
+    seconds = time.perf_counter() - started
+    after = os.times()
+    cpu = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
     if done.returncode:
         raise SystemExit(f"{arguments} failed in {checkout}:\n{done.stderr.decode()}")
     if "--report-only" in arguments:
@@ -116,7 +124,7 @@ def time_case(checkout: Path, folder: Path, arguments: Sequence[str]) -> tuple[f
 def write_tables(folder: Path) -> None:
     noise = np.random.default_rng(1)
     for name, factors in (("L9", 4), ("L27", 10)):
-        runs = design({f"x{at}": [1, 2, 3] for at in range(factors)}, randomize=True)
+        runs = design({f"x{number}": [1, 2, 3] for number in range(factors)}, randomize=True)
         for column in ("y1", "y2", "y3"):
             runs[column] = (20 + 2 * runs.x0 + runs.x1 + noise.normal(size=len(runs))).round(2)
         write_table(folder / f"{name}.csv", runs)
@@ -124,7 +132,7 @@ def write_tables(folder: Path) -> None:
 
 
 def against_baseline(baseline: Path, parts: Sequence[str], repeats: int) -> None:
-    """The checkouts take turns, so that a change in the machine's load meets both."""
+    """Print times beside the baseline's. The checkouts alternate, so that load affects both."""
     checkouts = {"baseline": baseline, "now": Path(__file__).resolve().parents[1]}
     print("| Case | Baseline, s | Now, s | Share | Baseline, CPU s | Now, CPU s | Share |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
@@ -160,9 +168,12 @@ def main() -> None:
         print(f"| `{' '.join(command)}` | {seconds:.2f} | {megabytes:.0f} |", flush=True)
     study = read_study("ga")
     plan = StudyPlan(study, prepare_any_target(study))
-    one, two = trial_seconds(plan, 1), trial_seconds(plan, 2)
-    print(f"\nThe trials of `run ga`: {one:.1f} s on one worker, {two:.1f} s on two: ", end="")
-    print(f"{one / two:.2f} times as fast.")
+    serial = trial_seconds(plan, jobs=1)
+    parallel = trial_seconds(plan, jobs=2)
+    print(
+        f"\nThe trials of `run ga`: {serial:.1f} s on one worker, {parallel:.1f} s on two: "
+        f"{serial / parallel:.2f} times as fast."
+    )
 
 
 if __name__ == "__main__":

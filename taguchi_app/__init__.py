@@ -10,7 +10,7 @@ from taguchi_app._version import __version__
 from taguchi_app.core.errors import InputError, Question, WorkError
 
 if TYPE_CHECKING:
-    from taguchi_app.analysis.responses import CombinedAnalysis
+    from taguchi_app.analysis.combined import CombinedAnalysis
     from taguchi_app.analysis.result import Analysis
     from taguchi_app.compare.result import ComparisonResult
     from taguchi_app.comparing import compare_studies
@@ -19,12 +19,11 @@ if TYPE_CHECKING:
     from taguchi_app.lab.analyze import analyze
     from taguchi_app.lab.worksheet import design
     from taguchi_app.studies import run_study
-    from taguchi_app.tuning.interruption import interrupted_trials
-    from taguchi_app.tuning.result import TuneResult
+    from taguchi_app.tuning.api import TuneResult, tune
+    from taguchi_app.tuning.run import interrupted_trials
     from taguchi_app.tuning.status import StudyStatus, status
     from taguchi_app.tuning.study_file import Command
     from taguchi_app.tuning.suggesting.workflow import suggest
-    from taguchi_app.tuning.tune import tune
 
 __all__ = [
     "Analysis",
@@ -57,16 +56,16 @@ _HOMES = {
     "ComparisonResult": "compare.result",
     "CustomGoal": "core.goals.custom",
     "StudyStatus": "tuning.status",
-    "TuneResult": "tuning.result",
+    "TuneResult": "tuning.api",
     "analyze": "lab.analyze",
     "compare_studies": "comparing",
     "design": "lab.worksheet",
-    "interrupted_trials": "tuning.interruption",
+    "interrupted_trials": "tuning.run",
     "load_params": "core.params",
     "run_study": "studies",
     "status": "tuning.status",
     "suggest": "tuning.suggesting.workflow",
-    "tune": "tuning.tune",
+    "tune": "tuning.api",
 }
 
 

@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, analyze, design, tune
-from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_schema import TARGET_KEYS
+from taguchi_app.tuning.study import TARGET_KEYS, Study
 from tests.conftest import ROOT
 from tests.tuning.helpers import write_study
 
@@ -81,9 +80,9 @@ def test_all_refuse_the_same(analysis_of, keys, words):
 
 @pytest.mark.parametrize("pool", [["b:a"], "b : a", [["b", "a"]]])
 def test_all_take_any_case_of_a_goal_and_either_order_of_a_pair(analysis_of, pool):
-    found = analysis_of(goal="TARGET", target_value=9, interactions=["a:b"], pool=pool)
-    assert (found["goal"], found["target"]) == ("target", 9)
-    assert list(found["anova_details"]["mean"]["pooled"]) == ["a:b"]
+    document = analysis_of(goal="TARGET", target_value=9, interactions=["a:b"], pool=pool)
+    assert (document["goal"], document["target"]) == ("target", 9)
+    assert list(document["anova_details"]["mean"]["pooled"]) == ["a:b"]
 
 
 def test_the_target_value_has_two_names(cli):
@@ -98,7 +97,7 @@ def test_the_target_value_has_two_names(cli):
     assert both.responses["y1"].target == 9
 
 
-def test_an_error_spells_its_cure_for_the_caller(cli):
+def test_an_error_spells_its_hint_for_the_caller(cli):
     sheet = filled(design(FACTORS))
     sheet.to_csv("runs.csv", index=False)
     with pytest.raises(InputError, match="target=1 and target_value=2 differ"):
@@ -117,7 +116,23 @@ def test_tune_takes_and_documents_every_key():
     keys = {field.name for field in fields(Study)} | set(TARGET_KEYS)
     what_to_run = {"command", "function", "solver", "budget", "response", "stop"}
     assert keys - arguments == {"folder", "callable_keys", "format", *what_to_run}
-    assert set(re.findall(r"^    (\w+):", inspect.getdoc(tune), re.MULTILINE)) == arguments
+    assert set(re.findall(r"^    ([a-z_]+):", inspect.getdoc(tune), re.MULTILINE)) == arguments
+
+
+def test_tune_passes_on_every_key_that_it_takes(monkeypatch):
+    passed = {}
+
+    def capture(keys):
+        passed.update(keys, **keys["target"])
+        raise InputError("captured")
+
+    arguments = set(inspect.signature(tune).parameters) - {"target", "target_value"}
+    keys = arguments & {*(field.name for field in fields(Study)), *TARGET_KEYS}
+    given = {key: [key] for key in keys}
+    monkeypatch.setattr("taguchi_app.tuning.api.read_study", capture)
+    with pytest.raises(InputError, match="captured"):
+        tune(objective, **given)
+    assert {key: passed.get(key) for key in keys} == given
 
 
 @pytest.mark.parametrize(

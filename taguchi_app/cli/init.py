@@ -1,4 +1,4 @@
-"""`init`: a small study that runs as it is."""
+"""The command `init`, which writes a starter study."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`run`: run or resume a study."""
+"""The command `run`, which runs or resumes a study."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -65,10 +65,9 @@ def command(
       taguchi-app run my-study/study.toml --dry-run
       taguchi-app run my-study/study.toml --trials 400 --jobs 8
     """
-    from taguchi_app.planning.targets import prepare_any_target
+    from taguchi_app.studies import run_studies
     from taguchi_app.tuning.running.progress import ShownProgress
     from taguchi_app.tuning.running.runner import RunOptions
-    from taguchi_app.tuning.study_runs import run_studies
 
     options = RunOptions(
         out=out,
@@ -80,20 +79,20 @@ def command(
         keep_going=keep_going,
         progress=ShownProgress(),
     )
-    study_keys = {"seed": seed, "replicates": replicates, "trials": trials}
-    runs = run_studies(
-        study,
-        options,
-        study_keys | {"keep_predicted": keep_predicted or None, "time_limit": time_limit},
-        {"budget": budget, "response": response, "stop": stop},
-        dry_run=dry_run,
-        prepare=prepare_any_target,
-    )
+    study_keys = {
+        "seed": seed,
+        "replicates": replicates,
+        "trials": trials,
+        "keep_predicted": True if keep_predicted else None,
+        "time_limit": time_limit,
+    }
+    solver_keys = {"budget": budget, "response": response, "stop": stop}
+    runs = run_studies(study, options, study_keys, solver_keys, dry_run=dry_run)
     if as_json:
         documents = {run.source: run.document for run in runs}
         terminal.print_json(documents if study == "all" else documents[study])
         return
     for position, run in enumerate(runs):
-        if position or not dry_run:
+        if position > 0 or not dry_run:  # a blank line after the progress or the last summary
             terminal.write("")
         terminal.show(run.summary)

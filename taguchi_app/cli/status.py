@@ -1,4 +1,4 @@
-"""`status`: where a study stands, from another terminal."""
+"""The command `status`, which shows a study's progress from another terminal."""
 
 from pathlib import Path
 from typing import Annotated
@@ -19,8 +19,8 @@ def command(
     """
     from taguchi_app.tuning.status import status, status_summary
 
-    found = status(folder)
+    study_status = status(folder)
     if as_json:
-        terminal.print_json(found)
+        terminal.print_json(study_status)
     else:
-        terminal.show(status_summary(found, folder))
+        terminal.show(status_summary(study_status, folder))

@@ -1,1 +1,1 @@
-"""Internal: studies, targets, the runner, the trial store and parameter files."""
+"""Internal: tuning studies. Start reading at `run.py`."""

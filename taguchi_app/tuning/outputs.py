@@ -1,6 +1,7 @@
-"""The files that a study leaves."""
+"""A study's output folder, and its files: params.json, analysis.json, trials.csv and the report."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app.analysis.views import level_series
+from taguchi_app.core.errors import WorkError
+from taguchi_app.core.factors import Factor
 from taguchi_app.core.files import plain, to_json, write_text
+from taguchi_app.core.front_end import same_call
 from taguchi_app.core.params import PARAMS_FILE, write_params
 from taguchi_app.core.trials import Phase, Trial
-from taguchi_app.lab.plan import FRAME_PLAN, WorksheetPlan, attach_plan, plan_of, with_values
-from taguchi_app.reporting.document import Report
+from taguchi_app.designs.layout import Design
+from taguchi_app.lab.plan import FRAME_PLAN, attach_plan, with_values
 from taguchi_app.reporting.manifest import (
     ANALYSIS_FILES,
     refuse_foreign_files,
@@ -26,176 +30,229 @@ from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE, study_text
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import all_warnings
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
+from taguchi_app.tuning.running.trial_files import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.study import Study
 
-_log = logging.getLogger(__name__)
+REPORTS = Path("reports")  # holds the output folders that the user did not name
 TRIALS_FILE = "trials.csv"
+# The columns that `trial_table` always has, so that no factor can take one of these names.
+RESERVED_COLUMNS = (
+    "phase",
+    "round",
+    "run",
+    "instance",
+    "replicate",
+    "seed",
+    "status",
+    "response",
+    "seconds",
+    "raw_response",
+    "counted_as",
+    "failure_reason",
+    "output_tail",
+)
+
+_log = logging.getLogger(__name__)
+_ANALYSIS_FILE = "analysis.json"
 _NO_ANALYSIS = {"format": 1, "runs": [], "effects": {}, "anova": {}, "best": {}, "prediction": {}}
+_MAX_METRIC_COLUMNS = 500
+
+
+def folder_name(study: Study) -> str:
+    """Return the name of the study's output folder within `REPORTS`."""
+    name = re.sub(r'[<>:"/\\|?*]', "_", study.name)
+    # In a checkout, reports/shipped holds the published results, which no command may replace.
+    if name.casefold() == "shipped" and (REPORTS / "shipped" / "README.md").is_file():
+        return f"{name}-study"
+    return name
 
 
 def check_outputs(out: Path) -> None:
-    """Refuse a folder in which a study's files would replace the user's own."""
+    """Raise InputError if a study's files would replace files of the user's in `out`."""
     refuse_foreign_files(out, (PARAMS_FILE, TRIALS_FILE, *ANALYSIS_FILES, STATUS_FILE, STORE_FILE))
 
 
 def write_outputs(record: StudyRecord, out: Path) -> None:
+    """Write a finished study's files. The report is drawn only if its content has changed."""
+    _log.debug("Writing the parameters, tables and report to %s.", out)
+    study = record.study
+    try:
+        with saving(out) as scratch:
+            write_params(scratch / PARAMS_FILE, study.name, record.params, provenance(record))
+            write_table(scratch / TRIALS_FILE, _with_levels_spelt_out(study, record.trials))
+            write_text(scratch / _ANALYSIS_FILE, to_json(analysis_document(record)))
+        _write_next_study(record, out)
+        _write_report(record, out)
+    except OSError as error:
+        raise WorkError(
+            f"Cannot write the results to {out}: {error.strerror or error}. Free some disk space "
+            f"or check the folder's permissions. Every trial is kept: {same_call()} resumes."
+        ) from None
+
+
+def write_trials(study: Study, table: pd.DataFrame, out: Path) -> None:
+    """Write trials.csv alone, for a study that was interrupted."""
     with saving(out) as scratch:
-        write_params(scratch / PARAMS_FILE, record.study.name, record.params, provenance(record))
-        write_table(scratch / TRIALS_FILE, _as_listed(record.study, record.trials))
-        write_text(scratch / "analysis.json", to_json(analysis_document(record)))
-    _write_next_study(record, out)
-    sources = (PARAMS_FILE, TRIALS_FILE, "analysis.json")
-    write_unless_current(out, sources, lambda: _write_report(record, out), lambda: _report(record))
+        write_table(scratch / TRIALS_FILE, _with_levels_spelt_out(study, table))
+
+
+def _with_levels_spelt_out(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    # An empty cell means an inactive factor, so the level None has to be written as text.
+    levels = {
+        factor.name: pd.Series(list(map(level_cell, table[factor.name])), dtype=object)
+        for factor in study.factors
+    }
+    return pd.DataFrame({**table, **levels})
 
 
 def _write_next_study(record: StudyRecord, out: Path) -> None:
-    """One from an earlier run goes, if there is no follow-up now, unless it has been edited."""
+    """Write the follow-up, or remove an outdated one. A file that the user edited is kept."""
     text = study_text(record.next_study, out) if record.next_study else None
-    if not write_unless_edited(out, NEXT_STUDY_FILE, text) and text:
+    is_written = write_unless_edited(out, NEXT_STUDY_FILE, text)
+    if text and not is_written:
         _log.warning(
             "%s has been edited, so it is kept. Rename it to get this run's follow-up.",
             out / NEXT_STUDY_FILE,
         )
 
 
-def write_trials(study: Study, trials: pd.DataFrame, out: Path) -> None:
-    with saving(out) as scratch:
-        write_table(scratch / TRIALS_FILE, _as_listed(study, trials))
-
-
-def _as_listed(study: Study, trials: pd.DataFrame) -> pd.DataFrame:
-    # An empty cell is an inactive factor, so the level None is spelt out.
-    spelt = {
-        factor.name: pd.Series(list(map(level_cell, trials[factor.name])), dtype=object)
-        for factor in study.factors
-    }
-    return pd.DataFrame({**trials, **spelt})
-
-
-def _report(record: StudyRecord) -> Report:
-    from taguchi_app.tuning.report.page import study_report  # only `out` needs it
-
-    return study_report(record)
-
-
 def _write_report(record: StudyRecord, out: Path) -> None:
-    from taguchi_app.tuning.report.page import write_study_report  # only `out` needs it
+    from taguchi_app.tuning.report import page  # a study without `out` never needs it
 
-    write_study_report(record, out)
+    sources = (PARAMS_FILE, TRIALS_FILE, _ANALYSIS_FILE)
+    write_unless_current(
+        out,
+        sources,
+        lambda: page.write_study_report(record, out),
+        lambda: page.study_report(record),
+    )
 
 
 def analysis_document(record: StudyRecord) -> dict[str, Any]:
-    # Without an analysis, the plan tells readers of trials.csv the goal and the constraints.
-    no_analysis = _NO_ANALYSIS | {"plan": plain(record.trials.attrs.get(FRAME_PLAN))}
+    """Return the content of analysis.json."""
     return {
-        **(record.analysis.to_dict() if record.analysis else no_analysis),
+        **(record.analysis.to_dict() if record.analysis else _NO_ANALYSIS),
+        # A reader of trials.csv takes the goal, the factors and the constraints from here.
+        "plan": plain(record.trials.attrs.get(FRAME_PLAN)),
         "warnings": list(all_warnings(record)),
         "params": dict(record.params),
         "confirmation": None,
-        "validation": plain(record.validation),
+        "validation": record.validation_document,
         "measured": plain(record.measured),
         "rounds": [],
-        **plain(record.account.results()),
+        **plain(record.search_report.results()),
     }
 
 
 def provenance(record: StudyRecord) -> dict[str, Any]:
-    """Nothing here depends on the clock or the workers, so equal studies give equal files."""
+    """Return the part of params.json that says how the parameters were found.
+
+    Nothing in it depends on the clock or on the workers, so equal studies give equal files.
+    """
+    study = record.study
     return {
-        "study": record.study.name,
+        "study": study.name,
         "command": record.command,
         "target": record.target,
         "command_line": record.command_line,
-        "goal": record.study.goal.name,
-        "target_value": record.study.goal.target,
+        "goal": study.goal.name,
+        "target_value": study.goal.target,
         "response": record.response,
-        "seed": record.study.seed,
+        "seed": study.seed,
         "method": record.method,
         "array": record.design.array_name,
-        "factors": {
-            factor.name: plain(factor.range) | {"levels": factor.levels}
-            if factor.range
-            else factor.levels
-            for factor in record.study.factors
-        },
-        "instances": [instance.name for instance in record.study.instances],
+        "factors": {factor.name: _levels_and_range(factor) for factor in study.factors},
+        "instances": [instance.name for instance in study.instances],
         "replicates": record.replicates,
         "trials": record.trial_counts,
         "failed_trials": len(record.failures),
         "chosen_as": None,
         "cut_short": record.cut_short,
-        "baseline": record.study.baseline,
-        "validation": plain(record.validation),
+        "baseline": study.baseline,
+        "validation": record.validation_document,
         "versions": record.versions,
-        **record.account.provenance(),
+        **record.search_report.provenance(),
     }
 
 
-OWN_COLUMNS = (
-    *("phase", "round", "run", "instance", "replicate", "seed", "status", "response", "seconds"),
-    *("raw_response", "counted_as", "failure_reason", "output_tail"),
-)
-_MOST_METRICS = 500
+def _levels_and_range(factor: Factor) -> Any:
+    if factor.range:
+        return plain(factor.range) | {"levels": factor.levels}
+    return factor.levels
 
 
-def trial_table(study: Study, trials: Sequence[Trial]) -> pd.DataFrame:
-    names = [instance.name for instance in study.all_instances]
+def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.DataFrame:
+    """Build the table of trials.csv and of `TuneResult.trials`, with one row for each trial.
+
+    The table carries the study's plan, so `analyze` and `suggest` can read it without options.
+
+    Args:
+        study: The study that ran.
+        design: The array that its search began with.
+        trials: Its scored trials.
+    """
+    instance_names = [instance.name for instance in study.all_instances]
+    factor_columns = {
+        factor.name: level_series(trial.settings.get(factor.name, pd.NA) for trial in trials)
+        for factor in study.factors
+    }
     table = pd.DataFrame(
         {
             "phase": [str(trial.phase) for trial in trials],
             "round": [trial.round for trial in trials],
             "run": [trial.run for trial in trials],
-            **{
-                factor.name: level_series(
-                    trial.settings.get(factor.name, pd.NA) for trial in trials
-                )
-                for factor in study.factors
-            },
-            "instance": [names[trial.instance] for trial in trials],
+            **factor_columns,
+            "instance": [instance_names[trial.instance] for trial in trials],
             "replicate": [trial.replicate for trial in trials],
             "seed": [trial.seed for trial in trials],
             "status": [str(trial.status) for trial in trials],
-            "response": _numbers([entry.response for entry in trials]),
+            "response": _numbers([trial.response for trial in trials]),
             "seconds": [round(trial.seconds, 6) for trial in trials],
             "raw_response": _numbers([trial.value for trial in trials]),
-            "counted_as": _numbers([e.reading if e.failed else None for e in trials]),
+            "counted_as": _numbers([trial.reading if trial.failed else None for trial in trials]),
             "failure_reason": [trial.reason for trial in trials],
             "output_tail": [trial.output for trial in trials],
         }
     )
-    further = {}
-    for name, column in _further_columns(trials):
-        while name in table or name in further:
-            name = f"metric_{name}" if isinstance(column, pd.Series) else f"_{name}"
-        further[name] = column
-    if further:
-        table = pd.concat([table, pd.DataFrame(further)], axis=1)
-    attach_plan(table, _plan(study, trials))
+    optional_columns = {}
+    for name, prefix, column in _optional_columns(trials):
+        while name in table or name in optional_columns:
+            name = prefix + name
+        optional_columns[name] = column
+    if optional_columns:
+        table = pd.concat([table, pd.DataFrame(optional_columns)], axis=1)
+    factors = _factors_as_run(study, trials)
+    attach_plan(table, replace(study, factors=factors, array=design.array_name))
     return table
 
 
-def _plan(study: Study, trials: Sequence[Trial]) -> WorksheetPlan:
-    """For `analyze` and `suggest`, which read the same from the analysis.json beside a file."""
-    first_round = [one.settings for one in trials if one.phase == Phase.DESIGN and one.round == 1]
+def _optional_columns(trials: Sequence[Trial]) -> Iterator[tuple[str, str, Any]]:
+    """Yield the columns of the target's other values and of kept files, where there are any.
+
+    Each comes as its name, a prefix to add if that name is taken, and its cells.
+    """
+    metrics = [trial.other_values for trial in trials]
+    names = dict.fromkeys(name for values in metrics for name in values)
+    for name in list(names)[:_MAX_METRIC_COLUMNS]:
+        yield name, "metric_", pd.to_numeric(pd.Series([values.get(name) for values in metrics]))
+    if any(trial.trial_dir for trial in trials):
+        yield "trial_dir", "_", [trial.trial_dir or "" for trial in trials]
+    if any(trial.log for trial in trials):
+        yield "log", "_", [trial.log or "" for trial in trials]
+
+
+def _factors_as_run(study: Study, trials: Sequence[Trial]) -> tuple[Factor, ...]:
+    """Return the factors with the levels of the first round, which is the one that is analysed."""
+    first_round = [
+        trial.settings for trial in trials if trial.phase == Phase.DESIGN and trial.round == 1
+    ]
     factors = []
     for factor in study.factors:
-        # Adaptive rounds choose values of their own within a range.
-        values = {run[factor.name] for run in first_round if factor.name in run}
-        factors.append(replace(factor, levels=()) if factor.range and len(values) > 1 else factor)
-    return replace(plan_of(study), factors=with_values(factors, first_round))
-
-
-def _further_columns(trials: Sequence[Trial]) -> Iterator[tuple[str, Any]]:
-    """The target's other numbers, and the files kept, where there are any."""
-    metrics = [trial.other_values for trial in trials]
-    names = dict.fromkeys(name for found in metrics for name in found)
-    for name in list(names)[:_MOST_METRICS]:
-        yield name, pd.to_numeric(pd.Series([found.get(name) for found in metrics]))
-    if any(trial.trial_dir for trial in trials):
-        yield "trial_dir", [trial.trial_dir or "" for trial in trials]
-    if any(trial.log for trial in trials):
-        yield "log", [trial.log or "" for trial in trials]
+        values = {settings[factor.name] for settings in first_round if factor.name in settings}
+        # Within a range, adaptive rounds choose their own values in place of the levels.
+        has_own_values = factor.range is not None and len(values) > 1
+        factors.append(replace(factor, levels=()) if has_own_values else factor)
+    return with_values(factors, first_round)
 
 
 def _numbers(values: list[float | None]) -> pd.Series:

@@ -1,4 +1,7 @@
-"""The progress of a running study."""
+"""The progress of a running study: its status, its pace and its time limit.
+
+`status.py` reads from outside what the tracker publishes. It is apart so that it imports quickly.
+"""
 
 import math
 import time
@@ -10,7 +13,7 @@ from dataclasses import replace
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.optimizer.ranking import best_tried, mean_result
-from taguchi_app.tuning.running.repeating import repeating
+from taguchi_app.tuning.running.periodic import repeating
 from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.searches.base import Search
 from taguchi_app.tuning.status import (
@@ -21,17 +24,141 @@ from taguchi_app.tuning.status import (
     write_status,
 )
 
-# Time is held back for what comes later: its estimate with a margin, up to a share of the limit.
-_MARGIN = 1.5
-_MOST_HELD = {Phase.CONFIRMATION: 0.25, Phase.VALIDATION: 0.35}
-# A validation of fewer pairs says nothing, so for these it may have a larger share.
-LEAST_PAIRS, _MOST_FOR_LEAST = 3, 0.65
-_WRITING_SECONDS, _MOST_FOR_WRITING = 3, 0.1
+MIN_VALIDATION_PAIRS = 3  # fewer give no verdict
+
+_PUBLISH_EVERY_SECONDS = 0.2
+# Ranking gets slower as trials add up. Beyond this many, it may take only this share of the time.
+_TRIALS_CHEAP_TO_RANK = 500
+_RANKING_SHARE = 0.02
+
+# The time reserved for a later phase is its estimate times a margin, up to a share of the limit.
+_RESERVE_MARGIN = 1.5
+_MAX_RESERVED_SHARE = {Phase.CONFIRMATION: 0.25, Phase.VALIDATION: 0.35}
+_MAX_SHARE_FOR_MIN_PAIRS = 0.65
+_WRITING_SECONDS = 3
+_MAX_SHARE_FOR_WRITING = 0.1
 _RESTART_SECONDS = 1
 
 
+class Tracker:
+    """Follows a study's trials as they end, for the progress display and for status.json.
+
+    Attributes:
+        chosen: The settings that the search chose, once it has ended.
+        ran_trials: Whether any trial was run, as opposed to read from the store.
+        cut_short: Whether the time limit ended the study.
+    """
+
+    def __init__(self, search: Search, runner: Runner, pace: "Pace") -> None:
+        self.chosen: Settings | None = None
+        self.ran_trials = False
+        self.cut_short = False
+        self._search = search
+        self._runner = runner
+        self._pace = pace
+        self._instance_names = [instance.name for instance in search.study.all_instances]
+        self._failure_count = 0
+        self._last_failures: deque[FailedTrial] = deque(maxlen=FAILURES_KEPT)
+        self._incumbent: tuple[Settings | None, float | None] = None, None
+        self._incumbent_inputs: tuple[int, Settings | None] | None = None
+        self._next_ranking_time = 0.0
+        self._published: StudyStatus | None = None
+
+        runner.on_end = self._trial_ended
+        runner.is_late = pace.is_late
+        runner.progress.outlook = lambda: self.status().outlook()
+
+    def status(self, exact: bool = False) -> StudyStatus:
+        """Return the status now. In a large study the best so far may lag, unless `exact`."""
+        finished, planned = self._pace.ended.total(), self._pace.planned
+        params, mean = self._incumbent_and_mean(exact)
+        return StudyStatus(
+            state="running",
+            finished=finished,
+            planned=planned,
+            params=params,
+            mean=mean,
+            seconds_left=self._pace.seconds_left(),
+            failed=self._failure_count,
+            failures=tuple(self._last_failures),
+            cut_short=self.cut_short,
+            warnings=tuple(self._runner.cautions),
+        )
+
+    @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Keep status.json up to date during the block.
+
+        At the end the file says "finished", or "interrupted" if the block raised an exception.
+        """
+        out = self._runner.out
+        if out is None:
+            yield
+            return
+
+        def publish_if_changed() -> None:
+            status = self.status()
+            # The time left always changes, and a reader can count it down itself.
+            comparable = replace(status, seconds_left=None)
+            if comparable != self._published:
+                write_status(out, status)
+                self._published = comparable
+
+        publish_if_changed()
+        background = self._runner.background
+        background.callback(publish_if_changed)
+        background.enter_context(repeating(publish_if_changed, _PUBLISH_EVERY_SECONDS))
+        is_finished = False
+        try:
+            yield
+            is_finished = True
+        finally:
+            background.close()
+            last = replace(self.status(exact=True), state="interrupted", seconds_left=None)
+            if is_finished:
+                last = replace(last, state="finished", planned=last.finished)
+            write_status(out, last)
+
+    def _trial_ended(self, trial: Trial, is_new: bool) -> None:
+        self._pace.trial_ended(trial, is_new)
+        if is_new:
+            self.ran_trials = True
+        if trial.failed:
+            self._failure_count += 1
+            self._last_failures.append(failed_trial(trial, self._instance_names))
+
+    def _incumbent_and_mean(self, exact: bool) -> tuple[Settings | None, float | None]:
+        """Return the best settings so far and their mean result, ranking again if that is due."""
+        trial_count = len(self._runner.ended)
+        params = self.chosen if self.chosen is not None else self._search.leader()
+        inputs = trial_count, params
+        started = time.perf_counter()
+        is_due = exact or trial_count <= _TRIALS_CHEAP_TO_RANK or started >= self._next_ranking_time
+        if is_due and inputs != self._incumbent_inputs:
+            trials = list(self._runner.ended.values())
+            if params is None:
+                params = best_tried(self._search.study.goal, trials)
+            self._incumbent = params, mean_result(params, trials)
+            self._incumbent_inputs = inputs
+            self._next_ranking_time = started + (time.perf_counter() - started) / _RANKING_SHARE
+        return self._incumbent
+
+
 class Pace:
-    """`most_trials` is by phase, in order. `first_pass` trials try each run on each instance."""
+    """Estimates how long a study will take, and when each phase must end to meet its time limit.
+
+    Args:
+        most_trials: The largest number of trials in each phase, in the order of the phases.
+        first_pass: The number of trials that try each run of the array once on each instance.
+        worker_count: Returns the current number of workers, which can change on a cluster.
+        limit: The study's time limit in seconds, or None.
+        started: The `time.monotonic` at which the limit began to count.
+
+    Attributes:
+        ended: The number of trials that have ended in each phase.
+        phase: The phase of the last trial to end.
+        longest: The seconds that the slowest trial took.
+    """
 
     def __init__(
         self,
@@ -41,159 +168,88 @@ class Pace:
         limit: float | None,
         started: float,
     ) -> None:
-        self._most, self._first_pass, self._worker_count = (
-            dict(most_trials),
-            first_pass,
-            worker_count,
-        )
-        self._limit, self._started = limit, started
         self.ended: Counter[str] = Counter()
         self.phase = Phase.DESIGN
         self.longest = 0.0
-        self._worked = False
-        self._seconds = 0.0  # of every trial, stored ones too
-        self._new, self._first_began, self._last_ended = 0, math.inf, started
+        self._most_trials = dict(most_trials)
+        self._first_pass = first_pass
+        self._worker_count = worker_count
+        self._limit = limit
+        self._started = started
+        self._any_succeeded = False
+        self._trial_seconds = 0.0  # the sum over all trials, including those read from the store
+        self._new_trials = 0
+        self._first_new_start = math.inf
+        self._last_end = started
 
     def trial_ended(self, trial: Trial, is_new: bool) -> None:
+        """Count a trial, which `is_new` unless it was read from the store."""
         self.phase = trial.phase
-        self._seconds += trial.seconds
         self.ended[trial.phase] += 1
         self.longest = max(self.longest, trial.seconds)
-        self._worked = self._worked or trial.succeeded
-        self._last_ended = time.monotonic()
+        self._trial_seconds += trial.seconds
+        self._last_end = time.monotonic()
+        if trial.succeeded:
+            self._any_succeeded = True
         if is_new:
-            self._new += 1
-            self._first_began = min(self._first_began, self._last_ended - trial.seconds)
+            self._new_trials += 1
+            self._first_new_start = min(self._first_new_start, self._last_end - trial.seconds)
 
     @property
     def planned(self) -> int:
-        """At most. It shrinks as phases end."""
-        phases = list(self._most)
-        ahead = phases[phases.index(self.phase) :] if self.phase in phases else phases
-        to_come = sum(max(self._most[phase] - self.ended[phase], 0) for phase in ahead)
-        return self.ended.total() + to_come
+        """The most trials that the study can have. It falls if a phase ends with some unused."""
+        phases = list(self._most_trials)
+        if self.phase in phases:
+            phases = phases[phases.index(self.phase) :]
+        remaining = sum(max(self._most_trials[phase] - self.ended[phase], 0) for phase in phases)
+        return self.ended.total() + remaining
 
     def seconds_left(self) -> float | None:
-        """None before any trial has ended, unless there is a limit."""
-        now, estimates = time.monotonic(), []
+        """Estimate the time left. Without a limit, it is None until a trial has ended."""
+        now = time.monotonic()
+        estimates = []
         if self._limit:
             estimates.append(self._started + self._limit - now)
-        if ended := self.ended.total():
-            # What has passed since the last one ended counts, but for no more than one trial.
-            under_way = min(now - self._last_ended, self._seconds_each())
-            estimates.append((self.planned - ended) * self._seconds_each() - under_way)
+        ended = self.ended.total()
+        if ended:
+            per_trial = self._seconds_per_trial()
+            # The time since the last trial ended is progress too, but of one trial at most.
+            under_way = min(now - self._last_end, per_trial)
+            estimates.append((self.planned - ended) * per_trial - under_way)
         return max(min(estimates), 0) if estimates else None
 
     def is_late(self, phase: Phase) -> bool:
+        """Whether `phase` must stop now, to leave time for the later phases and the outputs."""
         if not self._limit:
             return False
-        held = min(_WRITING_SECONDS, _MOST_FOR_WRITING * self._limit)
+        reserve = min(_WRITING_SECONDS, _MAX_SHARE_FOR_WRITING * self._limit)
         # Without a result there is nothing to validate, and without an array nothing to confirm.
-        if self._worked and phase != Phase.VALIDATION:
-            held += self._held_for(Phase.VALIDATION, self._limit)
+        if self._any_succeeded and phase != Phase.VALIDATION:
+            reserve += self._reserve_for(Phase.VALIDATION, self._limit)
             if phase == Phase.DESIGN and self.ended[Phase.DESIGN] >= self._first_pass:
-                held += self._held_for(Phase.CONFIRMATION, self._limit)
-        return time.monotonic() > self._started + self._limit - held
+                reserve += self._reserve_for(Phase.CONFIRMATION, self._limit)
+        return time.monotonic() > self._started + self._limit - reserve
 
-    def _held_for(self, phase: Phase, limit: float) -> float:
-        if not (trials := self._most.get(phase)):
+    def _reserve_for(self, phase: Phase, limit: float) -> float:
+        trials = self._most_trials.get(phase)
+        if not trials:
             return 0
-        held = min(_MARGIN * self._seconds_for(trials), _MOST_HELD[phase] * limit)
+        estimate = _RESERVE_MARGIN * self._seconds_for(trials)
+        reserve = min(estimate, _MAX_RESERVED_SHARE[phase] * limit)
         if phase == Phase.VALIDATION:
-            least = self._seconds_for(min(2 * LEAST_PAIRS, trials))
-            return max(held, least if least < _MOST_FOR_LEAST * limit else 0)
-        return held
+            # The smallest validation that gives a verdict may take a larger share.
+            smallest = self._seconds_for(min(2 * MIN_VALIDATION_PAIRS, trials))
+            if smallest < _MAX_SHARE_FOR_MIN_PAIRS * limit:
+                return max(reserve, smallest)
+        return reserve
 
     def _seconds_for(self, trials: int) -> float:
         # The last trials leave some workers idle, and abandoning a trial restarts its worker.
-        return (trials + self._worker_count() - 1) * self._seconds_each() + _RESTART_SECONDS
+        return (trials + self._worker_count() - 1) * self._seconds_per_trial() + _RESTART_SECONDS
 
-    def _seconds_each(self) -> float:
-        """By the clock, which also sees planning and queues, once enough trials have ended."""
-        if self._new >= 2 * self._worker_count():
-            return (self._last_ended - self._first_began) / self._new
-        return self._seconds / max(self.ended.total(), 1) / self._worker_count()
-
-
-_LOOK_EVERY_SECONDS = 0.2
-_SHARE_OF_TIME = 0.02  # for ranking the trials, which grows with their number
-_CHEAP_TO_RANK = 500
-
-
-class Tracker:
-    def __init__(self, search: Search, runner: Runner, pace: Pace) -> None:
-        self._search, self._runner, self._pace = search, runner, pace
-        self._instances = [instance.name for instance in search.study.all_instances]
-        self._failures: deque[FailedTrial] = deque(maxlen=FAILURES_KEPT)
-        self._failed = 0
-        self._best: tuple[Settings | None, float | None] = None, None
-        self._ranked: object = None  # what `_best` was worked out from
-        self._next_ranking = 0.0
-        self.chosen: Settings | None = None
-        self.ran_trials = self.cut_short = False
-        runner.on_end, runner.is_late = self._trial_ended, pace.is_late
-        runner.progress.outlook = lambda: self.status().outlook()
-
-    def status(self, exact: bool = False) -> StudyStatus:
-        """Unless it must be `exact`, the best so far may lag in a study of many trials."""
-        pace = self._pace
-        return StudyStatus(
-            "running",
-            pace.ended.total(),
-            pace.planned,
-            *self._leader(exact),
-            pace.seconds_left(),
-            self._failed,
-            tuple(self._failures),
-            self.cut_short,
-        )
-
-    @contextmanager
-    def publishing(self) -> Iterator[None]:
-        """Keep status.json true. The study is finished if the block ends without an error."""
-        if (out := self._runner.out) is None:
-            yield
-            return
-        written = None
-
-        def now(exact: bool = False) -> StudyStatus:
-            return replace(self.status(exact), warnings=tuple(self._runner.cautions))
-
-        def publish() -> None:
-            nonlocal written
-            if (news := replace(latest := now(), seconds_left=None)) != written:
-                write_status(out, latest)
-                written = news
-
-        publish()
-        background = self._runner.background
-        background.callback(publish)
-        background.enter_context(repeating(publish, _LOOK_EVERY_SECONDS))
-        is_finished = False
-        try:
-            yield
-            is_finished = True
-        finally:
-            background.close()
-            last = replace(now(exact=True), state="interrupted", seconds_left=None)
-            if is_finished:
-                last = replace(last, state="finished", planned=last.finished)
-            write_status(out, last)
-
-    def _trial_ended(self, trial: Trial, is_new: bool) -> None:
-        self._pace.trial_ended(trial, is_new)
-        self.ran_trials = self.ran_trials or is_new
-        if trial.failed:
-            self._failed += 1
-            self._failures.append(failed_trial(trial, self._instances))
-
-    def _leader(self, exact: bool) -> tuple[Settings | None, float | None]:
-        count, named = len(self._runner.ended), self.chosen or self._search.leader()
-        started = time.perf_counter()
-        is_due = exact or count <= _CHEAP_TO_RANK or started >= self._next_ranking
-        if is_due and self._ranked != (count, named):
-            ended = list(self._runner.ended.values())
-            params = named or best_tried(self._search.study.goal, ended)
-            self._best, self._ranked = (params, mean_result(params, ended)), (count, named)
-            self._next_ranking = started + (time.perf_counter() - started) / _SHARE_OF_TIME
-        return self._best
+    def _seconds_per_trial(self) -> float:
+        """Estimate the wall time that one more trial adds to the study."""
+        if self._new_trials >= 2 * self._worker_count():
+            # Unlike the trials' own times, the clock includes planning and queueing.
+            return (self._last_end - self._first_new_start) / self._new_trials
+        return self._trial_seconds / max(self.ended.total(), 1) / self._worker_count()

@@ -1,40 +1,182 @@
-"""The record of a study."""
+"""The frozen record of what a study ran and found, from which every output is written."""
 
 from __future__ import annotations
 
 import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from enum import StrEnum
+from typing import Any, Protocol
 
 import pandas as pd
 
 from taguchi_app.analysis.records import Bounds
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.factors import Factor, Settings
+from taguchi_app.core.files import plain
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.document import Block, Section
 from taguchi_app.reporting.quantities import level_list
 from taguchi_app.tuning.study import Study
 
-Verdict = Literal["better", "worse", "no measurable gain", "baseline kept", "no baseline"]
+
+@dataclass(frozen=True, eq=False)
+class StudyRecord:
+    """Everything that is known of a finished study.
+
+    Attributes:
+        study: The study that ran.
+        target: What the trials ran, in words.
+        response: What a reading is, such as "response" or "percent above the optimum".
+        replicates: The number of seeds for each run of `design` on each instance.
+        design: The array that the search began with.
+        analysis: The analysis of `design`, or None if there is none.
+        params: The chosen settings.
+        baseline_name: What the report calls the baseline: "baseline" or "paper".
+        method: The name of the search.
+        search_report: The search's own part of the report and of the output files.
+        validation: None if there is neither a baseline nor held-out instances, or time ran out.
+        trials: The table that trials.csv holds.
+        round_count: The number of rounds in the search.
+        trial_counts: The number of trials in each phase.
+        failures: The trials that failed or timed out.
+        warnings: The study's warnings, apart from those of `analysis`.
+        target_findings: Returns the target's own blocks for the summary, given the words for the
+            baseline.
+        command: The command or call that repeats the study.
+        versions: The versions of Python, this package and the numerical libraries.
+        measured: What `params` measured, or None if they were never run.
+        command_line: The command that `params --format command` fills in.
+        cut_short: Whether the time limit ended the study.
+        next_study: The follow-up study, if a factor is best at an edge of its levels.
+    """
+
+    study: Study
+    target: str
+    response: str
+    replicates: int
+    design: Design
+    analysis: Analysis | None
+    params: Settings
+    baseline_name: str
+    method: str
+    search_report: SearchReport
+    validation: Validation | None
+    trials: pd.DataFrame
+    round_count: int
+    trial_counts: Mapping[str, int]
+    failures: tuple[Trial, ...]
+    warnings: tuple[str, ...]
+    target_findings: Callable[[str], Sequence[Block]]
+    command: str
+    versions: Mapping[str, str]
+    measured: Measurement | None = None
+    command_line: Mapping[str, Any] | None = None
+    cut_short: bool = False
+    next_study: Study | None = None
+
+    @property
+    def validation_document(self) -> dict[str, Any] | None:
+        """The validation as params.json holds it."""
+        return self.validation.to_dict() if self.validation else None
+
+    @property
+    def account(self) -> SearchReport:  # TEMPORARY
+        return self.search_report
+
+
+class SearchReport(Protocol):
+    """What a search contributes to the summary, the report and the output files.
+
+    Inherit from this class for the defaults. Only `methods` and `sections` have none.
+    """
+
+    @property
+    def analysed_part(self) -> str:
+        """The part of the search that the analysis covers, such as "the first round".
+
+        It is empty if the choice of settings rests on the analysed array alone.
+        """
+        return ""
+
+    def extent(self, record: StudyRecord) -> str:
+        """Name the search in a few words, such as "L9" or "6 adaptive rounds"."""
+        return record.design.array_name
+
+    def values_tried(self, factor: Factor) -> str:
+        """Describe the values that the search could give to `factor`."""
+        return level_list(factor.levels)
+
+    def why_no_analysis(self) -> str:
+        """Return a clause that explains a record without an analysis."""
+        return "no trial of the first round worked"
+
+    def findings(self, record: StudyRecord) -> list[str]:
+        """Return the search's sentences for the summary."""
+        return []
+
+    def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
+        """Return the search's sentences for the methods paragraph.
+
+        They must include `analysed`, the sentences that describe the analysis.
+        """
+
+    def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
+        """Return the report's sections between the answer and the validation.
+
+        They must include `analysed`, the sections that show the analysis.
+        """
+
+    def provenance(self) -> dict[str, Any]:
+        """Return the entries to add to the provenance in params.json."""
+        return {}
+
+    def results(self) -> dict[str, Any]:
+        """Return the entries to add to analysis.json."""
+        return {}
+
+
+class Verdict(StrEnum):
+    """How the chosen settings compare with the baseline. The values are written to params.json."""
+
+    BETTER = "better"
+    WORSE = "worse"
+    NO_MEASURABLE_GAIN = "no measurable gain"
+    BASELINE_KEPT = "baseline kept"  # the search chose the baseline itself
+    NO_BASELINE = "no baseline"
 
 
 @dataclass(frozen=True)
 class Validation:
-    """The chosen settings against the baseline, paired by instance and seed.
+    """The comparison of the chosen settings with the baseline, paired by instance and seed.
 
-    `gain` is in the units of `measure`, and above 0 where the chosen settings are better,
-    whatever the goal. `low` and `high` bound its 95% interval on the instances tried. They are
-    None, and so is `gain`, where the verdict is "baseline kept" or "no baseline". `new_instances`
-    bounds the gain with the instance as the unit, and `percent` is the gain as a percentage of
-    `baseline_mean`. Settings are never "better" if `fails_more`: they failed where the baseline
-    never did, or more often than chance explains.
+    If the verdict is `BASELINE_KEPT` or `NO_BASELINE`, only the chosen settings were run, and the
+    fields from `baseline_mean` on keep their defaults.
+
+    Attributes:
+        verdict: The conclusion.
+        measure: The quantity compared, such as "response" or "distance from the target".
+        instances: The names of the instances that were run.
+        held_out: Whether those instances were kept out of the search.
+        replicates: The number of different replicates.
+        pairs: The number of trials of each of the two settings.
+        chosen_mean: The mean of `measure` with the chosen settings.
+        chosen_failed: The number of their validation trials that failed.
+        baseline_mean: The mean of `measure` with the baseline.
+        baseline_failed: The number of its validation trials that failed.
+        gain: The mean difference. Whatever the goal, it is positive if the chosen are better.
+        low: The lower end of the gain's 95% confidence interval, on the instances that were run.
+        high: The upper end of that interval.
+        new_instances: The interval with the instance as the experimental unit, if there are
+            enough instances.
+        percent: The gain as a percentage of `baseline_mean`, where that has a meaning.
+        fails_more: Whether the chosen settings failed although the baseline never did, or failed
+            significantly more often. If so, the verdict is never `BETTER`.
     """
 
     verdict: Verdict
-    measure: str  # "response", "distance from the target", ...
+    measure: str
     instances: tuple[str, ...]
     held_out: bool
     replicates: int
@@ -52,83 +194,28 @@ class Validation:
 
     @property
     def holds_for_new_instances(self) -> bool:
-        """Instances that chose the settings would flatter them, so they have to be held out."""
-        beyond = self.new_instances is not None and self.new_instances.low > 0
-        return self.verdict == "better" and self.held_out and beyond
+        """Whether the gain is also shown for new instances like those that were run.
 
+        Only held-out instances can show that, since the tuning instances carry selection bias.
+        """
+        is_positive = self.new_instances is not None and self.new_instances.low > 0
+        return self.verdict == Verdict.BETTER and self.held_out and is_positive
 
-class SearchReport(Protocol):
-    """What is particular to the search that ran, and its share of every summary and file."""
-
-    @property
-    def analysed_part(self) -> str:
-        """What the analysis covers, as in "the first round", if the choice rests on more."""
-        return ""
-
-    def extent(self, record: StudyRecord) -> str:
-        """The search in a word or three, as in "L9" or "6 adaptive rounds"."""
-        return record.design.array_name
-
-    def values_tried(self, factor: Factor) -> str:
-        return level_list(factor.levels)
-
-    def why_no_analysis(self) -> str:
-        return "no trial of the first round worked"
-
-    def findings(self, record: StudyRecord) -> list[str]:
-        """Sentences for the summary."""
-        return []
-
-    def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
-        """Sentences for the methods paragraph, with the analysis's in their place."""
-
-    def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
-        """The report from the answer to the validation, with the analysis's in their place."""
-
-    def provenance(self) -> dict[str, Any]:
-        """Entries for params.json."""
-        return {}
-
-    def results(self) -> dict[str, Any]:
-        """Entries for analysis.json."""
-        return {}
-
-
-@dataclass(frozen=True, eq=False)
-class StudyRecord:
-    study: Study
-    target: str  # what was run, in words
-    response: str  # what a reading is: "response", "percent above the optimum", ...
-    replicates: int  # seeds for each run and instance of `design`
-    design: Design  # the array that the search began with
-    analysis: Analysis | None  # of `design`; None if none of its trials worked
-    params: Settings
-    baseline_name: str  # "baseline", or "paper"
-    method: str  # the name of the search
-    account: SearchReport
-    validation: Validation | None  # None without a baseline or held-out instances
-    trials: pd.DataFrame  # as in trials.csv
-    round_count: int
-    trial_counts: Mapping[str, int]  # by phase: design, confirmation, validation
-    failures: tuple[Trial, ...]
-    cautions: tuple[str, ...]  # beyond `analysis.warnings`
-    target_findings: Callable[[str], Sequence[Block]]  # given a phrase for the baseline
-    command: str  # repeats the study
-    versions: Mapping[str, str]
-    measured: Measurement | None = None  # of `params`; None if they were never run
-    command_line: Mapping[str, Any] | None = None  # what `params --format command` fills in
-    cut_short: bool = False  # by the time limit
-    next_study: Study | None = None  # the follow-up, where a factor is best at an edge
-
-
-Account = SearchReport  # FORWARD
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as built-in types, which users can print, pickle or serialise."""
+        return plain(self) | {"verdict": str(self.verdict)}
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """The mean response of those of a phase's `trials` that worked, or None if all `failed`.
+    """The mean response of the chosen settings in one phase.
 
-    `optimistic` is true where these trials helped to pick the settings.
+    Attributes:
+        value: The mean over the trials that succeeded, or None if all failed.
+        phase: The phase of those trials.
+        trials: The number of trials, including failed ones.
+        failed: The number that failed.
+        optimistic: Whether these trials helped to choose the settings, which biases the mean.
     """
 
     value: float | None
@@ -138,14 +225,33 @@ class Measurement:
     optimistic: bool
 
 
-def measure_choice(log: Sequence[Trial], chosen: Settings) -> Measurement | None:
-    """From the last phase that tried the settings, which owes the least to picking them."""
+def measure_choice(trials: Sequence[Trial], chosen: Settings) -> Measurement | None:
+    """Measure `chosen` in the last phase that ran them, which has the least selection bias."""
     for phase in (Phase.VALIDATION, Phase.CONFIRMATION, Phase.DESIGN):
-        own = [e.response for e in log if e.phase == phase and e.settings == chosen]
-        if own:
-            worked = [response for response in own if response is not None]
-            value = statistics.fmean(worked) if worked else None
+        in_phase = [trial for trial in trials if trial.phase == phase and trial.settings == chosen]
+        if in_phase:
+            responses = [trial.response for trial in in_phase if trial.response is not None]
             return Measurement(
-                value, str(phase), len(own), len(own) - len(worked), phase != Phase.VALIDATION
+                value=statistics.fmean(responses) if responses else None,
+                phase=str(phase),
+                trials=len(in_phase),
+                failed=sum(trial.failed for trial in in_phase),
+                optimistic=phase != Phase.VALIDATION,
             )
     return None
+
+
+# TEMPORARY, down to the forward: accept the keywords `account` and `cautions`.
+_init = StudyRecord.__init__
+
+
+def _init_with_old_names(self: StudyRecord, **fields: Any) -> None:  # TEMPORARY
+    for old, new in (("account", "search_report"), ("cautions", "warnings")):
+        if old in fields:
+            fields[new] = fields.pop(old)
+    _init(self, **fields)
+
+
+setattr(StudyRecord, "__init__", _init_with_old_names)  # noqa: B010  # TEMPORARY
+
+Account = SearchReport  # FORWARD

@@ -1,28 +1,33 @@
-"""A study from start to end."""
+"""Running a study from start to end: search, validate, and record the results.
+
+A study resumes by running again from the top, while the runner answers from the store every trial
+that has already ended.
+"""
 
 import functools
 import logging
+import os
 import platform
 import time
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from taguchi_app._version import __version__
-from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.core.files import plain
-from taguchi_app.core.front_end import option, same_call, study_key
+from taguchi_app.core.errors import InputError
+from taguchi_app.core.front_end import option, own_command, same_call, study_key
 from taguchi_app.core.params import validation_warning
 from taguchi_app.core.shell import as_text
 from taguchi_app.core.trials import UNNAMED, Phase
-from taguchi_app.core.wording import count
-from taguchi_app.tuning import checks
-from taguchi_app.tuning.identity import input_files, study_identity
+from taguchi_app.core.wording import count, duration
+from taguchi_app.tuning.checks import check_runnable, result_warnings, study_warnings
 from taguchi_app.tuning.next_study import next_study
 from taguchi_app.tuning.outputs import (
     TRIALS_FILE,
@@ -33,141 +38,133 @@ from taguchi_app.tuning.outputs import (
 )
 from taguchi_app.tuning.progress import Pace, Tracker
 from taguchi_app.tuning.record import StudyRecord, Validation, measure_choice
-from taguchi_app.tuning.running.folder import stored_changes
-from taguchi_app.tuning.running.identity import Identity
-from taguchi_app.tuning.running.input_files import InputFiles
+from taguchi_app.tuning.resume.folder import stored_changes
+from taguchi_app.tuning.resume.identity import Identity
+from taguchi_app.tuning.resume.input_files import InputFiles
+from taguchi_app.tuning.resume.study_identity import input_files, study_identity
+from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.progress import Progress
 from taguchi_app.tuning.running.runner import OutOfTime, Runner, RunOptions, open_runner
-from taguchi_app.tuning.running.trial import Job
 from taguchi_app.tuning.searches import search_for
 from taguchi_app.tuning.searches.base import SearchResult
-from taguchi_app.tuning.session import Session
-from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.session import Cell, Session
+from taguchi_app.tuning.study import Study, check_size
+from taguchi_app.tuning.study_file import StudySource
 from taguchi_app.tuning.targets.prepared import PreparedTarget
-from taguchi_app.tuning.validation import (
-    cells_in_time,
-    cut_short_caution,
-    validate,
-    with_failed_instances,
-)
+from taguchi_app.tuning.validation import cells_in_time, validate, with_failed_instances
 
 _log = logging.getLogger(__name__)
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba")
 
+_interrupted_trials: pd.DataFrame | None = None
+
 
 class StudyPlan:
-    """A study that has passed every check that needs no trial."""
+    """A study that is ready to run. Creating one makes every check that needs no trial.
+
+    Attributes:
+        study: The study.
+        prepared: Its target, checked and ready to load.
+        search: The search that the study asks for.
+        most_trials: The largest number of trials in each phase.
+        warnings: Warnings about the study, shown before the first trial and again in the result.
+        job: What a worker needs to run any of its trials.
+    """
 
     def __init__(self, study: Study, prepared: PreparedTarget) -> None:
         self._started = time.monotonic()
-        checks.check_runnable(study)
-        self.study, self.prepared = study, prepared
+        check_runnable(study)
+        self.study = study
+        self.prepared = prepared
         self.search = search_for(study)
         self.most_trials = self.search.most_trials()
         if study.validation_arms:
-            self.most_trials[Phase.VALIDATION] = (
-                study.validation_arms * self.search.validation_pairs()
-            )
-        checks.check_size(sum(self.most_trials.values()))
-        # Told before a trial, and after.
-        self.doubts = [*checks.ranges_of_two_values(study), *checks.lists_read_as_instances(study)]
-        is_command = study.target_kind == "command"
-        self.job = Job(
-            prepared.target,
-            [as_text(one.value) if is_command else one.value for one in study.all_instances],
-            study.folder,
-            study.timeout,
-            study.memory_limit,
-            built_in=study.target_kind == "solver",
-            external=is_command,
-            trial_folders=prepared.trial_folders,
-            logs=study.target_keys.logs,
-            first_trials=self.search.design.runs,
-            metric=study.target_keys.metric or study.target_keys.json_key or UNNAMED,
-        )
-
-    @cached_property
-    def _stored_state(self) -> tuple[Identity, InputFiles]:
-        """Taken together, so that any later edit is a change from what the identity records."""
-        inputs = input_files(self.study, self.prepared, isolate=True)
-        return study_identity(self.study, self.prepared, self.search), inputs
-
-    def is_stale(self, out: Path) -> bool:
-        """Whether `out` holds trials from before the study or its code was changed."""
-        return bool(stored_changes(out, *self._stored_state))
-
-    def runner(self, options: RunOptions) -> AbstractContextManager[Runner]:
-        """For any trials of this target, in the study or after it."""
-        if options.out:
-            identity, inputs = self._stored_state
-        else:
-            identity, inputs = Identity(), input_files(self.study, self.prepared, options.isolate)
-        options = self._one_at_a_time_if_needed(options)
-        shares_folder = not (self.job.built_in or self.study.target_keys.runs_in_trial_folder)
-        return open_runner(self.job, identity, options, inputs, shares_folder)
+            pairs = self.search.validation_pairs()
+            self.most_trials[Phase.VALIDATION] = study.validation_arms * pairs
+        check_size(sum(self.most_trials.values()))
+        self.warnings = list(study_warnings(study))
+        self.job = _make_job(study, prepared, first_trials=self.search.design.runs)
 
     def run(self, options: RunOptions, command: str) -> StudyRecord:
-        """`command` is how a reader of the report can repeat the study."""
-        study, prepared = self.study, self.prepared
+        """Run or resume the study, and write its outputs if `options` name a folder.
+
+        Args:
+            options: Where and how to run the trials.
+            command: The command or call that repeats the study, for the report.
+        """
         if options.out:
             check_outputs(options.out)
-        opening = self.runner(options)
-        for text in (*prepared.notes, *self.doubts):
-            _log.warning("%s", text)
-        with opening as runner:
-            session = Session(study, runner, prepared.response, options.keep_going)
-            first_pass = self.search.design.runs * len(study.tuning_instances)
-            limit = study.time_limit, self._started
-            pace = Pace(self.most_trials, first_pass, lambda: runner.worker_count, *limit)
+        runner_context = self.runner(options)  # this may add to the warnings
+        for warning in (*self.prepared.notes, *self.warnings):
+            _log.warning("%s", warning)
+
+        with runner_context as runner:
+            session = Session(self.study, runner, self.prepared.response, options.keep_going)
+            pace = Pace(
+                self.most_trials,
+                first_pass=self.search.design.runs * len(self.study.tuning_instances),
+                worker_count=lambda: runner.worker_count,
+                limit=self.study.time_limit,
+                started=self._started,
+            )
             tracker = Tracker(self.search, runner, pace)
             with tracker.publishing():
                 try:
-                    choice, validation = self._choose_and_validate(session, tracker, pace)
+                    choice, validation = self._search_and_validate(session, tracker, pace)
                 except KeyboardInterrupt as interrupt:
-                    save_what_ended(session, tracker, interrupt)
+                    self._save_interrupted(session, tracker, interrupt)
                     raise
-                runner.background.close()  # figures are drawn faster where no other thread runs
-                session.cautions += [*self.doubts, *runner.cautions]
+
+                runner.background.close()  # figures are drawn faster if no other thread runs
                 record = self._record(session, choice, validation, command, tracker.cut_short)
                 if options.out:
-                    _write(record, options.out)
+                    write_outputs(record, options.out)
                 return record
 
-    def _one_at_a_time_if_needed(self, options: RunOptions) -> RunOptions:
-        if not (self.prepared.shared_result and options.is_parallel):
-            return options
-        fault = f"Every trial's result is in the one file {self.prepared.shared_result}"
-        cure = f"Give each trial a folder of its own with {study_key('workdir', 'trial')}."
-        if options.scheduler:
-            raise InputError(f"{fault}, so trials cannot run at once. {cure}")
-        self.doubts.append(f"{fault}, so trials run one at a time. {cure}")
-        return replace(options, jobs=1)
+    def runner(self, options: RunOptions) -> AbstractContextManager[Runner]:
+        """Return a context that opens a runner for this target, during the study or after it."""
+        if options.out:
+            identity, inputs = self._identity_and_inputs
+        else:
+            identity = Identity()  # nothing is stored, so nothing has to be recognised later
+            inputs = input_files(self.study, self.prepared, options.isolate)
+        options = self._serial_if_needed(options)
+        shares_folder = not (self.job.built_in or self.study.target_keys.runs_in_trial_folder)
+        return open_runner(self.job, identity, options, inputs, shares_folder)
 
-    def _choose_and_validate(
+    def is_stale(self, out: Path) -> bool:
+        """Whether `out` holds trials from before the study or its code was changed."""
+        return bool(stored_changes(out, *self._identity_and_inputs))
+
+    def _search_and_validate(
         self, session: Session, tracker: Tracker, pace: Pace
     ) -> tuple[SearchResult, Validation | None]:
-        study, is_cut = self.study, False
-        try:
+        """Choose the settings and validate them, as far as the time limit allows."""
+        study = self.study
+        choice = None
+        with suppress(OutOfTime):
             choice = self.search.search(session)
-        except OutOfTime:
-            is_cut = True
-        if is_cut:
+        search_finished = choice is not None
+        if choice is None:
             choice = self.search.wrap_up(session)
         tracker.chosen = choice.params
         _log.debug("Chose %s.", choice.params)
-        cells = planned = []
+
+        planned: list[Cell] = []
         if study.validation_arms:
-            cells = planned = with_failed_instances(
-                session, choice.params, self.search.validation_cells()
-            )
+            planned = with_failed_instances(session, choice.params, self.search.validation_cells())
+        cells = planned
         if planned and study.time_limit:
             cells = cells_in_time(session, choice.params, planned, pace)
-            session.runner.progress = Progress()  # it has been shown
+            # `validate` gets the same trials back from the runner, so do not show them again.
+            session.runner.progress = Progress()
         validation = validate(session, choice.params, cells) if cells else None
-        if is_cut or len(cells) < len(planned):
+
+        if not search_finished or len(cells) < len(planned):
             tracker.cut_short = True
             session.record_rest()
-            session.cautions.insert(0, cut_short_caution(study, is_cut, len(cells), len(planned)))
+            warning = _time_limit_warning(study, search_finished, len(cells), len(planned))
+            session.warnings.insert(0, warning)
         return choice, validation
 
     def _record(
@@ -178,9 +175,16 @@ class StudyPlan:
         command: str,
         cut_short: bool,
     ) -> StudyRecord:
-        study, log = self.study, session.log
-        found = checks.cautions(study, log, choice.params, validation)
-        validated = [entry for entry in log if entry.phase == Phase.VALIDATION]
+        study, trials = self.study, session.trials
+        validation_trials = [trial for trial in trials if trial.phase == Phase.VALIDATION]
+        target_findings = functools.partial(self.prepared.findings, validation_trials)
+        warnings = (
+            *session.scorer.warnings,
+            *session.warnings,
+            *self.warnings,
+            *session.runner.cautions,
+            *result_warnings(study, trials, choice.params, validation),
+        )
         return StudyRecord(
             study=study,
             target=self.prepared.description,
@@ -191,15 +195,15 @@ class StudyPlan:
             params=choice.params,
             baseline_name=self.prepared.baseline_name,
             method=self.search.name,
-            account=choice.account,
+            search_report=choice.account,
             validation=validation,
-            measured=measure_choice(log, choice.params),
-            trials=trial_table(study, log),
-            round_count=max(entry.round for entry in log),
-            trial_counts=dict(Counter(str(entry.phase) for entry in log)),
-            failures=tuple(entry for entry in log if entry.failed),
-            cautions=(*session.scorer.cautions, *session.cautions, *found),
-            target_findings=functools.cache(functools.partial(self.prepared.findings, validated)),
+            measured=measure_choice(trials, choice.params),
+            trials=trial_table(study, self.search.design, trials),
+            round_count=max(trial.round for trial in trials),
+            trial_counts=dict(Counter(str(trial.phase) for trial in trials)),
+            failures=tuple(trial for trial in trials if trial.failed),
+            warnings=warnings,
+            target_findings=functools.cache(target_findings),
             command=command,
             versions=_versions(),
             command_line=self.prepared.command_line,
@@ -208,62 +212,121 @@ class StudyPlan:
         )
 
     def _follow_up(self, choice: SearchResult, validation: Validation | None) -> Study | None:
-        """Only where the choice rests on the array, and not on a search beyond it."""
+        """Plan the next study, but only if the choice rests on the array alone."""
         if choice.analysis is None or choice.account.analysed_part:
             return None
         winner = choice.params
-        if self.study.baseline and validation_warning(plain(validation)):
+        if self.study.baseline and validation and validation_warning(validation.to_dict()):
             winner = self.study.baseline
         return next_study(self.study, choice.analysis, winner, self.prepared.limits)
 
+    def _save_interrupted(
+        self, session: Session, tracker: Tracker, interrupt: KeyboardInterrupt
+    ) -> None:
+        """Keep the trials that have ended, and tell the user where they are."""
+        global _interrupted_trials
+        session.record_rest()
+        if not session.trials:
+            return
+        table = trial_table(self.study, self.search.design, session.trials)
+        _interrupted_trials = table
 
-def _write(record: StudyRecord, out: Path) -> None:
-    _log.debug("Writing the parameters, tables and report to %s.", out)
-    try:
-        write_outputs(record, out)
-    except OSError as error:
-        raise WorkError(
-            f"Cannot write the results to {out}: {error.strerror or error}. Free some disk space "
-            f"or check the folder's permissions. Every trial is kept: {same_call()} resumes."
-        ) from None
+        out = session.runner.out
+        finished = count(len(table), "finished trial")
+        lines = replace(tracker.status(exact=True), seconds_left=None).outlook()
+        if out is None:
+            lines.append(
+                f"taguchi_app.interrupted_trials() returns the {finished}. With {option('out')}, "
+                "a study can also resume."
+            )
+        # If only stored trials were read so far, an existing file has more rows than this table.
+        elif tracker.ran_trials or not (out / TRIALS_FILE).exists():
+            # The store has the trials, so a failure here must not hide the interrupt.
+            with suppress(OSError, InputError):
+                write_trials(self.study, table, out)
+                lines.append(f"{out / TRIALS_FILE} has the {finished}.")
+        message = "\n".join(lines)
+        interrupt.add_note(message)  # for Python, which shows it under the traceback
+        _log.info("\n%s", message)  # for the commands, which show no traceback
+
+    @cached_property
+    def _identity_and_inputs(self) -> tuple[Identity, InputFiles]:
+        # Both are taken at one moment, so that any later edit differs from the stored identity.
+        inputs = input_files(self.study, self.prepared, isolate=True)
+        return study_identity(self.study, self.prepared, self.search), inputs
+
+    def _serial_if_needed(self, options: RunOptions) -> RunOptions:
+        """Use one worker if all trials write their result to the same file."""
+        if not (self.prepared.shared_result and options.is_parallel):
+            return options
+        problem = f"Every trial's result is in the one file {self.prepared.shared_result}"
+        hint = f"Give each trial a folder of its own with {study_key('workdir', 'trial')}."
+        if options.scheduler:
+            raise InputError(f"{problem}, so trials cannot run at once. {hint}")
+        self.warnings.append(f"{problem}, so trials run one at a time. {hint}")
+        return replace(options, jobs=1)
+
+
+def interrupted_trials() -> pd.DataFrame | None:
+    """Return the finished trials of the last study that was interrupted in this process.
+
+    Use it to recover the results of a study without an `out` folder after Ctrl-C.
+
+    Returns:
+        A table like `TuneResult.trials`, or None if no study was interrupted.
+    """
+    return _interrupted_trials
+
+
+def run_command(source: StudySource, overrides: Mapping[str, Any]) -> str:
+    """Return the command or call that repeats a study. Overrides that are None are left out."""
+    # A time limit does not change the result of the complete study.
+    keys = {
+        key: value for key, value in overrides.items() if value is not None and key != "time_limit"
+    }
+    if not isinstance(source, Mapping):
+        return own_command(["run", os.fspath(source)], keys)
+    arguments = "".join(f", {key}={value!r}" for key, value in keys.items())
+    return f"run_study(study{arguments})"
+
+
+def _make_job(study: Study, prepared: PreparedTarget, first_trials: int) -> Job:
+    is_command = study.target_kind == "command"
+    instances = [instance.value for instance in study.all_instances]
+    if is_command:
+        instances = [as_text(instance) for instance in instances]
+    return Job(
+        prepared.target,
+        instances,
+        study.folder,
+        study.timeout,
+        study.memory_limit,
+        built_in=study.target_kind == "solver",
+        external=is_command,
+        trial_folders=prepared.trial_folders,
+        logs=study.target_keys.logs,
+        first_trials=first_trials,
+        metric=study.target_keys.metric or study.target_keys.json_key or UNNAMED,
+    )
+
+
+def _time_limit_warning(study: Study, search_finished: bool, pairs: int, planned: int) -> str:
+    """Say what the limit left undone, given how many of the `planned` validation pairs were run."""
+    sentences = [f"The time limit of {duration(study.time_limit or 0)} was reached."]
+    if not search_finished:
+        sentences.append("The search did not finish, so better settings may exist.")
+    if 0 < pairs < planned:
+        comparisons = count(planned, "comparison")
+        sentences.append(f"Only {pairs:,} of the validation's {comparisons} were made.")
+    elif pairs < planned:
+        sentences.append(
+            "The validation did not get far enough for a verdict, so nothing was validated."
+        )
+    sentences.append(f"With an output folder, {same_call()} goes on from here, for as long again.")
+    return " ".join(sentences)
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
     return {"taguchi-app": __version__, "python": platform.python_version(), **libraries}
-
-
-_last: list[pd.DataFrame] = []
-
-
-def interrupted_trials() -> pd.DataFrame | None:
-    """The finished trials of the last study that was interrupted in this process, or None.
-
-    They are a row a trial, as in `TuneResult.trials`.
-    """
-    return _last[0] if _last else None
-
-
-def save_what_ended(session: Session, tracker: Tracker, interrupt: KeyboardInterrupt) -> None:
-    session.record_rest()
-    if not session.log:
-        return
-    trials, out = trial_table(session.study, session.log), session.runner.out
-    _last[:] = [trials]
-    ended = count(len(trials), "finished trial")
-    lines = replace(tracker.status(exact=True), seconds_left=None).outlook()
-    if out is None:
-        lines.append(
-            f"taguchi_app.interrupted_trials() returns the {ended}. With {option('out')}, a study "
-            "can also resume."
-        )
-    # While stored trials are still being read, an earlier table holds more than this one.
-    elif tracker.ran_trials or not (out / TRIALS_FILE).exists():
-        # The store has them, and the interrupt is what to report.
-        with suppress(OSError, InputError):
-            write_trials(session.study, trials, out)
-            lines.append(f"{out / TRIALS_FILE} has the {ended}.")
-    # A note is shown under the traceback in Python, and the commands show none.
-    interrupt.add_note("\n".join(lines))
-    _log.info("\n%s", "\n".join(lines))

@@ -1,8 +1,13 @@
-"""Running a study's trials."""
+"""The session, through which the search and the validation run their trials.
+
+It also decides the order in which trials run, so that drift in the machine's speed favours no
+settings, and it stops a study early if the target never works.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -19,14 +24,118 @@ from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.scoring import Scorer
 from taguchi_app.tuning.study import Study
 
-Cell = tuple[int, int]  # an instance's position, and a replicate counted from 1
+# An instance's position and a replicate's number. Within a round, they determine the seed.
+Cell = tuple[int, int]
+
+_PHASE_ORDER = {
+    Phase.DESIGN: 0,
+    Phase.CONFIRMATION: 1,
+    Phase.SUPERSEDED: 2,
+    Phase.COMPARISON: 2,
+    Phase.VALIDATION: 3,
+}
+_INVERSE_GOLDEN_RATIO = 0.6180339887
+_MIN_PROBES = 6
+_OUTPUT_LINES_SHOWN = 15
+
+
+class Session:
+    """Runs a study's trials, scores them, and keeps them for the record.
+
+    Attributes:
+        study: The study that is running.
+        runner: Runs each trial, or answers it from the store.
+        scorer: Gives each ended trial its response and reading.
+        response: What a reading is, in words.
+        trials: The study's scored trials so far.
+        warnings: Warnings for the result, to which a search may add.
+        keep_going: Whether to continue although the first trials all fail.
+    """
+
+    def __init__(self, study: Study, runner: Runner, response: str, keep_going: bool) -> None:
+        self.study = study
+        self.runner = runner
+        self.scorer = Scorer(study)
+        self.response = self.scorer.describe(response)
+        self.trials: list[Trial] = []
+        self.warnings: list[str] = []
+        self.keep_going = keep_going
+        self.log = self.trials  # TEMPORARY
+        self.cautions = self.warnings  # TEMPORARY
+
+    def run_array(self, trials: Sequence[Trial], design: Design, advance: Advance) -> list[Trial]:
+        """Run a study's first trials, and stop early if the target never seems to work.
+
+        Args:
+            trials: The planned trials of `design`.
+            design: The array, from which the first trials to run are picked.
+            advance: Called as each trial ends, to show progress.
+
+        Returns:
+            The ended trials in the order given. Pass them to `record` to score them.
+        """
+        ordered = starting_order(trials, design)
+        early_stop = None
+        if not self.keep_going:
+            # Waiting for any trial of each run would not do: with many workers, one bad instance
+            # could fail them all first.
+            probes = ordered[: len(_probe_runs(design))]
+            early_stop = _EarlyStop(probes, self.runner.out)
+        return _in_order_of(trials, self.runner.run(ordered, advance, early_stop))
+
+    def run_phase(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Run and record the trials of one phase, and return them scored, in the order given."""
+        ordered = interleaved(trials)
+        with self.runner.progress.phase(trials[0].phase.capitalize(), len(trials)) as advance:
+            return self.record(_in_order_of(trials, self.runner.run(ordered, advance)))
+
+    def record(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Score ended trials, add them to the study's trials, and return them.
+
+        Raises:
+            WorkError: If these are the study's first trials, and all of them failed.
+        """
+        if not self.trials and all(trial.failed for trial in trials):
+            hint = f"Fix the error, and run {same_call()} again."
+            raise nothing_worked(trials, hint, self.runner.out)
+        scored = self.scorer.score(trials)
+        self.trials += scored
+        return scored
+
+    def record_rest(self) -> None:
+        """Record the trials that have ended in a phase that was cut short."""
+        recorded = {trial.key for trial in self.trials}
+        rest = [trial for key, trial in self.runner.ended.items() if key not in recorded]
+        self.trials += self.scorer.score(sorted(rest, key=_position))
+        self.trials.sort(key=_position)
+
+    def analyze(self, design: Design, trials: Sequence[Trial]) -> Analysis:
+        """Analyse the scored trials of an array."""
+        return analyze_readings(
+            readings_of_trials(self.study, trials, design.factors, self.response),
+            goal=self.study.goal,
+            interactions=design.interactions,
+            pool=self.study.pool,
+        )
+
+
+def _position(trial: Trial) -> tuple[int, ...]:
+    """Return a key that identifies a trial within its study, and sorts the table of trials."""
+    return _PHASE_ORDER[trial.phase], trial.round, trial.run, trial.instance, trial.replicate
+
+
+def _in_order_of(planned: Sequence[Trial], ended: Sequence[Trial]) -> list[Trial]:
+    by_position = {_position(trial): trial for trial in ended}
+    return [by_position[_position(trial)] for trial in planned]
+
+
+# Planning trials and reading their results
 
 
 def make_trial(
     study: Study, phase: Phase, run: int, settings: Settings, cell: Cell, round_number: int = 1
 ) -> Trial:
-    """The seed ignores the run, so that all settings meet the same luck."""
-    seed = trial_seed(study.seed, phase, round_number, *cell)
+    """Plan a trial. Its seed ignores the settings, so all runs use common random numbers."""
     instance, replicate = cell
     return Trial(
         settings,
@@ -35,13 +144,14 @@ def make_trial(
         run=run,
         instance=instance,
         replicate=replicate,
-        seed=seed,
+        seed=trial_seed(study.seed, phase, round_number, instance, replicate),
     )
 
 
 def crossed(
     study: Study, phase: Phase, candidates: Iterable[Settings], cells: Sequence[Cell]
 ) -> list[Trial]:
+    """Plan a trial of each candidate in each cell. The candidates become runs 1, 2 and so on."""
     return [
         make_trial(study, phase, run, settings, cell)
         for run, settings in enumerate(candidates, 1)
@@ -50,196 +160,171 @@ def crossed(
 
 
 def grid(instances: Iterable[int], replicates: int) -> list[Cell]:
-    return [(instance, seed) for instance in instances for seed in range(1, replicates + 1)]
+    """Return a cell for each replicate on each instance."""
+    return [
+        (instance, replicate) for instance in instances for replicate in range(1, replicates + 1)
+    ]
 
 
-def grouped(scored: Iterable[Trial], by: str) -> dict[int, list[Trial]]:
-    """By the trials' "round", "run" or "instance", in order of appearance."""
+def grouped(
+    trials: Iterable[Trial], by: Literal["round", "run", "instance"]
+) -> dict[int, list[Trial]]:
+    """Group trials by one of their fields, in order of first appearance."""
     groups: dict[int, list[Trial]] = {}
-    for entry in scored:
-        groups.setdefault(getattr(entry, by), []).append(entry)
+    for trial in trials:
+        groups.setdefault(getattr(trial, by), []).append(trial)
     return groups
 
 
 def readings_of_trials(
-    study: Study, scored: Sequence[Trial], factors: tuple[Factor, ...] = (), response: str = ""
+    study: Study, trials: Sequence[Trial], factors: tuple[Factor, ...] = (), response: str = ""
 ) -> Readings:
-    """The trials of one phase, for the analysis. `factors` stand in for those of the study."""
-    settings = {entry.run: entry.settings for entry in scored}
-    numbers = sorted(settings)
-    instances = [study.all_instances[entry.instance].name for entry in scored]
+    """Convert the scored trials of one phase into the input of an analysis.
+
+    Args:
+        study: The study, whose instances become the blocks.
+        trials: The scored trials.
+        factors: The factors with the levels that were run, if those differ from the study's.
+        response: What a reading is, in words.
+    """
+    settings_of_run = {trial.run: trial.settings for trial in trials}
+    numbers = sorted(settings_of_run)
+    instances = [study.all_instances[trial.instance].name for trial in trials]
     return Readings(
-        factors or study.factors,
-        tuple(Run(number, settings[number]) for number in numbers),
-        np.searchsorted(numbers, [entry.run for entry in scored]),
-        np.array([entry.reading for entry in scored]),
+        factors if factors else study.factors,
+        tuple(Run(number, settings_of_run[number]) for number in numbers),
+        np.searchsorted(numbers, [trial.run for trial in trials]),
+        np.array([trial.reading for trial in trials]),
         blocks=instances if len(set(instances)) > 1 else None,
         block_name="instance",
         response=response,
-        seeds=[entry.replicate for entry in scored],
+        seeds=[trial.replicate for trial in trials],
         constraints=study.constraints,
         interleaved=True,
     )
 
 
-def _in_order_of(planned: Sequence[Trial], ended: Sequence[Trial]) -> list[Trial]:
-    by_place = {_place(trial): trial for trial in ended}
-    return [by_place[_place(trial)] for trial in planned]
-
-
-def _place(trial: Trial) -> tuple[int, ...]:
-    phase = {Phase.DESIGN: 0, Phase.CONFIRMATION: 1, Phase.VALIDATION: 3}.get(trial.phase, 2)
-    return phase, trial.round, trial.run, trial.instance, trial.replicate
-
-
-class Session:
-    def __init__(self, study: Study, runner: Runner, response: str, keep_going: bool) -> None:
-        self.study = study
-        self.runner = runner
-        self.scorer = Scorer(study)
-        self.response = self.scorer.describe(response)
-        self.log: list[Trial] = []
-        self.cautions: list[str] = []
-        self.keep_going = keep_going
-
-    def run_array(self, trials: Sequence[Trial], design: Design, advance: Advance) -> list[Trial]:
-        """Run a study's first trials, and stop early if the target seems never to work."""
-        ordered = starting_order(trials, design)
-        # These very trials, since with many workers a bad instance could fail every run first.
-        probes = ordered[: len(probe_runs(design))]
-        watch = None if self.keep_going else EarlyStop(probes, self.runner.out)
-        return _in_order_of(trials, self.runner.run(ordered, advance, watch))
-
-    def run_phase(self, trials: Sequence[Trial]) -> list[Trial]:
-        """Run the trials interleaved, and return them in the order given."""
-        ordered = interleaved(trials)
-        with self.runner.progress.phase(trials[0].phase.capitalize(), len(trials)) as advance:
-            return self.record(_in_order_of(trials, self.runner.run(ordered, advance)))
-
-    def record(self, trials: Sequence[Trial]) -> list[Trial]:
-        """Score ended trials, add them to the log, and return them."""
-        if not self.log and all(trial.failed for trial in trials):
-            raise nothing_worked(
-                trials, f"Mend that, and run {same_call()} again.", self.runner.out
-            )
-        scored = self.scorer.score(trials)
-        self.log += scored
-        return scored
-
-    def record_rest(self) -> None:
-        """Log the trials that ended in a phase that was cut short."""
-        logged = {entry.key for entry in self.log}
-        rest = [trial for key, trial in self.runner.ended.items() if key not in logged]
-        self.log += self.scorer.score(sorted(rest, key=_place))
-        self.log.sort(key=_place)
-
-    def analyze(self, design: Design, scored: Sequence[Trial]) -> Analysis:
-        return analyze_readings(
-            readings_of_trials(self.study, scored, design.factors, self.response),
-            goal=self.study.goal,
-            interactions=design.interactions,
-            pool=self.study.pool,
-        )
-
-
-_GOLDEN_RATIO = 0.6180339887
+# The run order. It follows from the trials' seeds, and no seed or stored key depends on it.
 
 
 def in_blocks(trials: Sequence[Trial]) -> list[list[Trial]]:
-    """A randomised block of the runs for each replicate and instance.
+    """Arrange trials in randomised blocks, one for each replicate on each instance.
 
-    Every second block reverses the one before it, as in ABBA, so that a steady drift cancels.
+    Every second block reverses the order of the one before it (ABBA), so a linear drift cancels.
     """
-    cells: dict[tuple[int, int], list[Trial]] = {}
+    by_cell: dict[Cell, list[Trial]] = {}
     for trial in trials:
-        cells.setdefault((trial.replicate, trial.instance), []).append(trial)
-    # Lists of instances often run from small to large, so take them from all along the list.
-    ordered = sorted(cells, key=lambda cell: (cell[0], cell[1] * _GOLDEN_RATIO % 1))
+        by_cell.setdefault((trial.instance, trial.replicate), []).append(trial)
+
     blocks = []
-    for number, cell in enumerate(ordered):
+    for number, cell in enumerate(sorted(by_cell, key=_block_order)):
+        block = by_cell[cell]
         is_reversed = number % 2 == 1
         if not is_reversed:
-            seed = cells[cell][0].seed
-        places = {trial.run: trial_seed(seed, "order", trial.run) for trial in cells[cell]}
-        blocks.append(sorted(cells[cell], key=lambda one: places[one.run], reverse=is_reversed))
+            shuffle_seed = block[0].seed
+        rank = {trial.run: trial_seed(shuffle_seed, "order", trial.run) for trial in block}
+        blocks.append(sorted(block, key=lambda trial: rank[trial.run], reverse=is_reversed))
     return blocks
 
 
+def _block_order(cell: Cell) -> tuple[int, float]:
+    instance, replicate = cell
+    # Instances are often listed from small to large, so take them from all along the list.
+    return replicate, instance * _INVERSE_GOLDEN_RATIO % 1
+
+
 def interleaved(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the trials in their run order, block after block."""
     return [trial for block in in_blocks(trials) for trial in block]
 
 
 def starting_order(trials: Sequence[Trial], design: Design) -> list[Trial]:
-    """Unlike runs on unlike instances first, so that early failures say something of them all."""
-    probes = probe_runs(design)
-    order = dict.fromkeys([*probes, *range(1, design.runs + 1)])
-    places = {run: place for place, run in enumerate(order)}
-    instances = 1 + max(trial.instance for trial in trials)
+    """Return the run order of a study's first trials.
 
-    def position(trial: Trial) -> tuple[int, int, int]:
-        place = places[trial.run]
-        return trial.replicate, (trial.instance - place) % instances, place
+    It starts with the probes: dissimilar runs, on different instances. If all of those fail, the
+    fault is probably not in one level or one instance. The other trials follow in blocks.
+    """
+    probes = _probe_runs(design)
+    runs = dict.fromkeys([*probes, *range(1, design.runs + 1)])
+    rank_of_run = {run: rank for rank, run in enumerate(runs)}
+    instance_count = 1 + max(trial.instance for trial in trials)
 
-    ordered = sorted(trials, key=position)
-    return [*ordered[: len(probes)], *interleaved(ordered[len(probes) :])]
+    def diagonal_order(trial: Trial) -> tuple[int, int, int]:
+        rank = rank_of_run[trial.run]
+        return trial.replicate, (trial.instance - rank) % instance_count, rank
 
-
-_LEAST_PROBES = 6
-_LINES_SHOWN = 15
-
-
-def probe_runs(design: Design) -> list[int]:
-    """A few runs, counted from 1, that between them try every level of every factor."""
-    uses = np.zeros((design.rows.shape[1], design.rows.max() + 1))
-    factors = np.arange(len(uses))
-    untried = sum(len(set(column)) for column in design.rows.T.tolist())
-    chosen: list[int] = []
-    while untried or len(chosen) < min(_LEAST_PROBES, design.runs):
-        so_far = uses[factors, design.rows]
-        novelty = (so_far == 0).sum(axis=1) + 1 / (2 + so_far.sum(axis=1))
-        novelty[chosen] = -1
-        chosen.append(int(novelty.argmax()))
-        untried -= int((so_far[chosen[-1]] == 0).sum())
-        uses[factors, design.rows[chosen[-1]]] += 1
-    return [position + 1 for position in chosen]
+    ordered = sorted(trials, key=diagonal_order)
+    return ordered[: len(probes)] + interleaved(ordered[len(probes) :])
 
 
-class EarlyStop:
-    """Raises once every probe has failed and no trial at all has worked."""
+# Stopping early
+
+
+def _probe_runs(design: Design) -> list[int]:
+    """Pick a few runs that between them try every level of every factor, and return their numbers.
+
+    Each step takes the run with the most untried levels. A tie goes to the least used levels.
+    """
+    times_used = np.zeros((design.rows.shape[1], design.rows.max() + 1))  # by factor and level
+    factors = np.arange(len(times_used))
+    untried_levels = sum(len(set(column)) for column in design.rows.T.tolist())
+    rows: list[int] = []
+    while untried_levels or len(rows) < min(_MIN_PROBES, design.runs):
+        uses = times_used[factors, design.rows]  # by run and factor
+        new_levels = np.count_nonzero(uses == 0, axis=1)
+        novelty = new_levels + 1 / (2 + uses.sum(axis=1))
+        novelty[rows] = -1
+        row = int(novelty.argmax())
+        rows.append(row)
+        untried_levels -= int(new_levels[row])
+        times_used[factors, design.rows[row]] += 1
+    return [row + 1 for row in rows]
+
+
+class _EarlyStop:
+    """Watches trials end, and raises WorkError if every probe fails before any trial succeeds."""
 
     def __init__(self, probes: Sequence[Trial], out: Path | None) -> None:
         self._out = out
-        self._waiting = {trial.key for trial in probes}
+        self._pending_probes = {trial.key for trial in probes}
         self._failures: list[Trial] = []
-        self._worked = False
+        self._any_succeeded = False
 
     def __call__(self, trial: Trial) -> None:
-        self._worked = self._worked or trial.succeeded
-        if self._worked:
+        if trial.succeeded:
+            self._any_succeeded = True
+        if self._any_succeeded:
             return
         self._failures.append(trial)
-        self._waiting.discard(trial.key)
-        if not self._waiting:
-            raise nothing_worked(
-                self._failures,
-                f"Mend that, and run {same_call()} again. If most settings are expected to "
-                f"fail, add {option('keep_going', True)}.",
-                self._out,
+        self._pending_probes.discard(trial.key)
+        if not self._pending_probes:
+            hint = (
+                f"Fix the error, and run {same_call()} again. If most settings are expected to "
+                f"fail, add {option('keep_going', True)}."
             )
+            raise nothing_worked(self._failures, hint, self._out)
 
 
-def nothing_worked(failures: Sequence[Trial], cure: str, out: Path | None = None) -> WorkError:
-    """An error that shows the target's own, from a trial that failed in the commonest way."""
+def nothing_worked(failures: Sequence[Trial], hint: str, out: Path | None = None) -> WorkError:
+    """Build the error for a study whose trials have all failed.
+
+    Args:
+        failures: The trials. The error shows one that failed for the most common reason.
+        hint: The last line, which says what to do.
+        out: The output folder, in which a failed trial's own folder may be kept.
+    """
     reason = Counter(trial.reason for trial in failures).most_common(1)[0][0]
     trial = next(failure for failure in failures if failure.reason == reason)
     settings = ", ".join(f"{name}={value!r}" for name, value in trial.settings.items())
     lines = [f"All {len(failures)} trials so far failed. With {settings}, the target {reason}."]
     if trial.output:
         lines.append("The end of its output:")
-        lines += [f"    {line}" for line in trial.output.splitlines()[-_LINES_SHOWN:]]
+        lines += [f"    {line}" for line in trial.output.splitlines()[-_OUTPUT_LINES_SHOWN:]]
     if trial.trial_dir:
-        lines.append(f"Its folder is kept: {(out or Path()) / trial.trial_dir}")
+        folder = Path(trial.trial_dir) if out is None else out / trial.trial_dir
+        lines.append(f"Its folder is kept: {folder}")
     if trial.hint:
-        # On a line of its own, so that it is not wrapped where it is to be copied.
+        # The setting gets a line of its own, so that it is not wrapped and can be copied.
         lines.append(f"{trial.hint.text}\n    {trial.hint.setting}")
-    return WorkError("\n".join([*lines, cure]))
+    lines.append(hint)
+    return WorkError("\n".join(lines))

@@ -1,4 +1,8 @@
-"""The status of a study."""
+"""The status of a study, as read from its output folder.
+
+Reading takes no lock and writes nothing. Keep the imports light, since `taguchi-app status` should
+answer at once.
+"""
 
 import json
 import os
@@ -18,41 +22,62 @@ from taguchi_app.core.trials import Trial
 from taguchi_app.reporting.document import Block, Code, Paragraph, Warnings
 from taguchi_app.tuning.running.lock import in_use
 from taguchi_app.tuning.running.store import DamagedStoreError, check_length, read_store
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
+from taguchi_app.tuning.running.trial_files import STATUS_FILE, STORE_FILE
 
 FAILURES_KEPT = 20
 _FORMAT = 1
-_ATTEMPTS = 5
+_WRITE_ATTEMPTS = 5
+_OUTPUT_LINES_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class FailedTrial:
+    """A failed trial, as listed in `StudyStatus.failures`.
+
+    Attributes:
+        phase: The phase of the study in which it ran.
+        settings: The value of each active factor.
+        instance: The name of its instance, or None if the study has none.
+        seed: Its random seed.
+        reason: Why it failed, as words that follow "the target": "exited with status 3".
+        output: The end of what it printed.
+        cure: A change to the study that might fix the failure, or "".
+        trial_dir: Its folder if that was kept, relative to the output folder.
+        log: Its log file if there is one, relative to the output folder.
+    """
+
     phase: str
     settings: Settings
     instance: str | None
     seed: int
-    reason: str  # follows "the target", as in "exited with status 3"
-    output: str  # the end of what it printed
-    cure: str  # a key that might mend it, or ""
-    trial_dir: str | None  # these two are relative to the study's output folder
+    reason: str
+    output: str
+    cure: str
+    trial_dir: str | None
     log: str | None
 
 
 @dataclass(frozen=True)
 class StudyStatus:
-    """Where a study stands.
+    """The progress of a study and its best settings so far, as returned by `status`.
 
-    - `state`: "running", "interrupted" or "finished";
-    - `finished`: how many trials have ended, failed ones too;
-    - `planned`: how many there will be at most, or None if the folder does not say;
-    - `params`: the best settings so far, or the chosen ones, or None;
-    - `mean`: the mean of the target's results with them, which flatters them;
-    - `seconds_left`: an estimate, while it runs;
-    - `failed`, `failures`: how many trials failed, and the last 20 of them;
-    - `cut_short`: whether the time limit ended it;
-    - `warnings`: what casts doubt on the trials.
+    Attributes:
+        state: "running", "interrupted" or "finished".
+        finished: The number of trials that have ended, including failed ones.
+        planned: The most trials that the study can have, or None if the folder does not say.
+        params: The best settings so far, or the chosen ones once the search has ended. None until
+            a trial has succeeded.
+        mean: The mean of the target's results with `params`. It is optimistic, because the same
+            trials selected those settings.
+        seconds_left: An estimate of the time left, or None unless the study is running.
+        failed: The number of trials that failed or timed out.
+        failures: The last 20 of those. Each has a `phase`, `settings`, `instance`, `seed`,
+            `reason` and `output`.
+        cut_short: Whether the time limit ended the study.
+        warnings: Reasons to doubt the trials, such as an input file that changed while they ran.
     """
 
+    # Not an enum, so that users can print, pickle and serialise it as a plain string.
     state: Literal["running", "interrupted", "finished"]
     finished: int = 0
     planned: int | None = None
@@ -65,7 +90,7 @@ class StudyStatus:
     warnings: tuple[str, ...] = ()
 
     def outlook(self) -> list[str]:
-        """The time left and the best so far, a line each where they are known."""
+        """Return a line of text for the time left and one for the best settings, where known."""
         lines = []
         if self.seconds_left:
             lines.append(f"About {wording.duration(self.seconds_left)} left in all.")
@@ -77,38 +102,83 @@ class StudyStatus:
 
 
 def status(folder: str | os.PathLike[str]) -> StudyStatus:
-    """Where a running, interrupted or finished study stands.
+    """Read the progress of a running, interrupted or finished study.
+
+    This takes no lock and writes nothing, so it is safe to call from another process or another
+    machine while the study runs.
 
     Args:
         folder: The study's output folder.
+
+    Returns:
+        The study's state, its numbers of trials, and its best settings so far.
+
+    Raises:
+        InputError: If the folder holds no study.
     """
     out = Path(folder)
-    running, written = in_use(out), _read(out / STATUS_FILE)
-    if running:
-        return replace(written or StudyStatus("running"), state="running")
-    if written and written.state == "finished":
+    is_running = in_use(out)
+    published = _read_status_file(out / STATUS_FILE)
+    if is_running:
+        return StudyStatus("running") if published is None else replace(published, state="running")
+
+    if published is not None and published.state == "finished":
         try:
             check_length(out / STORE_FILE)
         except DamagedStoreError as error:
-            return replace(written, warnings=(str(error), *written.warnings))
-        return written
-    if not any((out / name).is_file() for name in (STORE_FILE, PARAMS_FILE)):
-        inner = sorted(str(store.parent) for store in out.glob(f"reports/*/{STORE_FILE}"))
-        inner += sorted(str(store.parent) for store in out.glob(f"*/{STORE_FILE}"))
-        cure = f"Try {wording.some(inner, 3)}." if inner else "Name a study's output folder."
-        raise InputError(f"There are no trials in {out}. {cure}")
-    if written or not (out / PARAMS_FILE).is_file():
-        known = replace(written or StudyStatus("interrupted"), seconds_left=None)
-        return _with_store(replace(known, state="interrupted"), out)
-    found = _with_store(StudyStatus("finished", params=load_params(out)), out)
-    return replace(found, planned=found.finished)
+            return replace(published, warnings=(str(error), *published.warnings))
+        return published
+
+    has_params = (out / PARAMS_FILE).is_file()
+    if not has_params and not (out / STORE_FILE).is_file():
+        raise InputError(f"There are no trials in {out}. {_folder_hint(out)}")
+    if published is not None:
+        return _updated_from_store(replace(published, state="interrupted", seconds_left=None), out)
+    # The status file is damaged, or the release that ran the study wrote none.
+    if not has_params:
+        return _updated_from_store(StudyStatus("interrupted"), out)
+    finished = _updated_from_store(StudyStatus("finished", params=load_params(out)), out)
+    return replace(finished, planned=finished.finished)
 
 
-def write_status(out: Path, now: StudyStatus) -> None:
-    """Unsynced, since the store holds all that matters. A failure must not stop the study."""
+def status_summary(status: StudyStatus, folder: Path) -> list[Block]:
+    """Describe a status for the terminal. `folder` is the study's output folder."""
+    trials = wording.count(status.finished, "trial")
+    if status.planned and status.state != "finished":
+        trials = f"{status.finished:,} of at most {wording.count(status.planned, 'trial')}"
+    state = "Ended by its time limit" if status.cut_short else status.state.capitalize()
+    failed = f", {status.failed:,} failed" if status.failed else ""
+    lines = [f"{state}: {trials}{failed}.", *status.outlook()]
+    if status.state == "interrupted":
+        lines.append("Running the study again resumes it.")
+    blocks: list[Block] = [Paragraph("\n".join(lines))]
+    if status.failures:
+        blocks += _last_failure_blocks(status.failures[-1], folder)
+    blocks.append(Warnings(status.warnings))
+    return blocks
+
+
+def _last_failure_blocks(failure: FailedTrial, folder: Path) -> list[Block]:
+    conditions = wording.settings(failure.settings)
+    if failure.instance is not None:
+        conditions += f" on {failure.instance}"
+    sentence = Paragraph(f"The last failure: with {conditions}, the target {failure.reason}.")
+    details = failure.output.splitlines()[-_OUTPUT_LINES_SHOWN:]
+    if failure.cure:
+        details.append(failure.cure)
+    details += [f"Kept: {folder / name}" for name in (failure.trial_dir, failure.log) if name]
+    return [sentence, Code("\n".join(details))] if details else [sentence]
+
+
+def write_status(out: Path, status: StudyStatus) -> None:
+    """Replace status.json in `out`.
+
+    The store holds everything that matters, so this file is not synced, and a failure to write it
+    does not stop the study.
+    """
     scratch = out / f".partial-{STATUS_FILE}"
-    document = {"format": _FORMAT, "written_at": time.time(), **plain(now)}
-    for _ in range(_ATTEMPTS):
+    document = {"format": _FORMAT, "written_at": time.time(), **plain(status)}
+    for _ in range(_WRITE_ATTEMPTS):
         with suppress(OSError):
             scratch.write_text(to_json(document), encoding="utf-8")
             scratch.replace(out / STATUS_FILE)
@@ -116,12 +186,13 @@ def write_status(out: Path, now: StudyStatus) -> None:
         time.sleep(0.05)  # Windows cannot replace a file while someone reads it
 
 
-def failed_trial(trial: Trial, instances: Sequence[str | None]) -> FailedTrial:
-    instance = instances[trial.instance] if trial.instance < len(instances) else None
+def failed_trial(trial: Trial, instance_names: Sequence[str | None]) -> FailedTrial:
+    """Convert a failed trial into its public form."""
+    has_name = trial.instance < len(instance_names)
     return FailedTrial(
         phase=str(trial.phase),
         settings=trial.settings,
-        instance=instance,
+        instance=instance_names[trial.instance] if has_name else None,
         seed=trial.seed,
         reason=trial.reason,
         output=trial.output,
@@ -131,8 +202,8 @@ def failed_trial(trial: Trial, instances: Sequence[str | None]) -> FailedTrial:
     )
 
 
-def _read(path: Path) -> StudyStatus | None:
-    """None also if a power cut left it damaged."""
+def _read_status_file(path: Path) -> StudyStatus | None:
+    """Read status.json, or return None if it is missing or damaged, as by a power cut."""
     try:
         document: dict[str, Any] = json.loads(path.read_bytes())
         version = document["format"]
@@ -140,64 +211,50 @@ def _read(path: Path) -> StudyStatus | None:
         return None
     refuse_newer_format(path, version, _FORMAT)
     try:
-        found = StudyStatus(**{one.name: document[one.name] for one in fields(StudyStatus)})
-        failures = tuple(FailedTrial(**failure) for failure in document["failures"])
-        passed = max(time.time() - document["written_at"], 0)
-        left = found.seconds_left and max(found.seconds_left - passed, 0)
-        return replace(found, failures=failures, seconds_left=left, warnings=tuple(found.warnings))
+        values = {field.name: document[field.name] for field in fields(StudyStatus)}
+        values["failures"] = tuple(FailedTrial(**failure) for failure in values["failures"])
+        values["warnings"] = tuple(values["warnings"])
+        age = max(time.time() - document["written_at"], 0)
+        if values["seconds_left"]:
+            values["seconds_left"] = max(values["seconds_left"] - age, 0)
     except (KeyError, TypeError):
         return None
+    return StudyStatus(**values)
 
 
-def _with_store(known: StudyStatus, out: Path) -> StudyStatus:
-    """A killed study's last trials are only in its store, and so is all of an older release's."""
+def _updated_from_store(known: StudyStatus, out: Path) -> StudyStatus:
+    """Complete `known` from the trial store, which alone has a killed study's last trials."""
+    # These load NumPy, which a running or finished study's status does not need.
     from taguchi_app.core.goals import parse_goal
     from taguchi_app.optimizer.ranking import best_tried, mean_result
 
     try:
         stored = read_store(out / STORE_FILE)
     except DamagedStoreError as error:
-        if not known.finished:  # no other file says how far it came
+        if not known.finished:  # no other file says how far the study came
             raise
         return replace(known, warnings=(str(error), *known.warnings))
     if not stored:
         return known
-    identity, ended = stored
+    identity, trials = stored
     params = known.params
     if params is None and "goal" in identity:
-        params = best_tried(parse_goal(identity["goal"], identity.get("target_value")), ended)
-    names = [name for key in ("instances", "held_out") for name, _ in identity.get(key, ())]
-    failed = [trial for trial in ended if trial.failed]
+        params = best_tried(parse_goal(identity["goal"], identity.get("target_value")), trials)
+    instances = [*identity.get("instances", ()), *identity.get("held_out", ())]
+    names = [name for name, _ in instances]
+    failures = [trial for trial in trials if trial.failed]
     return replace(
         known,
-        finished=min(len(ended), known.planned or len(ended)),
+        finished=min(len(trials), known.planned) if known.planned else len(trials),
         params=params,
-        mean=mean_result(params, ended),
-        failed=len(failed),
-        failures=tuple(failed_trial(failure, names) for failure in failed[-FAILURES_KEPT:]),
+        mean=mean_result(params, trials),
+        failed=len(failures),
+        failures=tuple(failed_trial(trial, names) for trial in failures[-FAILURES_KEPT:]),
     )
 
 
-_LINES_SHOWN = 10
-
-
-def status_summary(status: StudyStatus, folder: Path) -> list[Block]:
-    trials = wording.count(status.finished, "trial")
-    if status.planned and status.state != "finished":
-        trials = f"{status.finished:,} of at most {wording.count(status.planned, 'trial')}"
-    state = "Ended by its time limit" if status.cut_short else status.state.capitalize()
-    failed = f", {status.failed:,} failed" if status.failed else ""
-    lines = [f"{state}: {trials}{failed}."]
-    lines += status.outlook()
-    if status.state == "interrupted":
-        lines.append("Running the study again resumes it.")
-    blocks: list[Block] = [Paragraph("\n".join(lines))]
-    for last in status.failures[-1:]:
-        where = f" on {last.instance}" if last.instance is not None else ""
-        told = f"The last failure: with {wording.settings(last.settings)}{where}, the target"
-        blocks.append(Paragraph(f"{told} {last.reason}."))
-        shown = [*last.output.splitlines()[-_LINES_SHOWN:], *filter(None, [last.cure])]
-        shown += [f"Kept: {folder / name}" for name in (last.trial_dir, last.log) if name]
-        if shown:
-            blocks.append(Code("\n".join(shown)))
-    return [*blocks, Warnings(status.warnings)]
+def _folder_hint(folder: Path) -> str:
+    """Suggest the output folders inside `folder`, which the user may have meant."""
+    candidates = sorted(str(store.parent) for store in folder.glob(f"reports/*/{STORE_FILE}"))
+    candidates += sorted(str(store.parent) for store in folder.glob(f"*/{STORE_FILE}"))
+    return f"Try {wording.some(candidates, 3)}." if candidates else "Name a study's output folder."

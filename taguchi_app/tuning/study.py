@@ -1,4 +1,9 @@
-"""A study: what to vary, what to run, and how to judge it."""
+"""The record of a study: what to vary, what to run, and how to judge the results.
+
+Each key of a study file is a field of `Study`, or of `TargetKeys` if it stands under [target]. A
+key that needs more than a type check has a `Rule`: one of the `_read_...` functions here, which
+gets the value as written and the keys that were read before it.
+"""
 
 import inspect
 import math
@@ -28,26 +33,45 @@ from taguchi_app.designs.experiment import Count, Experiment
 from taguchi_app.tuning.instances import Instance as Instance
 from taguchi_app.tuning.instances import find_instances
 
+STUDY_FORMAT = 1
+MOST_TRIALS = 2_000_000
+NO_INSTANCE = Instance(None, None)  # stands in where a study lists no instances
+
+_MIN_CONFIRMATION_TRIALS = 3
+_MIN_VALIDATION_PAIRS = 10
+_DEFAULT_TIMEOUT_PENALTY = 10  # the PAR10 score of algorithm configuration
+_MAX_NAME_LENGTH = 100
+
+_Limit = Annotated[float, Field(gt=0, le=1e9)]
 _ANY_CASE = BeforeValidator(lambda word: word.casefold() if isinstance(word, str) else word)
-_OWN_CODE = ("watch", "workdir", "copy", "templates", "logs")
+
+_KEYS_OF_USER_CODE = ("watch", "workdir", "copy", "templates", "logs")
 _KEYS_OF_KIND = {
     "command": (
-        *("env", "ok_exit", "result", "regex", "json_key", "result_stream", "result_file"),
-        *_OWN_CODE,
+        "env",
+        "ok_exit",
+        "result",
+        "regex",
+        "json_key",
+        "result_stream",
+        "result_file",
+        *_KEYS_OF_USER_CODE,
     ),
-    "function": ("metric", *_OWN_CODE),
+    "function": ("metric", *_KEYS_OF_USER_CODE),
     "solver": ("budget", "response", "stop"),
 }
 
 
 class TargetKeys(StrictKeys):
+    """The keys under [target], which say what a trial runs and where its result is."""
+
     command: Any = None
     function: str = ""
     solver: str = ""
     # For a command or a function:
     watch: list[str] = Field(default_factory=list)
     workdir: Annotated[Literal["study", "trial"], _ANY_CASE] = "study"
-    copies: list[str] = Field(default_factory=list, alias="copy")  # pydantic has a `copy`
+    copies: list[str] = Field(default_factory=list, alias="copy")  # pydantic has a method `copy`
     templates: dict[str, str] = Field(default_factory=dict)
     logs: bool = False
     # For a function:
@@ -67,7 +91,7 @@ class TargetKeys(StrictKeys):
 
     @property
     def written(self) -> dict[str, Any]:
-        """The keys that were given, without the defaults of the rest."""
+        """The keys that the user gave, without the defaults of the others."""
         return self.model_dump(exclude_unset=True, by_alias=True)
 
     @property
@@ -76,7 +100,11 @@ class TargetKeys(StrictKeys):
 
     @property
     def kind(self) -> str:
-        """What is run: "command", "function" or "solver". A worksheet never asks."""
+        """The kind of target: "command", "function" or "solver".
+
+        The keys are checked here and not on reading, because a study that only makes a worksheet
+        needs no target.
+        """
         kinds = [kind for kind in _KEYS_OF_KIND if kind in self.model_fields_set]
         if len(kinds) != 1:
             raise InputError(
@@ -87,20 +115,22 @@ class TargetKeys(StrictKeys):
         return kinds[0]
 
     def check_for(self, kind: str) -> None:
-        """Refuse the keys that do not go with this kind of target, or with each other."""
+        """Raise InputError for keys that do not suit this kind of target, or that conflict."""
         given = {type(self).model_fields[name].alias or name for name in self.model_fields_set}
-        for key in sorted(given - {kind, *_KEYS_OF_KIND[kind]}):
+        misplaced = given - {kind, *_KEYS_OF_KIND[kind]}
+        if misplaced:
+            key = min(misplaced)
             owner = next(other for other, keys in _KEYS_OF_KIND.items() if key in keys)
             raise InputError(f"`{key}` applies to a `{owner}`, not a `{kind}`. Remove it.")
         if len({"result", "regex", "json_key"} & given) > 1:
             raise InputError(
                 "`result`, `regex` and `json_key` each say where the result is. Keep one."
             )
-        places = [f"`{key}`" for key in ("result_stream", "result_file") if key in given]
+        sources = [f"`{key}`" for key in ("result_stream", "result_file") if key in given]
         if self.result == "time":
-            places.append('`result` = "time"')
-        if len(places) > 1:
-            raise InputError(f"{listing(places)} each say where the result is. Keep one.")
+            sources.append('`result` = "time"')
+        if len(sources) > 1:
+            raise InputError(f"{listing(sources)} each say where the result is. Keep one.")
         if "workdir" in given and self.workdir == "study" and self.runs_in_trial_folder:
             raise InputError(
                 "`copy` and `templates` fill a trial's own folder, so they cannot go with "
@@ -111,13 +141,19 @@ class TargetKeys(StrictKeys):
 TARGET_KEYS = tuple(field.alias or name for name, field in TargetKeys.model_fields.items())
 
 
-def read_name(name: str | None, _: Any) -> str:
-    if name and (not name.strip(". ") or min(name) < " " or len(name) > 100):
-        raise InputError(f"`name` is {name!r}. Use up to 100 characters, on one line.")
-    return name or "study"
+def _read_name(name: str | None, _: Any) -> str:
+    if not name:
+        return "study"
+    # The name becomes that of the output folder.
+    has_control_character = min(name) < " "
+    if not name.strip(". ") or has_control_character or len(name) > _MAX_NAME_LENGTH:
+        raise InputError(
+            f"`name` is {name!r}. Use up to {_MAX_NAME_LENGTH} characters, on one line."
+        )
+    return name
 
 
-def read_baseline(values: Any, keys: Any) -> Settings | None:
+def _read_baseline(values: Any, keys: Any) -> Settings | None:
     if values is None:
         return None
     names = [factor.name for factor in keys.factors]
@@ -126,32 +162,43 @@ def read_baseline(values: Any, keys: Any) -> Settings | None:
             raise InputError(
                 f"The baseline sets {name!r}, which is no factor. {suggestion(name, names)}"
             )
-    given = {f.name: _baseline_level(f, values[f.name]) for f in keys.factors if f.name in values}
+    given = {
+        factor.name: _baseline_level(factor, values[factor.name])
+        for factor in keys.factors
+        if factor.name in values
+    }
     baseline = active_settings(keys.factors, given)
-    if missing := [f.name for f in keys.factors if f.name not in given and is_active(f, baseline)]:
+    missing = [
+        factor.name
+        for factor in keys.factors
+        if factor.name not in given and is_active(factor, baseline)
+    ]
+    if missing:
         raise InputError(f"The baseline lacks {', '.join(missing)}. Give every factor's value.")
-    for broken in Region(keys.factors, keys.constraints).broken(baseline):
+    broken = list(Region(keys.factors, keys.constraints).broken(baseline))
+    if broken:
         raise InputError(
-            f"The baseline breaks the constraint {broken.text!r}, and no trial may. Change one of "
-            "the two."
+            f"The baseline breaks the constraint {broken[0].text!r}, and no trial may. Change one "
+            "of the two."
         )
     return baseline
 
 
 def _baseline_level(factor: Factor, value: Any) -> Any:
-    level = parse_level(factor.name, value)
-    # 100.0 for the level 100 is that level: the target must get the type that it expects.
-    same = [
-        known for known in factor.levels if known == level and is_number(known) == is_number(level)
-    ]
-    return same[0] if same else level
+    """Return the factor's level that equals `value`, or the value itself if there is none."""
+    parsed = parse_level(factor.name, value)
+    # 100.0 becomes the level 100, so that the target gets the type that it expects.
+    for level in factor.levels:
+        if level == parsed and is_number(level) == is_number(parsed):
+            return level
+    return parsed
 
 
-def read_instances(spec: Any, keys: Any) -> tuple[Instance, ...]:
+def _read_instances(spec: Any, keys: Any) -> tuple[Instance, ...]:
     return find_instances(spec, "instances", keys.folder, are_files=keys.instances_are_files)
 
 
-def read_held_out(spec: Any, keys: Any) -> tuple[Instance, ...]:
+def _read_held_out(spec: Any, keys: Any) -> tuple[Instance, ...]:
     held_out = find_instances(spec, "held_out", keys.folder, are_files=keys.instances_are_files)
     if not held_out:
         return ()
@@ -167,15 +214,45 @@ def read_held_out(spec: Any, keys: Any) -> tuple[Instance, ...]:
     return held_out
 
 
-def read_start_from(spec: Any, keys: Any) -> tuple[Any, ...]:
+def _read_relative_to(spec: Any, keys: Any) -> str | dict[str, float] | None:
+    if spec is None:
+        return None
+    if not keys.goal.direction or not keys.instances:
+        raise InputError('`relative_to` needs `instances`, and the goal "smaller" or "larger".')
+    if isinstance(spec, str) and spec.casefold() == "best":
+        return "best"
+    if not isinstance(spec, Mapping):
+        raise InputError(
+            f'`relative_to` is {spec!r}. Use "best", or each instance\'s known value, as in '
+            '{"a.tsp" = 7542}.'
+        )
+    known = {str(name): value for name, value in spec.items()}
+    names = (str(instance.name) for instance in keys.instances + keys.held_out)
+    return {name: _known_value(known, name) for name in names}
+
+
+def _known_value(known: Mapping[str, Any], name: str) -> float:
+    """Return an instance's known value, which is listed under its path or its file name."""
+    value = known.get(name, known.get(Path(name).name))
+    if value is None or not is_finite_number(value) or value == 0:
+        raise InputError(
+            f"`relative_to` needs a number other than 0 for the instance {name!r}. "
+            f'Add "{name}" = VALUE, with the quotes.'
+        )
+    return float(value)
+
+
+def _read_start_from(spec: Any, keys: Any) -> tuple[Any, ...]:
+    if spec is None:
+        return ()
     sources = []
-    for source in spec if isinstance(spec, list | tuple) else [] if spec is None else [spec]:
+    for source in spec if isinstance(spec, list | tuple) else [spec]:
         if isinstance(source, str | os.PathLike):
             path = keys.folder / source
             sources.append(path / "trials.csv" if path.is_dir() else path)
-        elif hasattr(source, "iloc"):
+        elif _is_data_frame(source):
             sources.append(source)
-        elif hasattr(getattr(source, "trials", None), "iloc"):
+        elif _is_data_frame(getattr(source, "trials", None)):  # a TuneResult
             sources.append(source.trials)
         else:
             raise InputError(
@@ -187,7 +264,11 @@ def read_start_from(spec: Any, keys: Any) -> tuple[Any, ...]:
     return tuple(sources)
 
 
-def read_search(spec: Any, _: Any) -> Callable[..., Any] | None:
+def _is_data_frame(value: Any) -> bool:
+    return hasattr(value, "iloc")  # avoids importing pandas
+
+
+def _read_search(spec: Any, _: Any) -> Callable[..., Any] | None:
     if spec is None:
         return None
     if not callable(spec):
@@ -207,73 +288,48 @@ def read_search(spec: Any, _: Any) -> Callable[..., Any] | None:
     return spec
 
 
-def read_relative_to(spec: Any, keys: Any) -> str | dict[str, float] | None:
-    if spec is None:
-        return None
-    if not keys.goal.direction or not keys.instances:
-        raise InputError('`relative_to` needs `instances`, and the goal "smaller" or "larger".')
-    if isinstance(spec, str) and spec.casefold() == "best":
-        return "best"
-    if not isinstance(spec, Mapping):
-        raise InputError(
-            f'`relative_to` is {spec!r}. Use "best", or each instance\'s known value, as in '
-            '{"a.tsp" = 7542}.'
-        )
-    known = {str(name): value for name, value in spec.items()}
-    names = (str(instance.name) for instance in keys.instances + keys.held_out)
-    return {name: _known_value(known, name) for name in names}
-
-
-def _known_value(known: Mapping[str, Any], name: str) -> float:
-    value = known.get(name, known.get(Path(name).name))
-    if value is None or not is_finite_number(value) or value == 0:
-        raise InputError(
-            f"`relative_to` needs a number other than 0 for the instance {name!r}. "
-            f'Add "{name}" = VALUE, with the quotes.'
-        )
-    return float(value)
-
-
-STUDY_FORMAT = 1
-NO_INSTANCE = Instance(None, None)
-
-_LEAST_CONFIRMATION_TRIALS = 3
-_LEAST_VALIDATION_PAIRS = 10
-_TIMEOUT_PENALTY = 10  # the PAR10 of algorithm configuration
-
-_Limit = Annotated[float, Field(gt=0, le=1e9)]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Study(Experiment):
-    """The schema of a study: past the first two, each field is a key, with its type or rule."""
+    """An experiment whose trials are run by this program.
 
-    folder: Path  # where trials run, and what paths are relative to
-    callable_keys: TargetKeys  # for a callable target, which has no place for them
+    Every field but the first two is a key of the study file, which docs/formats.md describes. The
+    keys are read in this order, so a rule can rely on the fields above its own.
+
+    Attributes:
+        folder: The folder in which trials run, and from which relative paths start.
+        callable_keys: The keys of [target], where `target` itself holds a Python callable.
+        target: The keys of [target], or a Python callable.
+        start_from: Earlier results, as paths and DataFrames.
+        search: The class of a user's own search. Only Python can set it.
+    """
+
+    folder: Path
+    callable_keys: TargetKeys
 
     format: int = STUDY_FORMAT
-    name: Annotated[str, Rule(read_name, None, str | None)]
+    name: Annotated[str, Rule(_read_name, None, str | None)]
     target: Annotated[
         TargetKeys | Callable[..., Any], Rule(lambda keys, _: keys, TargetKeys(), TargetKeys)
     ]
-    baseline: Annotated[Settings | None, Rule(read_baseline, None, dict[str, Any] | None)]
+    baseline: Annotated[Settings | None, Rule(_read_baseline, None, dict[str, Any] | None)]
     confirmation_replicates: Count | None = None
     validation_replicates: Annotated[int, Field(ge=2)] | None = None
     instances_are_files: bool = True
-    instances: Annotated[tuple[Instance, ...], Rule(read_instances)]
-    held_out: Annotated[tuple[Instance, ...], Rule(read_held_out)]
-    relative_to: Annotated[str | Mapping[str, float] | None, Rule(read_relative_to)]
+    instances: Annotated[tuple[Instance, ...], Rule(_read_instances)]
+    held_out: Annotated[tuple[Instance, ...], Rule(_read_held_out)]
+    relative_to: Annotated[str | Mapping[str, float] | None, Rule(_read_relative_to)]
     timeout: _Limit | None = None
     timeout_penalty: Annotated[float, Field(ge=1, le=1e6)] | None = None
     memory_limit: _Limit | None = None
     time_limit: _Limit | None = None
     trials: Count | None = None
-    start_from: Annotated[tuple[Any, ...], Rule(read_start_from)]  # paths and DataFrames
+    start_from: Annotated[tuple[Any, ...], Rule(_read_start_from)]
     keep_predicted: bool = False
-    search: Annotated[Callable[..., Any] | None, Rule(read_search)]  # only from Python
+    search: Annotated[Callable[..., Any] | None, Rule(_read_search)]
 
     @property
     def target_kind(self) -> str:
+        """The kind of target: "command", "function" or "solver"."""
         return "function" if callable(self.target) else self.target.kind
 
     @property
@@ -282,44 +338,67 @@ class Study(Experiment):
 
     @property
     def failure_penalty(self) -> float | None:
-        """The least that a failure counts as, where the response is a time to make short."""
-        is_timed = self.target_keys.result == "time" and self.goal.direction < 0
-        multiple = self.timeout_penalty or (_TIMEOUT_PENALTY if is_timed else None)
-        return multiple * self.timeout if multiple and self.timeout else None
+        """The fewest seconds that a failure counts as, if the response is a time to minimise."""
+        if self.timeout is None:
+            return None
+        if self.timeout_penalty is not None:
+            return self.timeout_penalty * self.timeout
+        if self.target_keys.result == "time" and self.goal.direction < 0:
+            return _DEFAULT_TIMEOUT_PENALTY * self.timeout
+        return None
 
     @property
     def failure_rule(self) -> str:
-        """Words that follow "counts as"."""
-        if not (self.timeout and self.failure_penalty):
+        """How a failure is scored, as the end of the sentence "A failure counts as ..."."""
+        if self.timeout is None or self.failure_penalty is None:
             return self.goal.failure_rule
         multiple = f"{self.failure_penalty / self.timeout:g} times the timeout"
         return f"{multiple}, which is {self.failure_penalty:g} s, and never as less"
 
     @property
     def tuning_instances(self) -> tuple[Instance, ...]:
-        return self.instances or (NO_INSTANCE,)
+        """The instances that the search runs on. There is always at least one."""
+        return self.instances if self.instances else (NO_INSTANCE,)
 
     @cached_property
     def all_instances(self) -> tuple[Instance, ...]:
-        """What a trial's `instance` counts through."""
+        """The tuning instances and then the held-out ones. `Trial.instance` indexes this."""
         return self.tuning_instances + self.held_out
 
     @property
     def validation_positions(self) -> range:
-        return range(len(self.instances) if self.held_out else 0, len(self.all_instances))
+        """The positions in `all_instances` to validate on: the held-out ones, or else all."""
+        first = len(self.instances) if self.held_out else 0
+        return range(first, len(self.all_instances))
 
     @property
     def validation_arms(self) -> int:
         """How many settings are validated: the chosen and the baseline, the chosen, or none."""
-        return 2 if self.baseline is not None else int(bool(self.held_out))
+        if self.baseline is not None:
+            return 2
+        return 1 if self.held_out else 0
 
     @property
     def confirmation_seeds(self) -> int:
-        least = math.ceil(_LEAST_CONFIRMATION_TRIALS / len(self.tuning_instances))
-        return self.confirmation_replicates or max(self.replicates, least)
+        """The number of seeds for each instance in the confirmation."""
+        if self.confirmation_replicates is not None:
+            return self.confirmation_replicates
+        minimum = math.ceil(_MIN_CONFIRMATION_TRIALS / len(self.tuning_instances))
+        return max(self.replicates, minimum)
 
     @property
     def validation_seeds(self) -> int:
-        """Seeds for each validation instance, in the classic study."""
-        least = math.ceil(_LEAST_VALIDATION_PAIRS / len(self.validation_positions))
-        return self.validation_replicates or max(self.replicates, least)
+        """The number of seeds for each instance in the validation of a classic study."""
+        if self.validation_replicates is not None:
+            return self.validation_replicates
+        minimum = math.ceil(_MIN_VALIDATION_PAIRS / len(self.validation_positions))
+        return max(self.replicates, minimum)
+
+
+def check_size(trials: int) -> None:
+    """Raise InputError if a study of this many trials is too large to run."""
+    if trials > MOST_TRIALS:
+        raise InputError(
+            f"The study has {trials:,} trials, and the limit is {MOST_TRIALS:,}. Use fewer "
+            "replicates, instances or trials."
+        )

@@ -1,4 +1,7 @@
-"""The Watch screen: the studies in a folder. It reads their outputs, and never a study file."""
+"""The Watch screen, which shows the studies below a folder.
+
+It reads their output folders, and never a study file. It follows no link out of the watched folder.
+"""
 
 import itertools
 import os
@@ -11,21 +14,29 @@ from pathlib import Path
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.params import PARAMS_FILE
 from taguchi_app.tuning.running.lock import in_use
-from taguchi_app.tuning.running.trial import STATUS_FILE, STORE_FILE
+from taguchi_app.tuning.running.trial_files import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.status import StudyStatus, status
 
 REPORT_FILE = "report.html"
 DEEPEST = 4
 
-_MOST_FOLDERS = 5000
-_NO_STUDIES_INSIDE = ("set-aside", "node_modules", "site-packages", "__pycache__")
-_READ_BY_STATUS = (STATUS_FILE, PARAMS_FILE, STORE_FILE, ".running")
+_MAX_FOLDERS = 5000
+_SKIPPED_FOLDERS = ("set-aside", "node_modules", "site-packages", "__pycache__")
+_FILES_READ_BY_STATUS = (STATUS_FILE, PARAMS_FILE, STORE_FILE, ".running")
 
 
 @dataclass(frozen=True)
 class WatchedStudy:
+    """One study on the screen.
+
+    Attributes:
+        place: Its output folder, relative to the watched folder.
+        status: Its status, or None if that could not be read.
+        trouble: Why the status could not be read.
+        has_report: Whether it has finished, and has a report to link to.
+    """
+
     place: str
-    """Its output folder, from the watched one."""
     status: StudyStatus | None
     trouble: str = ""
     has_report: bool = False
@@ -33,20 +44,26 @@ class WatchedStudy:
 
 @dataclass(frozen=True)
 class WatchScreen:
+    """The studies below `folder`. `searched_all` is False if it has too many subfolders."""
+
     folder: Path
     studies: list[WatchedStudy]
     searched_all: bool
 
 
 def watch(folder: Path) -> WatchScreen:
-    """`folder` has no link in its path. The order is by name, so that nothing moves about."""
-    visited = list(itertools.islice(_folders(folder), _MOST_FOLDERS + 1))
+    """Find the studies below `folder`, which must be a resolved path.
+
+    They are sorted by path, so that they keep their places when the screen is refreshed.
+    """
+    visited = list(itertools.islice(_folders(folder), _MAX_FOLDERS + 1))
     outs = sorted(path for path, is_study in visited if is_study)
-    return WatchScreen(folder, [_study(folder, out) for out in outs], len(visited) <= _MOST_FOLDERS)
+    studies = [_read_study(folder, out) for out in outs]
+    return WatchScreen(folder, studies, searched_all=len(visited) <= _MAX_FOLDERS)
 
 
 def report_of(folder: Path, place: str) -> Path | None:
-    """The report of the study at `place`, unless it or the way to it leads out of `folder`."""
+    """Return the report of the study at `place`, or None if there is none inside `folder`."""
     try:
         report = (folder / place / REPORT_FILE).resolve(strict=True)
         is_study = (folder / place / STORE_FILE).exists()
@@ -57,14 +74,14 @@ def report_of(folder: Path, place: str) -> Path | None:
 
 
 def _folders(top: Path) -> Iterator[tuple[Path, bool]]:
-    """Each folder, nearest first, and whether a study writes there. No link is followed."""
+    """Yield the folders breadth-first, each with whether it is a study's output folder."""
     level = [top]
     for _ in range(DEEPEST + 1):
         below: list[Path] = []
         for folder in level:
-            is_study = os.path.isfile(folder / STORE_FILE)  # noqa: PTH113 (it never raises)
+            is_study = os.path.isfile(folder / STORE_FILE)  # noqa: PTH113 (never raises)
             yield folder, is_study
-            # A study's own subfolders may be thousands of trials, but it may also write to the top.
+            # Skip a study's trial folders, which may be thousands. The top may hold other studies.
             if folder == top or not is_study:
                 below += _subfolders(folder)
         level = below
@@ -73,42 +90,44 @@ def _folders(top: Path) -> Iterator[tuple[Path, bool]]:
 def _subfolders(folder: Path) -> list[Path]:
     try:
         with os.scandir(folder) as entries:
-            found = [Path(entry.path) for entry in entries if entry.is_dir(follow_symlinks=False)]
+            paths = [Path(entry.path) for entry in entries if entry.is_dir(follow_symlinks=False)]
     except OSError:
         return []
-    # Resolving finds the junctions of Windows too.
+    # On Windows, a junction is no symbolic link, and only resolving the path reveals it.
     return sorted(
         path
-        for path in found
+        for path in paths
         if not path.name.startswith(".")
-        and path.name not in _NO_STUDIES_INSIDE
+        and path.name not in _SKIPPED_FOLDERS
         and (os.name != "nt" or path.resolve() == path)
     )
 
 
-def _study(folder: Path, out: Path) -> WatchedStudy:
+def _read_study(folder: Path, out: Path) -> WatchedStudy:
     place = out.relative_to(folder).as_posix()
     try:
-        read = [path for name in _READ_BY_STATUS for path in out.glob(f"{name}*")]
-        for path in read:
+        files = [path for name in _FILES_READ_BY_STATUS for path in out.glob(f"{name}*")]
+        for path in files:
             if not Path(os.path.realpath(path)).is_relative_to(folder):
                 raise InputError(f"Its {path.name} is a link to another folder, so it is not read.")
-        now = status(out) if in_use(out) else _resting_status(out, _stamps(read))
+        current = status(out) if in_use(out) else _cached_status(out, _file_stamps(files))
     except (InputError, WorkError, OSError) as error:
         return WatchedStudy(place, None, str(error))
-    has_report = now.state == "finished" and report_of(folder, place) is not None
-    return WatchedStudy(place, now, has_report=has_report)
+    has_report = current.state == "finished" and report_of(folder, place) is not None
+    return WatchedStudy(place, current, has_report=has_report)
 
 
 @lru_cache(maxsize=1000)
-def _resting_status(out: Path, stamps: object) -> StudyStatus:
-    """It may take reading every trial, so it is kept until the files' `stamps` change."""
+def _cached_status(out: Path, file_stamps: object) -> StudyStatus:
+    """Cache a stopped study's status until its files change, since it may read every trial."""
     return status(out)
 
 
-def _stamps(paths: list[Path]) -> tuple[object, ...]:
+def _file_stamps(paths: list[Path]) -> tuple[object, ...]:
+    """Return each file's name, modification time and size."""
     stamps = []
     for path in paths:
-        with suppress(FileNotFoundError):  # the run that has just ended took it away
-            stamps.append((path.name, (found := path.stat()).st_mtime_ns, found.st_size))
+        with suppress(FileNotFoundError):  # a run that has just ended removes some files
+            stat = path.stat()
+            stamps.append((path.name, stat.st_mtime_ns, stat.st_size))
     return tuple(stamps)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-# Logs each call, and waits for ever once `hold` exists and names fewer calls than were made.
+# A target that logs each call. It blocks while the file `hold` has a number below the call count.
 COUNTING = """
     import os, random, time
 
@@ -78,7 +78,7 @@ def gone(pids):
 
 
 def result_of(out):
-    """All that must be the same however a study was run."""
+    """Return the outputs that must be the same however a study was run."""
     trials = pd.read_csv(out / "trials.csv").drop(columns=["seconds", "output_tail"]).to_csv()
     return trials, *(
         json.loads((out / name).read_text()) for name in ("params.json", "analysis.json")

@@ -1,4 +1,4 @@
-"""A machine that changes over time favours no settings."""
+"""The session's run order: drift in the machine's speed must favour no settings."""
 
 import itertools
 import random
@@ -36,9 +36,9 @@ def verdict_on_prediction(result):
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_clock_alone_proves_nothing(clock):
     results = [timed(CLOCKS[clock], seed) for seed in range(15)]
-    assert sum(one.validation["verdict"] in ("better", "worse") for one in results) <= 2
-    assert sum(verdict_on_prediction(one) != "inconclusive" for one in results) <= 2
-    assert sum(len(one.analysis.conclusions.matters) for one in results) <= 4
+    assert sum(result.validation["verdict"] in ("better", "worse") for result in results) <= 2
+    assert sum(verdict_on_prediction(result) != "inconclusive" for result in results) <= 2
+    assert sum(len(result.analysis.conclusions.matters) for result in results) <= 4
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -61,9 +61,9 @@ def test_whatever_is_compared_runs_side_by_side_and_in_turns(options):
     keys = {"baseline": BASELINE, "validation_replicates": 10, **options}
     trials = tune(recorded, FACTORS, isolate=False, **keys).trials
     for phase in {"confirmation", "validation"} & set(trials.phase):
-        own = [call for call in calls if call[0] in set(trials.seed[trials.phase == phase])]
-        blocks = [list(block) for _, block in itertools.groupby(own, lambda call: call[0])]
-        assert len(blocks) == len({seed for seed, _ in own})
+        in_phase = [call for call in calls if call[0] in set(trials.seed[trials.phase == phase])]
+        blocks = [list(block) for _, block in itertools.groupby(in_phase, lambda call: call[0])]
+        assert len(blocks) == len({seed for seed, _ in in_phase})
         orders = [[settings for _, settings in block] for block in blocks]
         assert all(
             first == second[::-1] for first, second in zip(orders[::2], orders[1::2], strict=False)
@@ -84,9 +84,11 @@ def test_no_run_of_the_array_is_always_early():
     assert np.ptp(list(places.values())) < 0.5
 
 
-def test_the_luck_of_a_single_seed_is_not_confirmed():
-    def lucky(a, b, c, seed):
+def test_the_noise_of_a_single_seed_is_not_confirmed():
+    def pure_noise(a, b, c, seed):
         return 10 + random.Random(str((seed, c))).gauss(0, 1)  # c only picks the random stream
 
-    results = (tune(lucky, FACTORS, replicates=1, seed=seed, isolate=False) for seed in range(20))
-    assert sum(verdict_on_prediction(one) == "confirmed" for one in results) <= 2
+    results = (
+        tune(pure_noise, FACTORS, replicates=1, seed=seed, isolate=False) for seed in range(20)
+    )
+    assert sum(verdict_on_prediction(result) == "confirmed" for result in results) <= 2

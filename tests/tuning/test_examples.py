@@ -2,26 +2,34 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import tomli_w
 
 from taguchi_app.core.files import shipped
+from tests.tuning.helpers import ONCE
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
 @pytest.fixture
 def beats_its_baseline(cli):
-    """Run an example and return its trials and its analysis."""
+    """Return a function that runs an example, with some of its keys replaced to save time."""
 
-    def run(name, *options, needs=None):
+    def run(name, *options, needs=None, **keys):
         if needs and not shutil.which(needs):
             pytest.skip(f"{needs} is not on PATH")
         example = shipped("examples", name)
         before = sorted(example.rglob("*"))
-        finished = cli("run", example, "--out", "out", *options)
+        study = example
+        if keys:
+            study = Path("study.toml")
+            written = tomllib.loads((example / "study.toml").read_text(encoding="utf-8"))
+            study.write_text(tomli_w.dumps(written | keys | {"folder": str(example)}))
+        finished = cli("run", study, "--out", "out", *options)
         assert finished.returncode == 0, finished.stderr
         trials = pd.read_csv("out/trials.csv")
         analysis = json.loads(Path("out/analysis.json").read_text(encoding="utf-8"))
@@ -34,7 +42,9 @@ def beats_its_baseline(cli):
 
 
 def test_differential_evolution_gains_on_a_function_that_it_was_not_tuned_on(beats_its_baseline):
-    trials, _ = beats_its_baseline("differential-evolution", "--replicates", 1)
+    trials, _ = beats_its_baseline(
+        "differential-evolution", instances=["ackley"], validation_replicates=4, **ONCE
+    )
     assert (trials.instance == "griewank").equals(trials.phase == "validation")
 
 
@@ -54,13 +64,13 @@ def test_awk_is_read_by_a_pattern_and_judged_against_the_best(beats_its_baseline
 
 
 def test_minisat_needs_no_wrapper(beats_its_baseline):
-    trials, _ = beats_its_baseline("minisat", "--replicates", 1, needs="minisat")
+    trials, _ = beats_its_baseline("minisat", needs="minisat", validation_replicates=4, **ONCE)
     assert set(trials.restarts.isna()) == {True, False}, "the flag was tried on and off"
     assert trials.instance.str.startswith("test").equals(trials.phase == "validation")
 
 
 def test_the_simulator_gets_a_folder_for_each_trial(beats_its_baseline):
-    trials, _ = beats_its_baseline("simulator", "--jobs", 2)
+    trials, _ = beats_its_baseline("simulator", "--jobs", 2, validation_replicates=4, **ONCE)
     assert trials.overshoot.notna().all()
 
 

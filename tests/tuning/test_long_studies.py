@@ -1,12 +1,15 @@
 """Watching a study, interrupting it, and ending it on time."""
 
+import itertools
 import json
 import signal
 import sqlite3
 import sys
 import threading
+import time
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -14,8 +17,9 @@ import pytest
 from taguchi_app import InputError, WorkError, interrupted_trials, load_params, status, tune
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.trials import UNNAMED, Phase, Trial, TrialStatus
+from taguchi_app.optimizer.ranking import best_tried
+from taguchi_app.tuning.progress import Pace
 from taguchi_app.tuning.report.page import study_report
-from taguchi_app.tuning.standings import best_tried
 from tests.conftest import ROOT
 from tests.tuning.helpers import COUNTING, ONCE, A, calls, sh, start, wait_until, write_study
 
@@ -38,21 +42,23 @@ FAILS_AT_3 = COUNTING.replace(
 @POSIX
 @pytest.mark.parametrize("end", ["SIGTERM", "SIGKILL"])
 def test_status_follows_a_study_to_its_end(end, tmp_path, cli):
-    write_study(tmp_path, FAILS_AT_3)
+    factors = "a = [1, 2, 3]\nb = [1, 2, 3]\n[baseline]\na = 1\nb = 3"
+    keys = "replicates = 1\nconfirmation_replicates = 1\nvalidation_replicates = 2"
+    write_study(tmp_path, FAILS_AT_3, keys, factors=factors)
     out = tmp_path / "reports/s"
-    (tmp_path / "hold").write_text("18")
+    (tmp_path / "hold").write_text("9")
     study = start(tmp_path, "--jobs", "1")
-    wait_until(lambda: len(calls(tmp_path)) == 19 and status(out).finished == 18)
+    wait_until(lambda: len(calls(tmp_path)) == 10 and status(out).finished == 9)
     seen = json.loads(cli("status", out, "--json").stdout)
-    assert (seen["state"], seen["planned"], seen["params"]) == ("running", 62, {"a": 2, "b": 1})
-    assert seen["failed"] == 6 and "too large" in seen["failures"][0]["output"]
+    assert (seen["state"], seen["planned"], seen["params"]) == ("running", 18, {"a": 2, "b": 1})
+    assert seen["failed"] == 3 and "too large" in seen["failures"][0]["output"]
     assert seen["seconds_left"] is not None
     study.send_signal(getattr(signal, end))
     message = study.communicate()[1]
     if end == "SIGTERM":
-        assert "Best so far: a = 2, b = 1" in message and len(pd.read_csv(out / "trials.csv")) == 18
+        assert "Best so far: a = 2, b = 1" in message and len(pd.read_csv(out / "trials.csv")) == 9
     shown = cli("status", out).stdout
-    assert "Interrupted: 18 of at most 62 trials, 6 failed" in shown and "too large" in shown
+    assert "Interrupted: 9 of at most 18 trials, 3 failed" in shown and "too large" in shown
     (tmp_path / "hold").unlink()
     assert cli("run", "study.toml").returncode == 0
     last, trials = status(out), len(pd.read_csv(out / "trials.csv"))
@@ -64,13 +70,13 @@ def test_status_follows_a_study_to_its_end(end, tmp_path, cli):
 def test_status_reads_an_older_folder_and_writes_nothing(stage, state):
     out = ROOT / f"tests/samples/resume-1/command-classic-{stage}"
     before = {path: path.read_bytes() for path in out.iterdir()}
-    found = status(out)
+    current = status(out)
     assert {path: path.read_bytes() for path in out.iterdir()} == before
     with closing(
         sqlite3.connect(f"{(out / 'trials.sqlite').as_uri()}?immutable=1", uri=True)
     ) as db:
-        assert found.finished == db.execute("SELECT count(*) FROM trials").fetchone()[0]
-    assert found.state == state and set(found.params) == {"pop", "mode"}
+        assert current.finished == db.execute("SELECT count(*) FROM trials").fetchone()[0]
+    assert current.state == state and set(current.params) == {"pop", "mode"}
 
 
 @pytest.mark.parametrize("damage", ["", "[]", '{"format": 1}', "\0\0"])
@@ -140,20 +146,67 @@ def test_the_best_so_far_is_not_the_one_that_met_the_easiest_instance():
     assert leader([("p", 0, None)]) is None
 
 
+@pytest.fixture
+def time_runs_out(monkeypatch):
+    """Return a function that makes the clock jump an hour after some trials of a phase."""
+
+    def after(trials, phase):
+        clock = SimpleNamespace(monotonic=time.monotonic, perf_counter=time.perf_counter)
+        trial_ended = Pace.trial_ended
+
+        def count_and_jump(pace, trial, is_new):
+            trial_ended(pace, trial, is_new)
+            if pace.ended[phase] == trials:
+                clock.monotonic = lambda: time.monotonic() + 3600
+
+        monkeypatch.setattr(Pace, "trial_ended", count_and_jump)
+        monkeypatch.setattr("taguchi_app.tuning.progress.time", clock)
+
+    return after
+
+
 @POSIX
-def test_a_trial_under_way_is_abandoned_at_the_limit_and_no_effect_is_claimed():
+def test_a_trial_under_way_is_abandoned_at_the_limit_and_no_effect_is_claimed(time_runs_out):
+    time_runs_out(3, Phase.DESIGN)
     command = sh("[ {a}{b} = 22 ] && sleep 600; echo {a}{b}")
-    result = tune(command, {"a": [1, 2], "b": [1, 2]}, jobs=2, time_limit=8, **ONCE)
-    assert result.params == {"a": 1, "b": 1} and set(result.trials.status) == {"ok"}
+    result = tune(command, {"a": [1, 2], "b": [1, 2]}, jobs=2, time_limit=500, **ONCE)
+    assert result.params == {"a": 1, "b": 1} and list(result.trials.status) == ["ok"] * 3
     assert result.analysis is None and "no effects were estimated" in " ".join(repr(result).split())
     assert "Main effects" in [section.title for section in study_report(result._record).sections]
 
 
+@pytest.fixture
+def cut_validation(time_runs_out, monkeypatch):
+    """Return a function that runs a study whose time ends during a validation pair.
+
+    The instance "hard" is in the sixth pair, and the chosen settings never finish on it.
+    """
+
+    def run(pairs_done, seconds_waited):
+        time_runs_out(2 * pairs_done, Phase.VALIDATION)
+        # Each look at this clock finds that `seconds_waited` have passed since the last.
+        clock = SimpleNamespace(monotonic=itertools.count(0, seconds_waited).__next__)
+        monkeypatch.setattr("taguchi_app.tuning.validation.time", clock)
+        command = sh("[ {a}{instance} = 1hard ] && sleep 600; echo {a}")
+        keys = {"instances": ["x"], "held_out": ["e", "f", "hard", "g", "i", "j"]}
+        return tune(command, A, baseline={"a": 2}, time_limit=500, **ONCE, **keys)
+
+    return run
+
+
 @POSIX
-def test_a_validation_that_hangs_gives_no_verdict():
-    command = sh("[ {a}{instance} = 1hard ] && sleep 600; echo {a}")
-    keys = {"instances": ["x"], "held_out": ["e", "f", "g", "hard", "i", "j"], "baseline": {"a": 2}}
-    result = tune(command, A, jobs=2, time_limit=8, **ONCE, **keys)
+def test_a_validation_that_is_cut_short_uses_its_complete_pairs(cut_validation):
+    result = cut_validation(pairs_done=5, seconds_waited=0)
+    assert (result.validation["pairs"], result.validation["gain"]) == (5, 1)
+    assert "Only 5 of the validation's 12 comparisons" in result.warnings[0]
+
+
+@POSIX
+@pytest.mark.parametrize(("pairs_done", "seconds_waited"), [(5, 1000), (1, 0)])
+def test_a_validation_that_hangs_or_has_too_few_pairs_gives_no_verdict(
+    cut_validation, pairs_done, seconds_waited
+):
+    result = cut_validation(pairs_done, seconds_waited)
     assert result.params == {"a": 1} and result.validation is None
     assert "nothing was validated" in result.warnings[0]
 

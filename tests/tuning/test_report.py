@@ -1,13 +1,15 @@
+"""The sentences, tables and page of a study's report, from records made by hand."""
+
 from dataclasses import replace
 
 import pytest
 
-from taguchi_app.reporting.document import Cautions, Figure
-from taguchi_app.tuning.report import tables, words
-from taguchi_app.tuning.report.methods import methods_paragraph
+from taguchi_app.reporting.document import Figure, Table, Warnings
+from taguchi_app.tuning.report import summary
 from taguchi_app.tuning.report.page import study_report, write_study_report
-from taguchi_app.tuning.searches.adaptive_account import ranges_table
-from taguchi_app.tuning.searches.classic_account import race_table
+from taguchi_app.tuning.report.sections import methods_paragraph
+from taguchi_app.tuning.searches.adaptive_report import ranges_table
+from taguchi_app.tuning.searches.classic_report import race_table
 from tests.reporting.examples import adaptive_record, classic_record, failure, validation
 
 
@@ -35,27 +37,27 @@ from tests.reporting.examples import adaptive_record, classic_record, failure, v
 )
 def test_each_verdict_is_said_as_it_is(measured, headline, detail):
     record = classic_record(validation=measured)
-    assert headline in words.headline(record)
-    assert detail in words.gain_sentence(record)
-    assert words.headline(record).startswith("Use") == (measured.verdict == "better")
+    assert headline in summary.headline(record)
+    assert detail in summary.gain_sentence(record)
+    assert summary.headline(record).startswith("Use") == (measured.verdict == "better")
     has_plot = "validation" in [figure.name for figure in study_report(record).blocks(Figure)]
     assert has_plot == (measured.gain is not None)
 
 
 def test_a_bound_just_above_zero_is_not_shown_as_zero():
     record = classic_record(validation=validation(gain=1.0002, margin=1.0))
-    assert "interval 0.00020 to 2.00" in words.gain_sentence(record)
+    assert "interval 0.00020 to 2.00" in summary.gain_sentence(record)
 
 
 def test_failures_in_the_validation_are_said_beside_the_gain():
     record = classic_record(validation=validation(baseline_failed=3), baseline_name="paper")
-    assert "Failed trials count in these figures: 3 of the paper's" in words.gain_sentence(record)
-    assert tables.settings_table(record).header[:3] == ["Factor", "Chosen", "Paper"]
+    assert "Failed trials count in these figures: 3 of the paper's" in summary.gain_sentence(record)
+    assert summary.settings_table(record).header[:3] == ["Factor", "Chosen", "Paper"]
 
 
 def test_confirmation_names_the_winner_and_what_was_kept():
     record = classic_record()
-    race = record.account
+    race = record.search_report
     assert "the winner was run 2." in race.findings(record)[0]
     assert race.findings(record)[1].startswith("The prediction is confirmed")
     missed = replace(race.prediction, observed=-25.0, verdict="refuted")
@@ -85,9 +87,9 @@ def test_methods_describe_what_ran():
     assert "confirmation" not in adaptive
 
 
-def test_failures_lead_the_cautions():
-    record = classic_record(failures=(failure(1), failure(2)), cautions=("Mind the edge.",))
-    first, second = next(study_report(record).blocks(Cautions)).items[:2]
+def test_failures_lead_the_warnings():
+    record = classic_record(failures=(failure(1), failure(2)), warnings=("Mind the edge.",))
+    first, second = next(study_report(record).blocks(Warnings)).items[:2]
     assert first == (
         "2 of 68 trials failed. A trial that failed or timed out counts as "
         f"{record.study.goal.failure_rule}."
@@ -97,7 +99,7 @@ def test_failures_lead_the_cautions():
 
 def test_rounds_show_how_the_ranges_narrowed():
     record = adaptive_record()
-    rate, speed, _, coolant = ranges_table(record, record.account).rows
+    rate, speed, _, coolant = ranges_table(record, record.search_report).rows
     assert rate[2:] == ["0.0001, 0.01, 1", "0.004642 to 0.021544", 0.01]
     assert speed[3] == "800"
     assert coolant[3] == "most often wet"
@@ -105,14 +107,17 @@ def test_rounds_show_how_the_ranges_narrowed():
 
 def test_a_huge_study_whose_first_round_failed_gets_a_small_report(tmp_path):
     record = adaptive_record(316, analysis=None, trial_counts={"design": 100_000})
-    first, *later = record.account.rounds
+    first, *later = record.search_report.rounds
     lost = replace(first, failed=9, median_response=None, best_response=None, incumbent=None)
     failures = tuple(failure(n, f"diverged at step {n}", "x" * 4000) for n in range(30_000))
     record = replace(
-        record, account=replace(record.account, rounds=(lost, *later)), failures=failures
+        record,
+        search_report=replace(record.search_report, rounds=(lost, *later)),
+        failures=failures,
     )
     page = write_study_report(record, tmp_path).read_text(encoding="utf-8")
     assert "30,000 of 100,000 trials failed" in page
-    assert sum(count for _, count in tables.reasons_table(record).rows) == 30_000
+    tables = {table.name: table for table in study_report(record).blocks(Table)}
+    assert sum(count for _, count in tables["failure_reasons"].rows) == 30_000
     assert {path.name for path in tmp_path.glob("*.png")} == {"sn_ratios.png", "means.png"}
     assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 1_200_000

@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 from taguchi_app import InputError, WorkError, analyze, load_params, tune
+from tests.tuning.helpers import ONCE, A
 
 FACTORS = {"a": [1, 2, 3], "b": [0.1, 0.2, 0.3]}
 WORST = {"a": 1, "b": 0.3}
@@ -59,9 +60,10 @@ def test_workers_do_not_change_the_result_even_without_a_seed_argument(options):
         instance.append(0)
         return a + b + len(instance) + np.random.random() + random.random() + hash("x") % 7
 
-    one, two = (tune(unseeded, FACTORS, instances=[[1], [2]], jobs=n, **options) for n in (1, 2))
-    assert one.trials.drop(columns="seconds").equals(two.trials.drop(columns="seconds"))
-    assert one.to_dict() == two.to_dict()
+    serial = tune(unseeded, FACTORS, instances=[[1], [2]], jobs=1, **options)
+    parallel = tune(unseeded, FACTORS, instances=[[1], [2]], jobs=2, **options)
+    assert serial.trials.drop(columns="seconds").equals(parallel.trials.drop(columns="seconds"))
+    assert serial.to_dict() == parallel.to_dict()
 
 
 def test_the_race_overrules_a_prediction_that_an_interaction_misleads():
@@ -74,12 +76,13 @@ def test_the_race_overrules_a_prediction_that_an_interaction_misleads():
     assert quick(trap, factors, keep_predicted=True).params == {"a": 1, "b": 1}
 
 
+@pytest.mark.filterwarnings("ignore:The chosen settings did worse")
 def test_the_interval_of_the_gain_covers_the_truth():
     def noise(a, seed):
         return 10 + random.Random(f"{a}{seed}").gauss(0, 1)
 
-    results = [quick(noise, {"a": [1, 2]}, baseline={"a": 9}, seed=seed) for seed in range(150)]
-    verdicts = [r.validation["verdict"] for r in results if r.params != {"a": 9}]
+    results = [quick(noise, A, baseline={"a": 9}, seed=seed, **ONCE) for seed in range(150)]
+    verdicts = [result.validation["verdict"] for result in results]
     assert 0.88 < verdicts.count("no measurable gain") / len(verdicts) < 1
 
 
@@ -209,8 +212,7 @@ def test_a_bad_instance_that_fails_first_does_not_stop_many_workers():
         time.sleep(0.7 * instance)
         return a / instance
 
-    once = {"replicates": 1, "confirmation_replicates": 1}
-    result = tune(slow_when_it_works, {"a": [1, 2]}, instances=[0, 1], jobs=4, **once)
+    result = tune(slow_when_it_works, {"a": [1, 2]}, instances=[0, 1], jobs=4, **ONCE)
     assert result.params == {"a": 1}
 
 
@@ -301,11 +303,11 @@ def test_a_module_edited_but_not_reloaded_is_noticed(tmp_path, monkeypatch, no_r
 
 
 @pytest.mark.parametrize(("interaction", "least", "most"), [(1, 0.85, 1), (20, 0, 0.1)])
-def test_a_prediction_is_not_blamed_for_the_luck_of_the_seeds(interaction, least, most):
+def test_a_prediction_is_not_blamed_for_the_variance_between_seeds(interaction, least, most):
     def additive_in_decibels(a, b, c, seed):
-        luck = random.Random(seed).gauss(0, 0.2) + random.Random(f"{a}{b}{c}{seed}").gauss(0, 0.01)
+        noise = random.Random(seed).gauss(0, 0.2) + random.Random(f"{a}{b}{c}{seed}").gauss(0, 0.01)
         untried_corner = (a, b, c) == (1, 1, 3)
-        return a * b / c * math.exp(luck) * (interaction if untried_corner else 1)
+        return a * b / c * math.exp(noise) * (interaction if untried_corner else 1)
 
     factors = dict.fromkeys("abc", (1, 2, 3))
     results = (quick(additive_in_decibels, factors, replicates=5, seed=seed) for seed in range(40))

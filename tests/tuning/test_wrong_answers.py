@@ -190,16 +190,16 @@ def test_a_scripts_function_can_start_processes_by_any_method():
 
 
 @pytest.mark.parametrize(
-    ("spec", "is_doubted"),
+    ("spec", "is_warned_of"),
     [((0.0, 1.0), True), ((10, 200), True), ({"low": 0, "high": 1}, True), ([0.0, 1.0], False)],
 )
-def test_bounds_that_are_read_as_two_levels_are_pointed_out_first(spec, is_doubted, caplog):
-    told = []
+def test_bounds_that_are_read_as_two_levels_are_pointed_out_first(spec, is_warned_of, caplog):
+    logged = []
     result = tune(
-        lambda x: told.append(caplog.text) or 1 + x, {"x": spec}, trials=20, isolate=False
+        lambda x: logged.append(caplog.text) or 1 + x, {"x": spec}, trials=20, isolate=False
     )
-    for text in (told[0], " ".join(result.warnings)):
-        assert ("write x={'low': " in text) == is_doubted
+    for text in (logged[0], " ".join(result.warnings)):
+        assert ("write x={'low': " in text) == is_warned_of
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Internal: a study's sentences, tables, plots and page."""
+"""Internal: a study's summary, and the sections and page of its report."""

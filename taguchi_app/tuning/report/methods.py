@@ -2,4 +2,3 @@
 # ruff: noqa
 # fmt: off
 from taguchi_app.tuning.report.sections import methods_paragraph as methods_paragraph
-from taguchi_app.tuning.report.sections import _validation as _validation
