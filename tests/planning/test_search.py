@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import tomllib
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -150,9 +149,5 @@ def test_a_stalled_search_starts_again_under_a_budget_but_ends_under_the_stall_r
 @each_search
 def test_a_long_horizon_ends_near_the_optimum(solver):
     problem = draw_problem("2.1.2.1.52", 800)
-    assert solve(solver, problem, seed=1).cost <= 1.004 * long_optimum()
-
-
-@cache
-def long_optimum():
-    return solve_exact(draw_problem("2.1.2.1.52", 800)).cost
+    optimum = 274_663_879.67  # proven by solve_exact, which takes seconds
+    assert optimum * (1 - 1e-7) <= solve(solver, problem, seed=1).cost <= 1.004 * optimum
