@@ -11,7 +11,7 @@ from taguchi_app.tables.table import rows_named
 
 
 def show(finished: FinishedAnalysis) -> None:
-    outcome, answers, page = finished.outcome, finished.answers, finished.page
+    outcome, answers, page = finished.outcome, finished.follow_up, finished.page
     extra = [Paragraph(_reading_sentence(outcome)), *answers.section().blocks]
     last = Code(f"Report: {page}" if page else "For plots and a report, add --out DIR.")
     terminal.show([*summary(outcome.result, outcome.goal_choice.origin, extra), last])

@@ -1,7 +1,6 @@
 """The `analyze` command."""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -106,8 +105,8 @@ def command(
 ) -> None:
     """Analyse the results of an experiment.
 
-    FILE has a row a run, or a row a reading. Columns that you do not name are inferred, and the
-    output says how.
+    FILE has a row for each run, or for each reading. Columns that you do not name are inferred,
+    and the output says how.
 
     \b
     Examples:
@@ -117,17 +116,40 @@ def command(
       taguchi-app analyze data.csv --fit quadratic --baseline speed=800,feed=0.2
       taguchi-app analyze data.csv --combine life,goal=larger --combine cost
     """
-    given = dict(locals())
     from taguchi_app.cli import analysis_screen
     from taguchi_app.lab.options import Request, parse_combine, typed_reference
     from taguchi_app.lab.workflow import run_analysis
 
-    given["combine"] = parse_combine(combine) if combine else None
-    given["reference"] = None if reference is None else typed_reference(reference)
-    given["baseline"] = ",".join(baseline) if baseline else None
-    request = Request(**{field.name: given[field.name] for field in fields(Request)})
-    typed = command_line(["taguchi-app", *sys.argv[1:]])
-    finished = run_analysis(file, request, out, typed, predict or (), confirm or ())
+    request = Request(
+        response=response,
+        factors=factors,
+        goal=goal,
+        target=target,
+        target_value=target_value,
+        interactions=interactions,
+        pool=pool,
+        signal=signal,
+        reference=None if reference is None else typed_reference(reference),
+        fit=fit,
+        categorical=categorical,
+        baseline=",".join(baseline) if baseline else None,
+        ln_s=ln_s,
+        combine=parse_combine(combine) if combine else None,
+        method=method,
+        confidence=confidence,
+        run=run,
+        block=block,
+        noise=noise,
+        sn=sn,
+        ignore=ignore,
+        keep_rows=keep_rows,
+        skip_rows=skip_rows,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    typed_command = command_line(["taguchi-app", *sys.argv[1:]])
+    finished = run_analysis(file, request, out, typed_command, predict or (), confirm or ())
     if as_json:
         terminal.print_json(finished.document())
         for warning in finished.outcome.result.warnings:

@@ -49,7 +49,7 @@ def command(
 
 def _show(sheet: "Worksheet") -> None:
     from taguchi_app.designs.confounding import describe
-    from taguchi_app.reporting.design_tables import array_table
+    from taguchi_app.reporting.effects import array_table
 
     inner = sheet.inner
     readings = count(sheet.readings, "reading")

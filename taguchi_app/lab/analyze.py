@@ -14,7 +14,7 @@ from taguchi_app.lab.workflow import run_analysis
 
 
 class _Options(TypedDict, total=False):
-    """The keywords of `analyze` but `combine`, for type checkers. A test keeps the two alike."""
+    """The keywords of `analyze` other than `combine`, for type checkers."""
 
     response: Names | None
     factors: Names | None
@@ -86,7 +86,7 @@ def analyze(
     be read in several ways a `Question`, whose `choices` hold the options that answer it.
 
     Args:
-        data: A DataFrame, a text file or a workbook, with a row a run or a row a reading.
+        data: A DataFrame, a text file or a workbook, with a row for each run or reading.
         response: The columns of repeated readings. "wear" also stands for wear1, wear2, ...
         factors: The columns of the factors.
         goal: "smaller" (the default), "larger", "nominal", "nominal-adjusted",
@@ -102,7 +102,7 @@ def analyze(
         fit: A regression equation to fit: "linear", "squares", "interactions", "quadratic", or
             terms such as ["A", "B", "A:B", "A^2"].
         categorical: Factors whose numbers are only labels, for `fit`.
-        baseline: Today's level of every factor, to predict the gain over them.
+        baseline: The current level of every factor, to predict the gain over them.
         ln_s: Whether to analyse the logarithm of each run's standard deviation too.
         combine: Several responses, each with a goal or with a dict of "goal", "target", "weight",
             "low", "high" and "columns": {"strength": "larger", "wear": {"weight": 2}}.
@@ -125,9 +125,43 @@ def analyze(
         An analysis, whose `predict` and `confirm` take it further. With `combine`, a combined
         analysis, which holds one for each response in `responses`.
     """
-    options = {name: value for name, value in locals().items() if name not in ("data", "out")}
-    path = path_of(data)
-    given = "".join(f", {name}={value!r}" for name, value in options.items() if value is not None)
-    call = f"taguchi_app.analyze({repr(str(path)) if path else 'data'}{given})"
+    request = Request(
+        response=response,
+        factors=factors,
+        goal=goal,
+        target=target,
+        target_value=target_value,
+        interactions=interactions,
+        pool=pool,
+        signal=signal,
+        reference=reference,
+        fit=fit,
+        categorical=categorical,
+        baseline=baseline,
+        ln_s=ln_s,
+        combine=combine,
+        method=method,
+        confidence=confidence,
+        run=run,
+        block=block,
+        noise=noise,
+        sn=sn,
+        ignore=ignore,
+        keep_rows=keep_rows,
+        skip_rows=skip_rows,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
     folder = None if out is None else Path(out)
-    return run_analysis(data, Request(**options), folder, call).outcome.result
+    return run_analysis(data, request, folder, _written_call(data, request)).outcome.result
+
+
+def _written_call(data: Data, request: Request) -> str:
+    """Return the Python call that repeats an analysis, for its report."""
+    path = path_of(data)
+    arguments = [repr(str(path)) if path else "data"]
+    for name, value in vars(request).items():
+        if value is not None:
+            arguments.append(f"{name}={value!r}")
+    return f"taguchi_app.analyze({', '.join(arguments)})"

@@ -1,57 +1,51 @@
-"""Columns that were calculated from the readings, found by calculating them again."""
+"""Recognising columns that were calculated from the readings, by calculating them again."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
+from enum import StrEnum
 
 import numpy as np
 
 from taguchi_app.analysis.terms import Codes
 from taguchi_app.core.numerics import Floats
-from taguchi_app.lab.headings import family, stem
+from taguchi_app.lab.headings import family, family_of, stem
 
-_SAMPLE_ROWS = 500
-_MOST_COLUMNS = 60
-_LONGEST_STRETCH = 6
+# The first rows of a table are enough to recognise a formula.
+SAMPLE_ROWS = 500
 
-
-def _variance(rows: Floats) -> Floats:
-    return np.asarray(np.nanvar(rows, axis=1, ddof=1))
-
-
-def _mean(rows: Floats) -> Floats:
-    return np.asarray(np.nanmean(rows, axis=1))
+_MAX_COLUMNS = 60
+_MAX_ADJACENT_SOURCES = 6
+_MAX_DECIMALS = 9
 
 
-# By the name of the goal that each is the S/N ratio of.
-_RATIOS: dict[str, Callable[[Floats], Floats]] = {
-    "larger": lambda rows: -10 * np.log10(_mean(rows**-2)),
-    "smaller": lambda rows: -10 * np.log10(_mean(rows**2)),
-}
-_STATISTICS: Sequence[tuple[str, Callable[[Floats], Floats]]] = (
-    ("mean", _mean),
-    ("sum", lambda rows: np.nansum(rows, axis=1)),
-    ("standard deviation", lambda rows: np.sqrt(_variance(rows))),
-    ("standard deviation", lambda rows: np.nanstd(rows, axis=1)),
-    ("variance", _variance),
-    ("range", lambda rows: np.nanmax(rows, axis=1) - np.nanmin(rows, axis=1)),
-    ("mean square", lambda rows: _mean(rows**2)),
-    ("mean inverse square", lambda rows: _mean(rows**-2)),
-    ("coefficient of variation", lambda rows: np.sqrt(_variance(rows)) / _mean(rows)),
-    ("coefficient of variation", lambda rows: 100 * np.sqrt(_variance(rows)) / _mean(rows)),
-    ("ln(s)", lambda rows: np.log(_variance(rows)) / 2),
-    ("S/N ratio", lambda rows: 10 * np.log10(_mean(rows) ** 2 / _variance(rows))),
-    ("S/N ratio", lambda rows: -10 * np.log10(_variance(rows))),
-)
+class Statistic(StrEnum):
+    """What a column can be of other columns. The value is its name in a message."""
+
+    COPY = "copy"
+    MEAN = "mean"
+    SUM = "sum"
+    STANDARD_DEVIATION = "standard deviation"
+    VARIANCE = "variance"
+    RANGE = "range"
+    MEAN_SQUARE = "mean square"
+    MEAN_INVERSE_SQUARE = "mean inverse square"
+    COEFFICIENT_OF_VARIATION = "coefficient of variation"
+    LN_S = "ln(s)"
+    SIGNAL_TO_NOISE = "S/N ratio"
 
 
 @dataclass(frozen=True)
 class Derivation:
-    """`goal` is the one whose S/N ratio the column is, if it is that."""
+    """How a column was calculated.
 
-    statistic: str
+    Attributes:
+        statistic: The formula.
+        sources: The columns that it was applied to.
+        goal: "larger" or "smaller", if the column is the S/N ratio of that goal.
+    """
+
+    statistic: Statistic
     sources: tuple[str, ...]
     goal: str | None = None
 
@@ -59,81 +53,141 @@ class Derivation:
 def find_derived(
     columns: Mapping[str, Floats], protected: Sequence[str], runs: Codes | None = None
 ) -> dict[str, Derivation]:
-    """Those of `columns` that follow from neighbouring ones, row by row or else in `runs`."""
-    found: dict[str, Derivation] = {}
-    if not 1 < len(columns) <= _MOST_COLUMNS:
-        return found
-    figures = cache(lambda sources: list(_figures(columns, sources, runs)))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of rows without readings
-        # The ratios come last: they match less closely, and might take a mean for a reading.
-        for ratios, name in product((False, True), reversed(list(columns))):
-            if name in protected or name in found:
-                continue
-            values = columns[name][:_SAMPLE_ROWS]
-            slack = _slack(values)
-            own = family(columns, stem(name) or "") if stem(name) is not None else [name]
-            others = [other for other in columns if other not in own and other not in found]
-            matches = (
-                how
-                for sources in _stretches(others, len(others) if runs is None else 1)
-                for how, expected in figures(sources)
-                if bool(how.goal) == ratios and _agree(values, expected, slack, how)
-            )
-            if match := next(matches, None):
-                found[name] = match
-        # The S/N of a run's mean stands for that of its readings.
-        for name in [name for name in columns if name not in (*protected, *found)]:
-            values = columns[name][:_SAMPLE_ROWS]
-            for mean in [other for other, how in found.items() if how.statistic == "mean"]:
-                for how, expected in figures((mean,)):
-                    if how.goal and _agree(values, expected, _slack(values), how):
-                        found[name] = replace(how, sources=found[mean].sources)
-    return found
+    """Return the columns that can be calculated from other columns, and how.
+
+    Args:
+        columns: The first `SAMPLE_ROWS` numbers of each column, in the table's order.
+        protected: Columns that are known to be readings, and so can only be sources.
+        runs: Each row's run. If it is given, a statistic is taken over the rows of a run in one
+            column, and otherwise over several columns in one row.
+    """
+    derived: dict[str, Derivation] = {}
+    if not 1 < len(columns) <= _MAX_COLUMNS:
+        return derived
+    calculator = _Calculator(columns, runs)
+    candidates = [name for name in columns if name not in protected]
+    # NumPy warns of rows without readings.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        # The goals' S/N ratios come last. They get a wider tolerance, and so might be matched
+        # with a column of means among their sources.
+        for of_goal in (False, True):
+            for name in reversed(candidates):
+                if name in derived:
+                    continue
+                excluded = (*family_of(name, columns), *derived)
+                others = [other for other in columns if other not in excluded]
+                source_sets = _source_sets(others, single=runs is not None)
+                derivation = calculator.match(name, source_sets, of_goal=of_goal)
+                if derivation:
+                    derived[name] = derivation
+
+        # Some people calculate the S/N ratio from each run's mean, in place of its readings.
+        means = [name for name in derived if derived[name].statistic is Statistic.MEAN]
+        for name in [name for name in candidates if name not in derived]:
+            for mean in means:
+                derivation = calculator.match(name, [(mean,)], of_goal=True)
+                if derivation:
+                    derived[name] = replace(derivation, sources=derived[mean].sources)
+    return derived
 
 
-def _stretches(names: list[str], longest: int) -> Iterator[tuple[str, ...]]:
-    """Each family of numbered columns, and then each few columns that stand side by side."""
-    stems = dict.fromkeys(common for name in names if (common := stem(name)) is not None)
+class _Calculator:
+    """Calculates the statistics of sets of columns, each set only once."""
+
+    def __init__(self, columns: Mapping[str, Floats], runs: Codes | None) -> None:
+        self._columns = columns
+        self._runs = None if runs is None else runs[:SAMPLE_ROWS]
+        self._results: dict[tuple[str, ...], list[tuple[Derivation, Floats]]] = {}
+
+    def match(
+        self, name: str, source_sets: Sequence[tuple[str, ...]], *, of_goal: bool
+    ) -> Derivation | None:
+        """Return the first derivation that gives the column `name`.
+
+        With `of_goal` only the goals' S/N ratios are tried, and otherwise only the rest.
+        """
+        values = self._columns[name]
+        is_present = ~np.isnan(values)
+        present = values[is_present]
+        if len(present) < 4 or len(np.unique(present)) < 3:
+            return None
+        tolerance = _rounding_error(present)
+        if of_goal:
+            # They were often calculated from readings with more decimals than the table shows.
+            tolerance += 0.02 * float(np.std(present))
+        for sources in source_sets:
+            for derivation, expected in self._statistics(sources):
+                if bool(derivation.goal) != of_goal:
+                    continue
+                allowed = 0 if derivation.statistic is Statistic.COPY else tolerance
+                errors = np.abs(present - expected[is_present])
+                if (errors <= allowed + 1e-9 * np.abs(present)).all():
+                    return derivation
+        return None
+
+    def _statistics(self, sources: tuple[str, ...]) -> list[tuple[Derivation, Floats]]:
+        if sources not in self._results:
+            readings = np.column_stack([self._columns[name] for name in sources])
+            if self._runs is not None:
+                # Each row gets the readings of all rows in its run.
+                readings = np.where(self._runs[:, None] == self._runs, readings[:, 0], np.nan)
+            self._results[sources] = [
+                (Derivation(statistic, sources, goal), values)
+                for statistic, goal, values in _row_statistics(readings)
+            ]
+        return self._results[sources]
+
+
+def _row_statistics(readings: Floats) -> Iterator[tuple[Statistic, str | None, Floats]]:
+    """Yield each statistic, its goal if it has one, and its value for each row of `readings`."""
+    mean_square = np.nanmean(readings**2, axis=1)
+    mean_inverse_square = np.nanmean(readings**-2, axis=1)
+    yield Statistic.SIGNAL_TO_NOISE, "larger", -10 * np.log10(mean_inverse_square)
+    yield Statistic.SIGNAL_TO_NOISE, "smaller", -10 * np.log10(mean_square)
+    if readings.shape[1] == 1:
+        yield Statistic.COPY, None, readings[:, 0]
+        return
+    mean = np.nanmean(readings, axis=1)
+    variance = np.nanvar(readings, axis=1, ddof=1)
+    std = np.sqrt(variance)
+    yield Statistic.MEAN, None, mean
+    yield Statistic.SUM, None, np.nansum(readings, axis=1)
+    yield Statistic.STANDARD_DEVIATION, None, std
+    yield Statistic.STANDARD_DEVIATION, None, np.nanstd(readings, axis=1)  # with the divisor n
+    yield Statistic.VARIANCE, None, variance
+    yield Statistic.RANGE, None, np.nanmax(readings, axis=1) - np.nanmin(readings, axis=1)
+    yield Statistic.MEAN_SQUARE, None, mean_square
+    yield Statistic.MEAN_INVERSE_SQUARE, None, mean_inverse_square
+    yield Statistic.COEFFICIENT_OF_VARIATION, None, std / mean
+    yield Statistic.COEFFICIENT_OF_VARIATION, None, 100 * std / mean
+    yield Statistic.LN_S, None, np.log(variance) / 2
+    # The two ratios for "nominal is best".
+    yield Statistic.SIGNAL_TO_NOISE, None, 10 * np.log10(mean**2 / variance)
+    yield Statistic.SIGNAL_TO_NOISE, None, -10 * np.log10(variance)
+
+
+def _source_sets(names: list[str], *, single: bool) -> list[tuple[str, ...]]:
+    """Return the sets of columns to try as sources, the likeliest first.
+
+    These are each family of numbered columns, and then adjacent columns, the longest run first.
+    With `single`, each set is one column.
+    """
+    longest = 1 if single else min(len(names), _MAX_ADJACENT_SOURCES)
+    source_sets = []
     if longest > 1:
-        yield from (tuple(family(names, common)) for common in stems)
-    for length in range(min(longest, _LONGEST_STRETCH), 0, -1):
+        for common_stem in dict.fromkeys(map(stem, names)):
+            if common_stem is not None:
+                source_sets.append(tuple(family(names, common_stem)))
+    for length in range(longest, 0, -1):
         for start in range(len(names) - length + 1):
-            yield tuple(names[start : start + length])
+            source_sets.append(tuple(names[start : start + length]))
+    return source_sets
 
 
-def _figures(
-    columns: Mapping[str, Floats], sources: tuple[str, ...], runs: Codes | None
-) -> Iterator[tuple[Derivation, Floats]]:
-    rows = np.column_stack([columns[name][:_SAMPLE_ROWS] for name in sources])
-    if runs is not None:
-        codes = runs[:_SAMPLE_ROWS]
-        rows = np.where(codes[:, None] == codes, rows[:, 0], np.nan)
-    for goal, ratio in _RATIOS.items():
-        yield Derivation("S/N ratio", sources, goal), ratio(rows)
-    if rows.shape[1] == 1:
-        yield Derivation("copy", sources), rows[:, 0]
-    else:
-        for statistic, formula in _STATISTICS:
-            yield Derivation(statistic, sources), formula(rows)
-
-
-def _slack(values: Floats) -> float:
-    """How far rounding can have moved the values, going by the decimals that they have."""
-    present = values[~np.isnan(values)]
-    if len(np.unique(present)) < 3:
-        return -1
-    decimals = next((n for n in range(9) if np.allclose(present, present.round(n), 0, 1e-11)), 9)
-    # Values so coarse that anything would agree with them prove nothing.
-    return min(0.51 * 10.0**-decimals, 0.1 * float(np.ptp(present)))
-
-
-def _agree(values: Floats, figures: Floats, slack: float, how: Derivation) -> bool:
-    present = ~np.isnan(values)
-    if slack < 0 or present.sum() < 4:
-        return False
-    if how.statistic == "copy":
-        slack = 0
-    elif how.goal:  # often made from readings with more decimals than the table shows
-        slack += 0.02 * float(np.std(values[present]))
-    return bool((np.abs(values - figures)[present] <= slack + 1e-9 * np.abs(values[present])).all())
+def _rounding_error(values: Floats) -> float:
+    """Return how far rounding can have moved the values, judging by their decimals."""
+    decimals = 0
+    while decimals < _MAX_DECIMALS and not np.allclose(values, values.round(decimals), 0, 1e-11):
+        decimals += 1
+    # The limit keeps very coarse values from agreeing with everything.
+    return min(0.51 * 10.0**-decimals, 0.1 * float(np.ptp(values)))

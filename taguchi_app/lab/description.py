@@ -17,8 +17,8 @@ from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import Pair, parse_interactions, parse_pool, term_name
 from taguchi_app.lab import headings
-from taguchi_app.lab.conditions import applicable, planned_columns
-from taguchi_app.lab.options import Request, combined_keys, find_terms, response_name
+from taguchi_app.lab.conditions import applicable_constraints, planned_columns
+from taguchi_app.lab.options import Request, combined_keys, find_terms
 from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.trials import check_default_goal, other_metrics
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX
@@ -45,7 +45,9 @@ class GoalChoice:
 def describe_experiment(sheet: ParsedSheet, request: Request) -> tuple[Experiment, GoalChoice]:
     """Return the experiment that a sheet holds, with every name spelt as in its header."""
     table, plan = sheet.table, sheet.plan
-    constraints = tuple(applicable(table, plan.constraints if plan else (), sheet.roles.factors))
+    constraints = applicable_constraints(
+        table, plan.constraints if plan else (), sheet.roles.factors
+    )
     response_keys = combined_keys(request.combine)
     choice = _choose_goal(sheet, request, response_keys)
     interactions, pool = _model_terms(sheet, request)
@@ -100,7 +102,7 @@ def _signal_factor(sheet: ParsedSheet) -> tuple[Factor, ...]:
 def _outer_factor(table: Sheet, column: str, prefix: str) -> Factor:
     """Return a column of noise or signal values as a factor, named without its `prefix`."""
     rows = {cell: row for row, cell in enumerate(table.columns[column].cells) if cell is not None}
-    distinct = table.aside().keep(list(rows.values()))
+    distinct = table.with_separate_notes().keep(list(rows.values()))
     levels: Sequence[Level]
     try:
         levels = distinct.levels(column)
@@ -180,7 +182,7 @@ def _single_response(sheet: ParsedSheet, request: Request, choice: GoalChoice) -
     else:
         goal = parse_goal(choice.goal, choice.target, request.reference)
     columns = sheet.roles.readings
-    return Response(response_name(columns), goal, columns=columns)
+    return Response(headings.response_name(columns), goal, columns=columns)
 
 
 def _combined_response(

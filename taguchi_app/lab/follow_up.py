@@ -1,4 +1,4 @@
-"""The command line's follow-up questions: what would these levels give, and did that hold?"""
+"""The options `predict` and `confirm`: what would these levels give, and did a new run agree?"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,14 +14,21 @@ from taguchi_app.core.files import plain
 from taguchi_app.core.front_end import option
 from taguchi_app.lab.options import typed_number, typed_numbers, typed_settings
 from taguchi_app.reporting import analysis_tables, formats, regression_tables
-from taguchi_app.reporting.analysis_words import verdict_sentence
-from taguchi_app.reporting.document import Block, Paragraph, Section
+from taguchi_app.reporting.document import Block, Paragraph, Section, Table
+from taguchi_app.reporting.prediction import verdict_sentence
 from taguchi_app.tables.cells import folded
 
 
 @dataclass(frozen=True)
-class Answers:
-    """By response name: predictions at `settings`, and checks of the runs made there."""
+class FollowUp:
+    """The predictions and confirmations that were asked for. There may be none of either.
+
+    Attributes:
+        analyses: Each response's analysis, by its name.
+        settings: The levels that the predictions and confirmations are for.
+        predictions: The predictions, by response and then by quantity.
+        confirmations: The confirmation runs against those predictions, in the same form.
+    """
 
     analyses: Mapping[str, Analysis]
     settings: Settings
@@ -29,78 +36,117 @@ class Answers:
     confirmations: Mapping[str, Mapping[str, Confirmation]]
 
     def document(self) -> dict[str, Any]:
+        """Return the keys `requested` and `confirmation` of analysis.json, where they apply."""
         document = {}
-        for key, found in (("requested", self.predictions), ("confirmation", self.confirmations)):
-            if found:
-                several = len(self.analyses) > 1
-                figures = {"responses": found} if several else next(iter(found.values()))
-                document[key] = plain({"levels": self.settings, **figures})
-        for name, analysis in self.analyses.items():
-            if name in self.confirmations and len(self.analyses) == 1:
-                quantity, check = decisive_check(analysis, self.confirmations[name])
-                document["confirmation"]["prediction"] = {"quantity": quantity, **plain(check)}
-            if analysis.regression and name in self.predictions:
-                requested = document["requested"]
-                own = requested["responses"][name] if len(self.analyses) > 1 else requested
-                own["regression"] = plain(analysis.regression.predict(self.settings))
+        if self.predictions:
+            document["requested"] = self._with_levels(
+                {name: self._prediction_document(name) for name in self.predictions}
+            )
+        if self.confirmations:
+            document["confirmation"] = self._with_levels(
+                {name: self._confirmation_document(name) for name in self.confirmations}
+            )
         return document
 
     def section(self) -> Section:
+        """Return the section of the report, which has no blocks if nothing was asked for."""
         blocks: list[Block] = []
-        for number, (name, analysis) in enumerate(self.analyses.items(), start=1):
-            tables = []
-            if name in self.predictions:
-                tables.append(analysis_tables.prediction_table(analysis, self.predictions[name]))
-                if regression := analysis.regression:
-                    at = regression.predict(self.settings)
-                    tables.append(regression_tables.prediction_table(regression, at))
+        for number, name in enumerate(self.analyses, start=1):
+            prefix = f"{name}: " if self._has_several_responses else ""
             if name in self.confirmations:
-                tables.append(
-                    analysis_tables.confirmation_table(analysis, self.confirmations[name])
-                )
-                quantity, check = decisive_check(analysis, self.confirmations[name])
-                sentence = verdict_sentence(analysis, quantity, check)
-                if check.verdict != "inconclusive":
-                    sentence += " This assumes that nothing has drifted since the experiment."
-                named = f"{name}: " if len(self.analyses) > 1 else ""
-                blocks.append(Paragraph(named + sentence))
-            blocks += [
-                replace(table, name=f"r{number}_{table.name}", title=f"{name}: {table.title}")
-                if len(self.analyses) > 1
-                else table
-                for table in tables
-            ]
-        levels = [Paragraph(f"At {formats.settings(self.settings)}:")] if blocks else []
+                blocks.append(Paragraph(prefix + self._verdict(name)))
+            for table in self._tables(name):
+                if self._has_several_responses:
+                    table = replace(
+                        table, name=f"r{number}_{table.name}", title=prefix + table.title
+                    )
+                blocks.append(table)
+        if blocks:
+            blocks.insert(0, Paragraph(f"At {formats.settings(self.settings)}:"))
         title = "Confirmation" if self.confirmations else "Prediction at the requested levels"
-        return Section(title, [*levels, *blocks])
+        return Section(title, blocks)
+
+    @property
+    def _has_several_responses(self) -> bool:
+        return len(self.analyses) > 1
+
+    def _with_levels(self, by_response: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+        if self._has_several_responses:
+            return {"levels": plain(self.settings), "responses": dict(by_response)}
+        [figures] = by_response.values()
+        return {"levels": plain(self.settings), **figures}
+
+    def _prediction_document(self, name: str) -> dict[str, Any]:
+        document: dict[str, Any] = plain(self.predictions[name])
+        regression = self.analyses[name].regression
+        if regression:
+            document["regression"] = plain(regression.predict(self.settings))
+        return document
+
+    def _confirmation_document(self, name: str) -> dict[str, Any]:
+        document: dict[str, Any] = plain(self.confirmations[name])
+        if not self._has_several_responses:
+            quantity, check = decisive_check(self.analyses[name], self.confirmations[name])
+            document["prediction"] = {"quantity": quantity, **plain(check)}
+        return document
+
+    def _verdict(self, name: str) -> str:
+        analysis = self.analyses[name]
+        quantity, check = decisive_check(analysis, self.confirmations[name])
+        sentence = verdict_sentence(analysis, quantity, check)
+        if check.verdict != "inconclusive":
+            sentence += " This assumes that nothing has drifted since the experiment."
+        return sentence
+
+    def _tables(self, name: str) -> list[Table]:
+        analysis = self.analyses[name]
+        tables = []
+        if name in self.predictions:
+            tables.append(analysis_tables.prediction_table(analysis, self.predictions[name]))
+            if analysis.regression:
+                prediction = analysis.regression.predict(self.settings)
+                tables.append(regression_tables.prediction_table(analysis.regression, prediction))
+        if name in self.confirmations:
+            tables.append(analysis_tables.confirmation_table(analysis, self.confirmations[name]))
+        return tables
 
 
-def answer(
+def follow_up(
     result: Analysis | CombinedAnalysis,
     factors: Sequence[Factor],
     predict: Sequence[str],
     confirm: Sequence[str],
-) -> Answers:
-    analyses = (
-        result.responses if isinstance(result, CombinedAnalysis) else {result.response: result}
-    )
-    chosen = result.overall if isinstance(result, CombinedAnalysis) else result
-    regression = chosen.regression
+) -> FollowUp:
+    """Make the predictions and check the confirmation runs that the user asked for.
+
+    Args:
+        result: The analysis.
+        factors: Its factors.
+        predict: Settings such as "speed=800". The other factors take their best levels.
+        confirm: The readings of each confirmation run, as in "4.1,4.3" or "wear=4.1,4.3".
+    """
+    if isinstance(result, CombinedAnalysis):
+        analyses, deciding = result.responses, result.overall
+    else:
+        analyses, deciding = {result.response: result}, result
+    regression = deciding.regression
     best = surfaces_of(regression).defaults if regression else result.best
-    given = typed_settings(",".join(predict), factors, "predict", bool(regression))
-    settings = settings_at(chosen, best, given)
-    predictions = {
-        name: analysis.predict(settings) for name, analysis in analyses.items() if predict
-    }
+    given = typed_settings(",".join(predict), factors, "predict", between_levels=bool(regression))
+    settings = settings_at(deciding, best, given)
+
+    predictions = {}
+    if predict:
+        predictions = {name: analysis.predict(settings) for name, analysis in analyses.items()}
     runs: dict[str, list[str]] = {}
     for text in confirm:
         name, _, readings = text.rpartition("=")
-        runs.setdefault(_response_named(name, list(analyses)), []).append(readings)
-    checks = {name: _confirm(analyses[name], texts, settings) for name, texts in runs.items()}
-    return Answers(analyses, settings, predictions, checks)
+        runs.setdefault(_find_response(name, list(analyses)), []).append(readings)
+    confirmations = {name: _confirm(analyses[name], runs[name], settings) for name in runs}
+    return FollowUp(analyses, settings, predictions, confirmations)
 
 
-def _response_named(name: str, responses: list[str]) -> str:
+def _find_response(name: str, responses: list[str]) -> str:
+    """Return the response that `name` means. It may be empty if there is only one."""
     if not name and len(responses) > 1:
         raise InputError(
             f"{option('confirm')} needs the response's name, as in {responses[0]}=4.1,4.3."
@@ -113,22 +159,23 @@ def _response_named(name: str, responses: list[str]) -> str:
     )
 
 
-def _confirm(analysis: Analysis, texts: list[str], settings: Settings) -> dict[str, Confirmation]:
+def _confirm(analysis: Analysis, runs: list[str], settings: Settings) -> dict[str, Confirmation]:
     if not goal_of(analysis).needs_signal:
-        return analysis.confirm(
-            [typed_numbers(text, option("confirm")) for text in texts], settings
-        )
-    runs = [sorted(map(_signal_and_reading, text.split(","))) for text in texts]
-    signals = {tuple(signal for signal, _ in run) for run in runs}
+        return analysis.confirm([typed_numbers(run, option("confirm")) for run in runs], settings)
+    signals = set()
+    readings = []
+    for run in runs:
+        pairs = sorted(map(_parse_signal_and_reading, run.split(",")))
+        signals.add(tuple(signal for signal, _ in pairs))
+        readings.append([reading for _, reading in pairs])
     if len(signals) > 1:
         raise InputError(
             f"{option('confirm')}: give every confirmation run the same signal values."
         )
-    readings = [[reading for _, reading in run] for run in runs]
     return analysis.confirm(readings, settings, signal=signals.pop())
 
 
-def _signal_and_reading(text: str) -> tuple[float, float]:
+def _parse_signal_and_reading(text: str) -> tuple[float, float]:
     signal, colon, reading = text.partition(":")
     if not colon:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The options of an analysis, and parsing what people type for them."""
+"""The options of an analysis, and parsing the names, numbers and settings that people give."""
 
 import math
 import re
@@ -7,262 +7,31 @@ from dataclasses import dataclass
 from typing import Any
 
 from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.factors import Factor, Level, Settings, is_number, parse_level
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import CustomGoal, Reference, resolve_target
+from taguchi_app.core.goals import CustomGoal, resolve_target
 from taguchi_app.core.goals.goal import AVERAGE, INTERCEPT, Reference
+from taguchi_app.designs.terms import splits_at
 from taguchi_app.lab.headings import family, stem
-from taguchi_app.reporting.analysis_tables import level_list
+from taguchi_app.reporting.quantities import level_list
 from taguchi_app.tables.cells import folded, parse_number, tidy
 from taguchi_app.tables.table import Sheet
 
 Names = str | Sequence[str]
-
-_MOST_PIECES_IN_A_NAME = 12
-_TRAILING_UNIT = re.compile(r"[(\[].*[)\]]$")
-
-
-def as_list(names: object) -> list[object]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-
-
-def split_names(text: str, is_known: Callable[[str], object]) -> list[str]:
-    """Split at commas, but not at those inside a known name."""
-    pieces = text.split(",")
-    names = []
-    while pieces:
-        ends = range(min(len(pieces), _MOST_PIECES_IN_A_NAME), 1, -1)
-        end = next((end for end in ends if is_known(",".join(pieces[:end]).strip())), 1)
-        names.append(",".join(pieces[:end]).strip())
-        del pieces[:end]
-    return [name for name in names if name]
-
-
-def find_columns(table: Sheet, names: object) -> tuple[str, ...]:
-    """The columns that `names` mean. A stem such as "wear" stands for wear1, wear2 and so on."""
-
-    def known(name: str) -> list[str]:
-        if match := table.match(name):
-            return [match]
-        return family(table.names, name) or _headed(table, name)
-
-    found = [
-        column
-        for text in as_list(names)
-        for name in split_names(str(text), known)
-        for column in known(name) or [table.find(name)]
-    ]
-    for position, column in enumerate(found):
-        if column in found[:position]:
-            raise InputError(f"The column {column!r} is named twice. Name it once.")
-    return tuple(found)
-
-
-def _headed(table: Sheet, name: str) -> list[str]:
-    """The columns under a shared heading, or those that are called `name` but for their unit."""
-    found: dict[str, list[str]] = {}
-    for own, column in table.columns.items():
-        for heading in dict.fromkeys(filter(None, (column.group, own, stem(own)))):
-            if folded(name) in (folded(heading), folded(_TRAILING_UNIT.sub("", heading))):
-                found.setdefault(heading, []).append(own)
-    return next(iter(found.values())) if len(found) == 1 else []
-
-
-def find_terms(table: Sheet, terms: object) -> list[str]:
-    """Factors and interactions such as "A:B", in the spelling of the table's header."""
-
-    def known(term: str) -> str | None:
-        cuts = ((term[:at], term[at + 1 :]) for at, mark in enumerate(term) if mark == ":")
-        pairs = ((table.match(first), table.match(second)) for first, second in cuts)
-        return table.match(term) or next((f"{a}:{b}" for a, b in pairs if a and b), None)
-
-    texts = (":".join(map(str, as_list(term))) for term in as_list(terms))
-    return [known(term) or term for text in texts for term in split_names(text, known)]
-
-
-def typed_number(text: str, subject: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{subject}: {text!r} is not a number. Write it with a point, as in 2.5.")
-    return value
-
-
-def typed_numbers(text: str, subject: str) -> list[float]:
-    return [typed_number(piece, subject) for piece in text.split(",")]
-
-
-def typed_reference(text: str) -> Reference:
-    """Read "10,2.5", "10,average" or "intercept"."""
-    match [piece.strip().casefold() for piece in text.split(",")]:
-        case [word] if word in (INTERCEPT, AVERAGE):
-            return INTERCEPT
-        case [signal, response]:
-            at = typed_number(signal, option("reference"))
-            return at, AVERAGE if response == AVERAGE else typed_number(
-                response, option("reference")
-            )
-    raise InputError(
-        f"{option('reference')} takes a signal value and the response there, as in 10,2.5 or "
-        f"10,{AVERAGE}; or {INTERCEPT}, for a line with no fixed point."
-    )
-
-
-Combine = Mapping[str, str | CustomGoal | Mapping[str, Any]]
-
-_NUMBER_KEYS = ("target", "target_value", "weight", "low", "high")
-_KEYS = ("columns", "goal", *_NUMBER_KEYS)
-
-
-def response_name(columns: Sequence[str]) -> str:
-    """The name of the one column, or what numbered columns share, unless that is just "y"."""
-    if len(columns) == 1:
-        return columns[0]
-    stems = {stem(column) for column in columns}
-    common = stems.pop() if len(stems) == 1 else None
-    return common if common and len(common) > 1 else "response"
-
-
-def parse_combine(texts: Sequence[str]) -> Combine:
-    """From the command line's form: "wear1,wear2,goal=smaller,weight=2,name=wear"."""
-    combine = {}
-    for text in texts:
-        pieces = text.split(",")
-        settings: dict[str, Any] = {}
-        while len(pieces) > 1 and "=" in pieces[-1]:
-            key, _, value = (part.strip() for part in pieces.pop().partition("="))
-            settings[key] = typed_number(value, key) if key in _NUMBER_KEYS else value
-        settings["columns"] = ",".join(pieces)
-        name = settings.pop("name", settings["columns"].strip())
-        if name in combine:
-            raise InputError(
-                f"{option('combine')} gives the response {name!r} twice. Give it once."
-            )
-        combine[name] = settings
-    return combine
-
-
-def combined_keys(combine: Combine | None) -> dict[str, dict[str, Any]]:
-    """Check the option `combine`, and return the keys that it gives for each response."""
-    if combine is None:
-        return {}
-    if not isinstance(combine, Mapping) or len(combine) < 2:
-        raise InputError(
-            f"Combining takes at least two responses. Give {option('combine')} each of them, with "
-            "its goal."
-        )
-    responses = {}
-    for name, spec in combine.items():
-        keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
-        for key in keys:
-            if key not in _KEYS:
-                raise InputError(
-                    f"The response {name!r} has the unknown key {key!r}. "
-                    f"{suggestion(str(key), _KEYS)}"
-                )
-        if "target_value" in keys:
-            keys["target"] = resolve_target(keys.get("target"), keys.pop("target_value"))
-        keys.setdefault("columns", name)
-        responses[str(name)] = keys
-    return responses
-
-
-def combined_columns(table: Sheet, combine: Combine | None) -> dict[str, tuple[str, ...]]:
-    """Return the columns of each response in the option `combine`."""
-    columns = {}
-    for name, keys in combined_keys(combine).items():
-        columns[name] = find_columns(table, keys["columns"])
-        if not columns[name]:
-            raise InputError(f"The response {name!r} has no columns. Name them first.")
-    return columns
-
-
-def typed_settings(text: str, factors: Sequence[Factor], key: str, between: bool) -> Settings:
-    """Read the option `key`. Names and levels may hold commas and equals signs.
-
-    With `between`, a numeric factor may take any number.
-    """
-    pieces = text.split(",") if text else []
-    settings: Settings = {}
-    while pieces:
-        for end in range(1, len(pieces) + 1):
-            if found := _assignment(",".join(pieces[:end]), factors, between):
-                break
-        else:
-            raise InputError(f"{option(key)}: {_fault(pieces[0], factors)}")
-        if found[0] in settings:
-            raise InputError(
-                f"{option(key)} sets {found[0]!r} twice. Give one level for each factor."
-            )
-        settings[found[0]] = found[1]
-        del pieces[:end]
-    return settings
-
-
-def _assignment(text: str, factors: Sequence[Factor], between: bool) -> tuple[str, Level] | None:
-    cuts = [(text[:at].strip(), text[at + 1 :].strip()) for at, c in enumerate(text) if c == "="]
-    for name, value in cuts:
-        exact = [factor for factor in factors if factor.name == name]
-        for factor in exact or [f for f in factors if folded(f.name) == folded(name)]:
-            if len(levels := match_level(value, factor.levels)) == 1:
-                return factor.name, levels[0]
-            if between and (number := _number(value, factor)) is not None:
-                return factor.name, number
-    return None
-
-
-def _number(text: str, factor: Factor) -> float | None:
-    try:
-        number = float(text)
-    except ValueError:
-        return None
-    return number if math.isfinite(number) and all(map(is_number, factor.levels)) else None
-
-
-def _fault(text: str, factors: Sequence[Factor]) -> str:
-    name, equals, value = (part.strip() for part in text.partition("="))
-    if not equals:
-        return f"{text!r} is not FACTOR=LEVEL. Write it as in speed=800,coolant=dry."
-    for factor in factors:
-        if folded(factor.name) == folded(name):
-            cure = f"Choose from: {level_list(factor.levels)}."
-            if _number(value, factor) is not None:
-                cure += f" To go between the levels, add {option('fit', 'quadratic')}."
-            return f"{value!r} is not a tested level of {factor.name!r}. {cure}"
-    return f"{name!r} is not a factor. {suggestion(name, (factor.name for factor in factors))}"
-
-
-def match_level(text: str, levels: Sequence[Level]) -> list[Level]:
-    """The levels that `text` can stand for: as written, in another letter case, or as a number."""
-    number = parse_number(text)
-    return (
-        [level for level in levels if tidy(str(level)) == text]
-        or [level for level in levels if folded(str(level)) == folded(text)]
-        or [level for level in levels if number and _is_about(level, number)]
-    )
-
-
-def _is_about(level: Level, values: Sequence[float | None]) -> bool:
-    """A spreadsheet drops the zeros of "007", and keeps 15 digits."""
-    written = parse_number(level) if isinstance(level, str) else None
-    own = written.value(".") if written else level
-    return is_number(own) and any(
-        value is not None and abs(value - own) <= 1e-14 * abs(own) for value in values
-    )
-
-
-Baseline = str | Mapping[str, Level]
 Terms = str | Sequence[str | Sequence[str]]
 Rows = str | int | Sequence[object]
+Baseline = str | Mapping[str, Level]
+Combine = Mapping[str, str | CustomGoal | Mapping[str, Any]]
+
+_MAX_COMMAS_IN_A_NAME = 11
+_TRAILING_UNIT = re.compile(r"[(\[].*[)\]]$")
+_NUMERIC_RESPONSE_KEYS = ("target", "target_value", "weight", "low", "high")
+_RESPONSE_KEYS = ("columns", "goal", *_NUMERIC_RESPONSE_KEYS)
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `analyze`, which documents them."""
+    """The options of an analysis, as they were given. `analyze` documents them."""
 
     response: Names | None = None
     factors: Names | None = None
@@ -290,3 +59,292 @@ class Request:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+
+
+def as_list(value: object) -> list[object]:
+    """Return an option's items as a list. None has none, and a text is one item."""
+    if value is None:
+        return []
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
+
+
+# Names of columns and terms. Commas separate them, but a name may itself contain a comma.
+
+
+def find_columns(table: Sheet, names: object) -> tuple[str, ...]:
+    """Return the columns that `names` refer to. A stem such as "wear" means wear1, wear2, ..."""
+
+    def matching(name: str) -> list[str]:
+        column = table.match(name)
+        if column:
+            return [column]
+        return family(table.names, name) or _columns_under_heading(table, name)
+
+    columns: list[str] = []
+    for text in as_list(names):
+        for name in _split_names(str(text), matching):
+            # `find` raises the error for an unknown name.
+            columns += matching(name) or [table.find(name)]
+    for position, column in enumerate(columns):
+        if column in columns[:position]:
+            raise InputError(f"The column {column!r} is named twice. Name it once.")
+    return tuple(columns)
+
+
+def find_terms(table: Sheet, terms: object) -> list[str]:
+    """Return factors and interactions such as "A:B", spelt as in the table's header.
+
+    An unknown term is returned as it is, for the caller to refuse.
+    """
+
+    def matching(term: str) -> str | None:
+        column = table.match(term)
+        if column:
+            return column
+        for before, after in splits_at(term, ":"):
+            first, second = table.match(before), table.match(after)
+            if first and second:
+                return f"{first}:{second}"
+        return None
+
+    spelt = []
+    for item in as_list(terms):
+        text = ":".join(map(str, as_list(item)))  # an item may be a pair of names
+        spelt += [matching(term) or term for term in _split_names(text, matching)]
+    return spelt
+
+
+def _split_names(text: str, is_known: Callable[[str], object]) -> list[str]:
+    """Split at commas, except those inside a known name. The longest known name wins."""
+    pieces = text.split(",")
+    names = []
+    while pieces:
+        length = min(len(pieces), _MAX_COMMAS_IN_A_NAME + 1)
+        while length > 1 and not is_known(",".join(pieces[:length]).strip()):
+            length -= 1
+        names.append(",".join(pieces[:length]).strip())
+        del pieces[:length]
+    return [name for name in names if name]
+
+
+def _columns_under_heading(table: Sheet, name: str) -> list[str]:
+    """Return the columns under a shared heading, or those called `name` apart from a unit."""
+    by_heading: dict[str, list[str]] = {}
+    for column_name, column in table.columns.items():
+        for heading in dict.fromkeys([column.group, column_name, stem(column_name)]):
+            if not heading:
+                continue
+            if folded(name) in (folded(heading), folded(_TRAILING_UNIT.sub("", heading))):
+                by_heading.setdefault(heading, []).append(column_name)
+    if len(by_heading) != 1:
+        return []
+    [columns] = by_heading.values()
+    return columns
+
+
+# Several responses
+
+
+def parse_combine(texts: Sequence[str]) -> Combine:
+    """Parse the command line's form of `combine`: "wear1,wear2,goal=smaller,name=wear"."""
+    combine = {}
+    for text in texts:
+        pieces = text.split(",")
+        keys: dict[str, Any] = {}
+        while len(pieces) > 1 and "=" in pieces[-1]:
+            key, _, value = (part.strip() for part in pieces.pop().partition("="))
+            keys[key] = typed_number(value, key) if key in _NUMERIC_RESPONSE_KEYS else value
+        keys["columns"] = ",".join(pieces)
+        name = keys.pop("name", keys["columns"].strip())
+        if name in combine:
+            raise InputError(
+                f"{option('combine')} gives the response {name!r} twice. Give it once."
+            )
+        combine[name] = keys
+    return combine
+
+
+def combined_keys(combine: Combine | None) -> dict[str, dict[str, Any]]:
+    """Check the option `combine`, and return the keys that it gives for each response."""
+    if combine is None:
+        return {}
+    if not isinstance(combine, Mapping) or len(combine) < 2:
+        raise InputError(
+            f"Combining takes at least two responses. Give {option('combine')} each of them, with "
+            "its goal."
+        )
+    responses = {}
+    for name, spec in combine.items():
+        keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
+        for key in keys:
+            if key not in _RESPONSE_KEYS:
+                raise InputError(
+                    f"The response {name!r} has the unknown key {key!r}. "
+                    f"{suggestion(str(key), _RESPONSE_KEYS)}"
+                )
+        if "target_value" in keys:
+            keys["target"] = resolve_target(keys.get("target"), keys.pop("target_value"))
+        keys.setdefault("columns", name)
+        responses[str(name)] = keys
+    return responses
+
+
+def combined_columns(table: Sheet, combine: Combine | None) -> dict[str, tuple[str, ...]]:
+    """Return the columns of each response in the option `combine`."""
+    columns = {}
+    for name, keys in combined_keys(combine).items():
+        columns[name] = find_columns(table, keys["columns"])
+        if not columns[name]:
+            raise InputError(f"The response {name!r} has no columns. Name them first.")
+    return columns
+
+
+# Numbers. In an option, a comma separates them and the decimal mark is a point.
+
+
+def typed_number(text: str, subject: str) -> float:
+    """Parse a finite number. An error begins with `subject`, the option that it was given for."""
+    value = _finite_number(text)
+    if value is None:
+        raise InputError(f"{subject}: {text!r} is not a number. Write it with a point, as in 2.5.")
+    return value
+
+
+def typed_numbers(text: str, subject: str) -> list[float]:
+    """Parse a list such as "4.1,4.3"."""
+    return [typed_number(piece, subject) for piece in text.split(",")]
+
+
+def typed_reference(text: str) -> Reference:
+    """Parse the reference point of a dynamic line: "10,2.5", "10,average" or "intercept"."""
+    subject = option("reference")
+    match [piece.strip().casefold() for piece in text.split(",")]:
+        case [word] if word in (INTERCEPT, AVERAGE):
+            return INTERCEPT
+        case [signal, response] if response == AVERAGE:
+            return typed_number(signal, subject), AVERAGE
+        case [signal, response]:
+            return typed_number(signal, subject), typed_number(response, subject)
+    raise InputError(
+        f"{subject} takes a signal value and the response there, as in 10,2.5 or "
+        f"10,{AVERAGE}; or {INTERCEPT}, for a line with no fixed point."
+    )
+
+
+def _finite_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+# Settings
+
+
+def parse_baseline(baseline: object, factors: Sequence[Factor], between_levels: bool) -> Settings:
+    """Parse the option `baseline`, which is a mapping or a text as for `typed_settings`."""
+    if isinstance(baseline, str):
+        return typed_settings(baseline, factors, "baseline", between_levels)
+    if not isinstance(baseline, Mapping):
+        raise InputError(f'The baseline is {baseline!r}. Give its levels, as in {{"speed": 800}}.')
+    names = [factor.name for factor in factors]
+    for name in baseline:
+        if name not in names:
+            hint = suggestion(str(name), names)
+            raise InputError(f"The baseline names {name!r}, which is not a factor. {hint}")
+    return {name: parse_level(name, value) for name, value in baseline.items()}
+
+
+def typed_settings(
+    text: str, factors: Sequence[Factor], option_name: str, between_levels: bool
+) -> Settings:
+    """Parse settings such as "speed=800,coolant=dry".
+
+    Args:
+        text: The settings. Names and levels may themselves contain commas and equals signs.
+        factors: The factors that may be set.
+        option_name: The option that gave the text, for messages.
+        between_levels: Whether a numeric factor may take any number.
+    """
+    pieces = text.split(",") if text else []
+    settings: Settings = {}
+    while pieces:
+        for length in range(1, len(pieces) + 1):
+            assignment = _parse_assignment(",".join(pieces[:length]), factors, between_levels)
+            if assignment:
+                break
+        else:
+            raise InputError(f"{option(option_name)}: {_why_no_assignment(pieces[0], factors)}")
+        name, level = assignment
+        if name in settings:
+            raise InputError(
+                f"{option(option_name)} sets {name!r} twice. Give one level for each factor."
+            )
+        settings[name] = level
+        del pieces[:length]
+    return settings
+
+
+def match_level(text: str, levels: Sequence[Level]) -> list[Level]:
+    """Return the levels that `text` can mean: as written, in another case, or as a number."""
+    exact = [level for level in levels if tidy(str(level)) == text]
+    if exact:
+        return exact
+    in_any_case = [level for level in levels if folded(str(level)) == folded(text)]
+    if in_any_case:
+        return in_any_case
+    number = parse_number(text)
+    if number is None:
+        return []
+    return [level for level in levels if _is_same_number(level, number)]
+
+
+def _is_same_number(level: Level, values: Sequence[float | None]) -> bool:
+    """Whether a level equals one of `values`, allowing for what a spreadsheet does to it.
+
+    A spreadsheet drops the zeros of "007", and keeps only 15 digits.
+    """
+    parsed = parse_number(level) if isinstance(level, str) else None
+    number = parsed.value(".") if parsed else level
+    if not is_number(number):
+        return False
+    return any(value is not None and abs(value - number) <= 1e-14 * abs(number) for value in values)
+
+
+def _parse_assignment(
+    text: str, factors: Sequence[Factor], between_levels: bool
+) -> tuple[str, Level] | None:
+    for before, after in splits_at(text, "="):
+        name, value = before.strip(), after.strip()
+        named = [factor for factor in factors if factor.name == name]
+        if not named:
+            named = [factor for factor in factors if folded(factor.name) == folded(name)]
+        for factor in named:
+            levels = match_level(value, factor.levels)
+            if len(levels) == 1:
+                return factor.name, levels[0]
+            number = _number_for(factor, value)
+            if between_levels and number is not None:
+                return factor.name, number
+    return None
+
+
+def _number_for(factor: Factor, text: str) -> float | None:
+    """Return `text` as a number, if it is one and the factor is numeric."""
+    return _finite_number(text) if all(map(is_number, factor.levels)) else None
+
+
+def _why_no_assignment(text: str, factors: Sequence[Factor]) -> str:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        return f"{text!r} is not FACTOR=LEVEL. Write it as in speed=800,coolant=dry."
+    for factor in factors:
+        if folded(factor.name) == folded(name):
+            hint = f"Choose from: {level_list(factor.levels)}."
+            if _number_for(factor, value) is not None:
+                hint += f" To go between the levels, add {option('fit', 'quadratic')}."
+            return f"{value!r} is not a tested level of {factor.name!r}. {hint}"
+    return f"{name!r} is not a factor. {suggestion(name, (factor.name for factor in factors))}"

@@ -1,4 +1,8 @@
-"""Reading a table as runs and readings."""
+"""Reading a table: which rows are runs, and what each column is.
+
+Roles come from the options first, then from the plan, and the rest is inferred from the cells.
+Where two readings of a table would give different answers, the reader raises a `Question`.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -6,17 +10,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from taguchi_app.core.errors import InputError
-from taguchi_app.core.factors import is_finite_number
+from taguchi_app.core.factors import Factor, is_finite_number
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import goal_class
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import DesignKind, Experiment
 from taguchi_app.lab import balance, headings, rows
-from taguchi_app.lab.conditions import planned_columns, shown_plan
+from taguchi_app.lab.conditions import infer_conditions, planned_columns
 from taguchi_app.lab.factor_columns import check_factors, take_factors
 from taguchi_app.lab.options import Request, as_list, combined_columns, find_columns, typed_numbers
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
-from taguchi_app.lab.roles import ROW_NUMBERS, Columns, Role, Roles
+from taguchi_app.lab.roles import Columns, Role, Roles
 from taguchi_app.lab.runs import ParsedSheet, reading_values, sort_into_runs
 from taguchi_app.lab.source import Data, Source
 from taguchi_app.lab.trials import assign_trial_roles, holds_trials
@@ -28,7 +32,7 @@ from taguchi_app.tables.table import Sheet
 
 @dataclass(frozen=True)
 class ColumnReading:
-    """`position` is the column's place among each row's cells."""
+    """What a column was taken for, and why. `position` is its index in each row's cells."""
 
     name: str
     position: int
@@ -38,7 +42,14 @@ class ColumnReading:
 
 @dataclass(frozen=True)
 class RowReading:
-    """`number` is what `keep_rows` and `skip_rows` call the row. `left_out` is a reason."""
+    """What a row was taken for.
+
+    Attributes:
+        number: What the options `keep_rows` and `skip_rows` call it.
+        cells: Its cells as text.
+        is_heading: Whether it is part of the header.
+        left_out: Why it was left out, if it was.
+    """
 
     number: object
     cells: tuple[str, ...]
@@ -48,7 +59,10 @@ class RowReading:
 
 @dataclass(frozen=True)
 class SheetReading:
-    """A table as far as it could be read. `error` is what stopped that, and may be a `Question`."""
+    """A table as far as it could be read, for the browser page to show.
+
+    `error` is what stopped the reader, if anything did. It may be a `Question`.
+    """
 
     source: str
     rows: tuple[RowReading, ...]
@@ -58,7 +72,14 @@ class SheetReading:
 
 
 class SheetReader:
-    """Holds what is known so far, so that a refusal still leaves something to show."""
+    """Reads one table. It keeps what it has found so far, to show even after an error.
+
+    Attributes:
+        plan: The experiment that the table is read by: the stored one, or else one with the
+            conditions that its empty cells show.
+        response_columns: The columns of each response in the option `combine`.
+        signal_values: The signal's value in each column of readings, if it has no column.
+    """
 
     def __init__(self, data: Data, request: Request) -> None:
         self.request = request
@@ -69,84 +90,82 @@ class SheetReader:
         self.signal_values: list[float] | None = None
 
     def read(self) -> ParsedSheet:
-        request, source = self.request, self.source
-        table = source.open(
-            request.sheet, request.encoding, request.decimal, request.keep_rows, request.skip_rows
-        )
-        given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
-        source.check_for_dropped_plan(given_terms)
-        self.plan = source.binding_plan
-        self.response_columns = combined_columns(table, request.combine)
+        """Find the role of each column, and sort the rows into runs."""
+        table = self._open()
         given = self._given_roles(table)
-        if self.plan is None and (shown := shown_plan(source.table, table, given)):
-            self.plan = shown
-            given = self._given_roles(table)
-        plan = self.plan
-        is_balanced = plan is None or plan.is_balanced
-        if holds_trials(table) or not is_balanced:
-            columns = self._infer(table, given)
+        if self.plan is None:
+            self.plan = infer_conditions(self.source.table, table, given)
+            if self.plan:
+                given = self._given_roles(table)
+
+        is_balanced = self.plan is None or self.plan.is_balanced
+        if is_balanced and not holds_trials(table):
+            columns = self._infer_rows_and_roles(table, given)
         else:
-            columns = self._infer_with_rows(table, given)
+            columns = self._infer_roles(table, given)
         table, roles = columns.table, self.roles
         if not given.factors:
             check_factors(columns)
-            if request.fit is not None:
-                _note_measured_settings(columns)
-        self._check_readings(
-            table, guessed=not given.readings and not (plan and plan.goal_is_stated)
-        )
-        planned = planned_columns(
-            table, [replace(f, range=None) for f in plan.factors] if plan else ()
-        )
+            if self.request.fit is not None:
+                _warn_of_measured_settings(columns)
+        has_planned_goal = self.plan is not None and self.plan.goal_is_stated
+        self._check_readings(table, guessed=not given.readings and not has_planned_goal)
+
         width = max(map(len, self.response_columns.values()), default=len(roles.readings))
-        experiment = sort_into_runs(table, roles, planned, width)
+        sheet = sort_into_runs(table, roles, self._planned_levels(table), width)
         # Runs that the user insists on need not fit the array.
-        if is_balanced and not roles.is_surface and not source.choice.keep:
-            check_levels(table, roles, experiment.levels, experiment.run_of_row, not given.factors)
+        if is_balanced and not roles.is_surface and not self.source.choice.keep:
+            check_levels(sheet, factors_inferred=not given.factors)
         return replace(
-            experiment,
-            plan=plan or source.planned,
+            sheet,
+            plan=self.plan or self.source.planned,
             response_columns=self.response_columns,
             signal_values=self.signal_values,
         )
 
     def record(self, error: InputError | None) -> SheetReading:
-        table, reasons = self.source.table, self.roles.reasons
-        columns = (
-            ColumnReading(
-                name,
-                at if c.position is None else c.position,
-                self.roles.role_of(name),
-                reasons.get(name, ""),
-            )
-            for at, (name, c) in enumerate(table.columns.items())
+        """Return what `read` found, up to the `error` that it raised."""
+        table = self.source.table
+        columns = []
+        for index, (name, column) in enumerate(table.columns.items()):
+            position = index if column.position is None else column.position
+            reason = self.roles.reasons.get(name, "")
+            columns.append(ColumnReading(name, position, self.roles.role_of(name), reason))
+        shown_rows = []
+        for number, cells in self.source.rows():
+            texts = tuple("" if cell is None else str(cell) for cell in cells)
+            is_heading = number in table.headings
+            shown_rows.append(RowReading(number, texts, is_heading, table.left_out.get(number)))
+        return SheetReading(
+            table.source, tuple(shown_rows), tuple(columns), tuple(table.notes), error
         )
-        shown = (
-            RowReading(
-                number,
-                tuple("" if cell is None else str(cell) for cell in cells),
-                number in table.headings,
-                table.left_out.get(number),
-            )
-            for number, cells in self.source.rows()
+
+    def _open(self) -> Sheet:
+        request = self.request
+        table = self.source.open(
+            request.sheet, request.encoding, request.decimal, request.keep_rows, request.skip_rows
         )
-        return SheetReading(table.source, tuple(shown), tuple(columns), tuple(table.notes), error)
+        given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
+        self.source.check_for_dropped_plan(given_terms)
+        self.plan = self.source.binding_plan
+        self.response_columns = combined_columns(table, request.combine)
+        return table
 
     def _given_roles(self, table: Sheet) -> Roles:
+        """Return the roles that the options and the plan give."""
         request, plan = self.request, self.plan
-        signal, self.signal_values = _signal(table, request.signal)
+        signal, self.signal_values = _parse_signal(table, request.signal)
         ratios = find_columns(table, request.sn)
         named = find_columns(table, request.response)
-        if ratios and (self.response_columns or (named and named != ratios)):
+        combined = tuple(name for names in self.response_columns.values() for name in names)
+        if ratios and (combined or (named and named != ratios)):
             raise InputError(
                 f"{option('sn')} names the column to analyse. Leave out "
-                f"{option('combine' if self.response_columns else 'response')}."
+                f"{option('combine' if combined else 'response')}."
             )
-        self.roles = roles = Roles(
+        roles = Roles(
             factors=find_columns(table, request.factors),
-            readings=ratios
-            or named
-            or tuple(name for names in self.response_columns.values() for name in names),
+            readings=ratios or named or combined,
             run=None if request.run is None else table.find(str(request.run)),
             signal=signal,
             blocks=find_columns(table, request.block),
@@ -156,48 +175,47 @@ class SheetReader:
             holds_sn=bool(ratios),
             kind=plan.kind if plan else DesignKind.ORTHOGONAL_ARRAY,
         )
+        self.roles = roles
         roles.explain("you named it")
         if holds_trials(table):
             assign_trial_roles(table, roles)
         elif plan:
-            taken, planned = roles.named, [table.find(factor.name) for factor in plan.factors]
-            roles.factors = roles.factors or tuple(name for name in planned if name not in taken)
-            if roles.run is None and (run := table.match("run")) and run not in (*taken, *planned):
-                roles.run, roles.run_is_certain = run, True
+            _assign_planned_roles(table, roles, plan)
         roles.explain("the study says so")
         return roles
 
-    def _infer_with_rows(self, table: Sheet, given: Roles) -> Columns:
-        """The factors show which rows form the array, and those rows what the columns are."""
+    def _infer_rows_and_roles(self, table: Sheet, given: Roles) -> Columns:
+        """Infer the roles, drop the rows outside the factors' array, and infer the roles again."""
         choice = self.source.choice
-        table = rows.with_levels_filled(rows.without_workings(table, choice), given.readings)
-        noted = len(table.notes)
-        columns = self._infer(table, given)
-        roles = self.roles
-        if roles.is_surface:
+        table = rows.without_workings(table, choice)
+        table = rows.with_levels_filled(table, given.readings)
+        earlier_notes = len(table.notes)
+        columns = self._infer_roles(table, given)
+        if self.roles.is_surface:
             return columns
-        guesses = table.notes[noted:]
-        array = rows.without_extra_runs(table, roles.factors, roles.run, choice)
+        first_guesses = table.notes[earlier_notes:]
+        array = rows.without_extra_runs(table, self.roles.factors, self.roles.run, choice)
         if len(array) == len(table):
-            rows.check_repeated_run(table, roles, choice)
+            rows.check_repeated_run(table, self.roles, choice)
             return columns
-        table.notes[:] = [note for note in table.notes if note not in guesses]
-        return self._infer(array, given)
+        table.notes[:] = [note for note in table.notes if note not in first_guesses]
+        return self._infer_roles(array, given)
 
-    def _infer(self, table: Sheet, given: Roles) -> Columns:
-        """Take out of the table's columns, surest first, whatever is not a factor."""
-        self.roles = roles = copy.deepcopy(given)
+    def _infer_roles(self, table: Sheet, given: Roles) -> Columns:
+        """Take out every column that is no factor, starting with the clearest cases."""
+        roles = copy.deepcopy(given)
+        self.roles = roles
         columns = Columns(table, roles)
         goal = self.request.goal
-        seeks_signal = (
+        lacks_signal = (
             goal is not None and goal_class(goal).needs_signal and self.request.signal is None
         )
         for name in columns.free:
             is_signal = folded(name).startswith(SIGNAL_PREFIX) or (
-                seeks_signal and headings.key(name) == "signal"
+                lacks_signal and headings.key(name) == "signal"
             )
             if is_signal and roles.signal is None:
-                roles.signal = columns.take([name], "its name says so")[0]
+                [roles.signal] = columns.take([name], "its name says so")
             elif folded(name).startswith(NOISE_PREFIX):
                 roles.repeats += columns.take([name], "its name says so")
         take_readings(columns)
@@ -207,26 +225,43 @@ class SheetReader:
         return columns
 
     def _check_readings(self, table: Sheet, *, guessed: bool) -> None:
-        roles, request = self.roles, self.request
+        """Check that each response's columns are repeats, and whether they hold S/N ratios."""
         if self.signal_values is not None:
-            return
+            return  # the columns are meant to differ
+        roles, request = self.roles, self.request
         for names in self.response_columns.values() or [roles.readings]:
             if len(names) > 1:
                 check_one_response(table, names, reading_values(table, names), guessed=guessed)
-        has_aim = request.target is not None or request.target_value is not None or roles.signal
-        if request.sn is None and not self.response_columns and not has_aim:
+        # A target or a signal only makes sense for raw readings.
+        has_target = request.target is not None or request.target_value is not None
+        if request.sn is None and not (self.response_columns or has_target or roles.signal):
             check_signal_to_noise(table, roles)
 
+    def _planned_levels(self, table: Sheet) -> dict[str, Factor]:
+        """Return the plan's factors without their ranges, so that other levels get a warning."""
+        factors = self.plan.factors if self.plan else ()
+        return planned_columns(table, [replace(factor, range=None) for factor in factors])
 
-def _note_measured_settings(columns: Columns) -> None:
-    """A column of measured values is never taken for a factor, though an equation can use it."""
+
+def _assign_planned_roles(table: Sheet, roles: Roles, plan: Experiment) -> None:
+    """Fill in the factors and the run column of a worksheet, unless the user named them."""
+    taken = roles.named
+    planned = [table.find(factor.name) for factor in plan.factors]
+    if not roles.factors:
+        roles.factors = tuple(name for name in planned if name not in taken)
+    run = table.match("run")
+    if roles.run is None and run and run not in (*taken, *planned):
+        roles.run = run
+        roles.run_is_certain = True
+
+
+def _warn_of_measured_settings(columns: Columns) -> None:
+    """Warn of measured columns that a regression could use, but that were not taken for factors."""
     table, roles = columns.table, columns.roles
-    before = table.names[: min(map(table.names.index, roles.readings))]
     measured = [
         name
-        for name in before
-        if name not in (*roles.used, *roles.ignored)
-        and roles.reasons.get(name) != ROW_NUMBERS
+        for name in columns.before_readings()
+        if name not in (*roles.used, *roles.ignored, *roles.row_numbers)
         and columns.is_measured(name)
     ]
     if measured:
@@ -237,8 +272,8 @@ def _note_measured_settings(columns: Columns) -> None:
         )
 
 
-def _signal(table: Sheet, signal: object) -> tuple[str | None, list[float] | None]:
-    """The signal's column, or else its value in each column of readings."""
+def _parse_signal(table: Sheet, signal: object) -> tuple[str | None, list[float] | None]:
+    """Return the signal's column, or else its value in each column of readings."""
     if signal is None:
         return None, None
     if isinstance(signal, str):

@@ -1,7 +1,7 @@
-"""An analysis from start to end."""
+"""An analysis from start to end, for Python, the shell and the browser page alike."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,10 @@ from taguchi_app.analysis.combined import CombinedAnalysis, analyze_responses, m
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
 from taguchi_app.analysis.surface.fitting import with_regression
-from taguchi_app.analysis.surface.grouping import Grouping, group_levels
+from taguchi_app.analysis.surface.grouping import group_levels
 from taguchi_app.analysis.surface.polynomial import Wanted
 from taguchi_app.analysis.workflow import analyze_readings
-from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.factors import Factor, Settings, parse_level
+from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
 from taguchi_app.core.responses import Response
@@ -23,12 +22,14 @@ from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import term_name
 from taguchi_app.lab.description import GoalChoice, describe_experiment
-from taguchi_app.lab.follow_up import Answers, answer
-from taguchi_app.lab.options import Baseline, Request, find_columns, typed_settings
+from taguchi_app.lab.follow_up import FollowUp, follow_up
+from taguchi_app.lab.options import Baseline, Request, find_columns, parse_baseline
 from taguchi_app.lab.reader import SheetReader
 from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.source import Data, path_of
 from taguchi_app.reporting.manifest import check_folder, saving
+
+_Result = Analysis | CombinedAnalysis
 
 _log = logging.getLogger(__name__)
 
@@ -75,6 +76,72 @@ class SheetAnalysis:
         return self.analysed.pool
 
 
+@dataclass
+class FinishedAnalysis:
+    """Everything that `run_analysis` produced.
+
+    Attributes:
+        outcome: The analysis of the table.
+        follow_up: The predictions and confirmations that were asked for.
+        page: The report, if one was written.
+    """
+
+    outcome: SheetAnalysis
+    follow_up: FollowUp
+    page: Path | None = None
+
+    def document(self) -> dict[str, Any]:
+        """Return the contents of analysis.json."""
+        rows_left_out = [
+            {"row": row if isinstance(row, int) else str(row), "reason": reason}
+            for row, reason in self.outcome.sheet.table.left_out.items()
+        ]
+        return {
+            **self.outcome.result.to_dict(),
+            **self.follow_up.document(),
+            "columns": self.outcome.columns,
+            "rows_left_out": rows_left_out,
+        }
+
+
+def run_analysis(
+    data: Data,
+    request: Request,
+    out: Path | None,
+    command: str,
+    predict: Sequence[str] = (),
+    confirm: Sequence[str] = (),
+) -> FinishedAnalysis:
+    """Analyse a table, answer any follow-up questions, and write the results.
+
+    Args:
+        data: The table.
+        request: The options.
+        out: The folder for the report and analysis.json, or None to write nothing.
+        command: The command or call that repeats this analysis, for the report to show.
+        predict: Settings to predict at, as for `follow_up`.
+        confirm: The readings of confirmation runs, as for `follow_up`.
+    """
+    path = path_of(data)
+    if out is not None:
+        check_folder(out, path)
+    outcome = analyze_sheet(data, request)
+    answers = follow_up(outcome.result, outcome.sheet.factors, predict, confirm)
+    finished = FinishedAnalysis(outcome, answers)
+    if out is not None:
+        # Imported late, since the plotting libraries are slow to load.
+        from taguchi_app.reporting.analysis_report import write_analysis_report
+
+        _log.debug("Writing the report and analysis.json to %s", out)
+        source = path.name if path else ""
+        finished.page = write_analysis_report(
+            outcome.result, out, source=source, command=command, extra=[answers.section()]
+        )
+        with saving(out) as scratch:
+            write_text(scratch / "analysis.json", to_json(finished.document()))
+    return finished
+
+
 def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
     """Read a table, describe the experiment in it, and analyse that."""
     _check_combine_options(request)
@@ -103,11 +170,10 @@ def _check_combine_options(request: Request) -> None:
         )
 
 
-def _analyze_experiment(
-    experiment: Experiment, sheet: ParsedSheet, request: Request
-) -> Analysis | CombinedAnalysis:
+def _analyze_experiment(experiment: Experiment, sheet: ParsedSheet, request: Request) -> _Result:
     """Analyse the experiment's responses. The sheet supplies the runs and their readings."""
     categorical = find_columns(sheet.table, request.categorical)
+    # A regression allows measured settings, which have to be grouped to serve as levels.
     grouping = None
     if request.fit is not None:
         grouping = group_levels(sheet.factors, sheet.runs, experiment.interactions, categorical)
@@ -117,7 +183,7 @@ def _analyze_experiment(
         (response, sheet.readings(experiment, response)) for response in experiment.responses
     ]
 
-    result: Analysis | CombinedAnalysis
+    result: _Result
     if len(measured) > 1:
         result = analyze_responses(
             measured,
@@ -138,7 +204,13 @@ def _analyze_experiment(
             confidence=request.confidence,
             ln_s=bool(request.ln_s),
         )
-    return with_extras(result, request.fit, categorical, request.baseline, grouping)
+
+    if grouping:
+        result = _map_analyses(result, grouping.with_exact_runs)
+    result = _with_equations(result, request.fit, categorical)
+    if request.baseline is not None:
+        result = _with_gain(result, request.baseline, between_levels=request.fit is not None)
+    return result
 
 
 def _warn_of_unused_signal(sheet: ParsedSheet, response: Response, readings: Readings) -> None:
@@ -149,113 +221,51 @@ def _warn_of_unused_signal(sheet: ParsedSheet, response: Response, readings: Rea
         )
 
 
-Result = Analysis | CombinedAnalysis
-
-
-def with_extras(
-    result: Result,
-    fit: Wanted | None,
-    categorical: Sequence[str],
-    baseline: Baseline | None,
-    grouping: Grouping | None,
-) -> Result:
-    """With a `grouping`, the `result` is of its groups."""
-    if grouping:
-        result = _each(result, grouping.with_exact_runs)
+def _with_equations(result: _Result, fit: Wanted | None, categorical: Sequence[str]) -> _Result:
+    """Add the regression equation that the option `fit` asks for to each analysis."""
     if fit is not None:
-        result = _each(result, lambda analysis: _with_equation(analysis, fit, categorical))
-    elif categorical:
+        return _map_analyses(result, lambda analysis: _with_equation(analysis, fit, categorical))
+    if categorical:
         raise InputError(
             f"{option('categorical')} is for the equation of {option('fit')}. Without one, every "
             "factor is a category already."
         )
-    if baseline is not None:
-        chosen = result.overall if isinstance(result, CombinedAnalysis) else result
-        today = _settings(baseline, readings_of(chosen).factors, between=fit is not None)
-        result = _each(result, lambda analysis: with_baseline(analysis, today, chosen))
     return result
 
 
 def _with_equation(analysis: Analysis, fit: Wanted, categorical: Sequence[str]) -> Analysis:
-    if nested := conditions_of(analysis):
+    conditional = conditions_of(analysis)
+    if conditional:
         raise InputError(
-            f"An equation needs every factor in every run, and {quoted(nested)} can be inactive. "
-            f"Leave out {option('fit')}, or copy the runs of one branch into a table of their own."
+            f"An equation needs every factor in every run, and {quoted(conditional)} can be "
+            f"inactive. Leave out {option('fit')}, or copy the runs of one branch into a table of "
+            "their own."
         )
     fitted = with_regression(analysis, fit, categorical)
-    best = fitted.regression.best if fitted.regression else None
-    settings = analysis.best | (best.settings if best else {})
-    warnings = (
+    optimum = dict(analysis.best)
+    if fitted.regression and fitted.regression.best:
+        optimum |= fitted.regression.best.settings
+    warnings = [
         f"The equation's best settings break the constraint {constraint.text!r}, which it does not "
         "know of. The best levels meet it."
         for constraint in readings_of(analysis).constraints
-        if constraint.shortfall(settings)
-    )
+        if constraint.violation(optimum)
+    ]
     return replace(fitted, warnings=(*fitted.warnings, *warnings))
 
 
-def _each(result: Result, extend: Callable[[Analysis], Analysis]) -> Result:
+def _with_gain(result: _Result, baseline: Baseline, *, between_levels: bool) -> _Result:
+    """Add the predicted gain of the best levels over the baseline to each analysis."""
+    deciding = result.overall if isinstance(result, CombinedAnalysis) else result
+    settings = parse_baseline(baseline, readings_of(deciding).factors, between_levels)
+    return _map_analyses(result, lambda analysis: with_baseline(analysis, settings, deciding))
+
+
+def _map_analyses(result: _Result, change: Callable[[Analysis], Analysis]) -> _Result:
+    """Apply `change` to a single analysis, or to each one within a combined analysis."""
     if isinstance(result, Analysis):
-        return extend(result)
-    overall = extend(result.overall)
-    responses = {name: extend(analysis) for name, analysis in result.responses.items()}
+        return change(result)
+    overall = change(result.overall)
+    responses = {name: change(analysis) for name, analysis in result.responses.items()}
     warnings = merged_warnings(overall, responses)
     return replace(result, overall=overall, responses=responses, warnings=warnings)
-
-
-def _settings(baseline: object, factors: Sequence[Factor], between: bool) -> Settings:
-    if isinstance(baseline, str):
-        return typed_settings(baseline, factors, "baseline", between)
-    if not isinstance(baseline, Mapping):
-        raise InputError(f'The baseline is {baseline!r}. Give its levels, as in {{"speed": 800}}.')
-    names = [factor.name for factor in factors]
-    for name in baseline:
-        if name not in names:
-            near = suggestion(str(name), names)
-            raise InputError(f"The baseline names {name!r}, which is not a factor. {near}")
-    return {name: parse_level(name, value) for name, value in baseline.items()}
-
-
-@dataclass
-class FinishedAnalysis:
-    outcome: SheetAnalysis
-    answers: Answers
-    page: Path | None = None
-
-    def document(self) -> dict[str, Any]:
-        left_out = self.outcome.sheet.table.left_out
-        rows = [
-            {"row": row if isinstance(row, int) else str(row), "reason": why}
-            for row, why in left_out.items()
-        ]
-        columns = {"columns": self.outcome.columns, "rows_left_out": rows}
-        return self.outcome.result.to_dict() | self.answers.document() | columns
-
-
-def run_analysis(
-    data: Data,
-    request: Request,
-    out: Path | None,
-    command: str,
-    predict: Sequence[str] = (),
-    confirm: Sequence[str] = (),
-) -> FinishedAnalysis:
-    """`command` is how a reader of the report in `out` can repeat the analysis."""
-    path = path_of(data)
-    if out is not None:
-        check_folder(out, path)
-    outcome = analyze_sheet(data, request)
-    finished = FinishedAnalysis(
-        outcome, answer(outcome.result, outcome.sheet.factors, predict, confirm)
-    )
-    if out is not None:
-        from taguchi_app.reporting.analysis_report import write_analysis_report
-
-        _log.debug("Writing the report and analysis.json to %s", out)
-        source, extra = path.name if path else "", [finished.answers.section()]
-        finished.page = write_analysis_report(
-            outcome.result, out, source=source, command=command, extra=extra
-        )
-        with saving(out) as scratch:
-            write_text(scratch / "analysis.json", to_json(finished.document()))
-    return finished

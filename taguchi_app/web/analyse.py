@@ -55,7 +55,7 @@ class AnalyseScreen:
 
     def report(self) -> Report:
         assert self.finished and self.data
-        result, extra = self.finished.outcome.result, [self.finished.answers.section()]
+        result, extra = self.finished.outcome.result, [self.finished.follow_up.section()]
         return analysis_report(result, self.data.name, self.command, extra)
 
     def sections(self) -> list[Section]:
@@ -66,7 +66,7 @@ class AnalyseScreen:
         others.sort(key=lambda part: (part.title != REGRESSION_TITLE, part.title in _LAST))
         return [
             replace(first, blocks=answer(outcome.result, outcome.goal_choice.origin)),
-            self.finished.answers.section(),
+            self.finished.follow_up.section(),
             *others,
         ]
 

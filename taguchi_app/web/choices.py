@@ -14,8 +14,8 @@ from taguchi_app.core.front_end import own_command
 from taguchi_app.core.goals import GOALS
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import AUTO
-from taguchi_app.lab.headings import stem
-from taguchi_app.lab.options import response_name, typed_reference
+from taguchi_app.lab.headings import response_name, stem
+from taguchi_app.lab.options import typed_reference
 from taguchi_app.web.form import Form, given, required_number, typed_list
 from taguchi_app.web.plan import MOST_PAIRED_FACTORS
 from taguchi_app.web.sheet import ShownSheet

@@ -16,8 +16,8 @@ from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.confounding import can_list, describe
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.worksheet import Worksheet, write_worksheet
-from taguchi_app.reporting.design_tables import array_table
-from taguchi_app.reporting.document import Block, Bullets, Cautions, Paragraph, Section
+from taguchi_app.reporting.document import Block, Bullets, Paragraph, Section, Warnings
+from taguchi_app.reporting.effects import array_table
 from taguchi_app.tables.cells import folded
 from taguchi_app.web.form import Form, given, typed_list, typed_number
 from taguchi_app.web.log import warnings_of
@@ -51,7 +51,7 @@ class PlanScreen:
         elif can_list(design.rows):
             confounding = [Paragraph("No effect is confounded with an interaction of two factors.")]
         return [
-            Section("", [Cautions(self.cautions), Bullets(self.sheet.notes)]),
+            Section("", [Warnings(self.cautions), Bullets(self.sheet.notes)]),
             Section("Confounding", confounding),
             Section("Runs", [array_table(design)]),
         ]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from taguchi_app.lab.analyze import analyze
-from taguchi_app.tuning.tune import tune
+from taguchi_app.tuning.api import tune
 
 
 @pytest.fixture
