@@ -16,8 +16,8 @@ from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.goals import parse_goal
-from taguchi_app.reporting.gain_words import gain_sentences
-from taguchi_app.reporting.regression_words import fit_sentences
+from taguchi_app.reporting.prediction import gain_sentences
+from taguchi_app.reporting.regression import fit_sentences
 
 CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 COMPOSITE = np.vstack([CUBE, 1.682 * np.eye(3), -1.682 * np.eye(3), np.zeros((6, 3))])

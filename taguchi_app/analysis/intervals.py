@@ -1,4 +1,4 @@
-"""Intervals for the mean of paired differences, and p-values adjusted for their number."""
+"""The interval for the mean of paired differences, and Holm's adjustment of p-values."""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +8,16 @@ import numpy as np
 from taguchi_app.analysis.terms import Codes
 from taguchi_app.core.numerics import Floats
 
-# Up to this spread of the logarithms, Student's interval keeps its coverage.
-_HARMLESS_SPREAD = 0.25
-_WIDEST_SPREAD = 2.0
-# Found by simulation, to cover a log-normal mean from 4 to 30 pairs.
+# Up to this standard deviation of the logarithms, Student's interval keeps its coverage.
+_HARMLESS_LOG_STD = 0.25
+_LARGEST_LOG_STD = 2.0
+# Fitted by simulation, so that the interval covers a log-normal mean with 4 to 30 pairs.
 _WIDENING = 6.0
-_ENOUGH_TO_TELL = 10
-_SKEW_ERRORS = 1.5  # standard errors of the skewness
-_CAPPED_ABOVE = 0.8  # a quantile
+# Fewer values than this cannot show whether they are normal or log-normal.
+_ENOUGH_FOR_SHAPE = 10
+# A skewness counts if it exceeds this many of its standard errors.
+_SKEW_STANDARD_ERRORS = 1.5
+_CAPPING_QUANTILE = 0.8
 
 
 def difference_interval(
@@ -25,100 +27,127 @@ def difference_interval(
     groups: Codes | None = None,
     jump: float = 0.0,
 ) -> tuple[float, float, float]:
-    """The mean of `first` less `second`, and the bounds of its interval.
+    """Return the mean of `first` less `second`, and the lower and upper end of its interval.
 
-    For smooth and symmetric values that is the paired t interval. Otherwise it allows for a small
-    sample's tendency to lack what is rare, which understates the mean and the scatter together:
+    For continuous and symmetric values this is the paired t interval. Otherwise it is widened,
+    because a small sample tends to lack the rare values, and then understates both the mean and
+    the scatter. docs/formulas.md gives the formulas.
 
-    - Results that move in steps of `jump` get one more difference of that size on either side, as
-      in Bonett and Price's interval for paired proportions.
-    - Skewed results move the bound that their missing large values would. Skew that only the fixed
-      `groups` cause is harmless.
+    Args:
+        first: One side of each pair.
+        second: The other side.
+        confidence: The coverage of the interval.
+        groups: A fixed group for each pair, such as its instance. Skew that comes only from
+            differences between the groups is harmless, and is ignored.
+        jump: The step in which the results move, if they do. The scatter then gains one more
+            difference of that size on either side, as in Bonett and Price's interval for paired
+            proportions.
     """
     differences = first - second
-    mean, root = float(differences.mean()), math.sqrt(differences.size)
+    mean = float(differences.mean())
     if mean < 0:
         _, low, high = difference_interval(second, first, confidence, groups, jump)
         return mean, -high, -low
-    margin = _margin(differences, confidence, jump)
-    groups = _usable(groups, differences.size)
+
+    root_n = math.sqrt(differences.size)
+    margin = _student_margin(differences, confidence, jump)
+    groups = _usable_groups(groups, differences.size)
     skew_term = _skew_term(differences - _group_means(differences, groups), confidence)
-    first_spread, second_spread = _log_spread(first, groups), _log_spread(second, groups)
-    upward_spread = max(first_spread, _log_spread(differences, groups))
-    high = mean + margin * (1 + max(_WIDENING * upward_spread / root, skew_term))
+    first_log_std = _log_std(first, groups)
+    second_log_std = _log_std(second, groups)
+
+    # Large values that the sample lacks in `first`, or in the differences, would raise the mean.
+    upward_log_std = max(first_log_std, _log_std(differences, groups))
+    high = mean + margin * (1 + max(_WIDENING * upward_log_std / root_n, skew_term))
 
     low = mean - margin
-    if upward_spread:
-        # A huge gain adds more to the scatter than to the mean, and capping it can only understate.
-        capped = np.minimum(differences, np.quantile(differences, _CAPPED_ABOVE))
-        low = max(low, float(capped.mean()) - _margin(capped, confidence, jump))
-    # Where both scatter alike, the large values that are missing would cancel.
-    downward_spread = max(second_spread - first_spread, 0)
-    missing = min(margin, _margin(second, confidence)) * _WIDENING * downward_spread / root
-    return mean, low - max(missing, -skew_term * margin), high
+    if upward_log_std:
+        # A huge difference adds more to the scatter than to the mean. Capping it can only lower
+        # the mean, so the capped sample gives a valid lower bound, and often a tighter one.
+        capped = np.minimum(differences, np.quantile(differences, _CAPPING_QUANTILE))
+        low = max(low, float(capped.mean()) - _student_margin(capped, confidence, jump))
+    # Large values that it lacks in `second` would lower the mean, unless `first` lacks as many.
+    downward_log_std = max(second_log_std - first_log_std, 0)
+    second_margin = min(margin, _student_margin(second, confidence))
+    widening = second_margin * _WIDENING * downward_log_std / root_n
+    return mean, low - max(widening, -skew_term * margin), high
 
 
 def skewness(values: Floats) -> float:
-    deviation = float(values.std())
-    return float(np.mean(((values - values.mean()) / deviation) ** 3)) if deviation else 0.0
+    """Return the third standardised moment, or 0 if the values do not vary."""
+    std = float(values.std())
+    if not std:
+        return 0.0
+    return float(np.mean(((values - values.mean()) / std) ** 3))
 
 
-def _quantile(count: int, confidence: float) -> float:
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Adjust p-values by Holm's step-down method. A NaN stays NaN, and counts in the family.
+
+    statsmodels' `multipletests` gives the same, but runs the garbage collector on every call,
+    which takes longer than a whole small analysis.
+    """
+    order = np.argsort(p_values)
+    scaled = np.asarray(p_values)[order] * np.arange(len(order), 0, -1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
+    return adjusted.tolist()
+
+
+def _t_quantile(count: int, confidence: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(count - 1, (1 + confidence) / 2))
 
 
-def _margin(values: Floats, confidence: float, jump: float = 0.0) -> float:
-    """Half the width of Student's interval for the mean."""
+def _student_margin(values: Floats, confidence: float, jump: float = 0.0) -> float:
+    """Return the half-width of Student's interval for the mean."""
     count = values.size
-    deviation = math.hypot(float(values.std(ddof=1)), jump * math.sqrt(2 / (count - 1)))
-    return _quantile(count, confidence) * deviation / math.sqrt(count)
+    std = math.hypot(float(values.std(ddof=1)), jump * math.sqrt(2 / (count - 1)))
+    return _t_quantile(count, confidence) * std / math.sqrt(count)
 
 
 def _skew_term(values: Floats, confidence: float) -> float:
-    """The first term of the Cornish-Fisher expansion of t, as a share of Student's margin.
+    """Return the first term of the Cornish-Fisher expansion of t, as a share of Student's margin.
 
-    It is 0 where normal values could well be as skewed.
+    It is 0 if normal values could well be as skewed.
     """
-    count, skew = values.size, skewness(values)
-    if abs(skew) <= _SKEW_ERRORS * math.sqrt(6 / count):
+    count = values.size
+    skew = skewness(values)
+    if abs(skew) <= _SKEW_STANDARD_ERRORS * math.sqrt(6 / count):
         return 0.0
-    quantile = _quantile(count, confidence)
+    quantile = _t_quantile(count, confidence)
     return skew * (2 * quantile**2 + 1) / (6 * math.sqrt(count) * quantile)
 
 
-def _usable(groups: Codes | None, count: int) -> Codes:
-    """Groups without repeats say nothing of the scatter within them, and count as one."""
+def _usable_groups(groups: Codes | None, count: int) -> Codes:
+    """Return the groups, or a single one if they are too small to show the scatter within them."""
     if groups is None or count < 2 * (groups.max() + 1):
         return np.zeros(count, np.intp)
     return groups
 
 
 def _group_means(values: Floats, groups: Codes) -> Floats:
+    """Return, for each value, the mean of its group."""
     return (np.bincount(groups, values) / np.bincount(groups))[groups]
 
 
-def _log_spread(values: Floats, groups: Codes) -> float:
-    """The standard deviation of the logarithms, or 0 where the values do not look log-normal."""
+def _log_std(values: Floats, groups: Codes) -> float:
+    """Return the standard deviation of the logarithms within groups, or 0 if not log-normal."""
     if values.min() < 0 or not values.any():
         return 0.0
-    count, means = values.size, _group_means(values, groups)
+    count = values.size
+    group_count = int(groups.max()) + 1
+    means = _group_means(values, groups)
+    # The floor keeps the logarithm of a zero finite.
     ratios = np.divide(values, means, out=np.ones(count), where=means > 0).clip(1 / 20)
-    logs, lost = np.log(ratios), int(groups.max()) + 1
-    spread = float(logs.std(ddof=lost))
-    if spread <= _HARMLESS_SPREAD:
+    logs = np.log(ratios)
+    log_std = float(logs.std(ddof=group_count))
+    if log_std <= _HARMLESS_LOG_STD:
         return 0.0
-    log_likelihood_ratio = count * (math.log(ratios.std(ddof=lost) / spread) - logs.mean())
-    # A few values cannot show their shape, so they get the benefit of the doubt.
-    needed = 0 if count >= _ENOUGH_TO_TELL else -1
-    return min(spread, _WIDEST_SPREAD) if log_likelihood_ratio > needed else 0.0
-
-
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down adjustment. An undefined p stays so, and still counts in the family."""
-    order = np.argsort(p_values)
-    scaled = np.asarray(p_values)[order] * np.arange(len(order), 0, -1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
-    return adjusted.tolist()
+    # Of the log-normal distribution against the normal. Few values need only be nearly as likely.
+    log_likelihood_ratio = count * (math.log(ratios.std(ddof=group_count) / log_std) - logs.mean())
+    threshold = 0 if count >= _ENOUGH_FOR_SHAPE else -1
+    if log_likelihood_ratio > threshold:
+        return min(log_std, _LARGEST_LOG_STD)
+    return 0.0

@@ -1,212 +1,334 @@
-"""The best settings of a fitted model."""
+"""The best settings of a fitted model. There are two searches, for two kinds of model.
+
+**Among the tested levels** (`best_levels`, `levels_nearest_target`). The prediction is a sum of
+small tables, one for each term, and conditions and constraints are further tables of 0 and −∞.
+Variable elimination maximises that sum exactly, without trying the whole grid. For a target, or
+for a constraint on too many factors to tabulate, a local search improves the best run instead.
+
+**In a continuous region** (`best_point`, `point_on_target`). A saddle has a local optimum on
+several edges, so the search runs coordinate descent on a grid from many starts, and refines the
+best few ends with SciPy.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from taguchi_app.analysis.layout import Layout, check_factor_names
+from taguchi_app.analysis.level_model import LevelFit, cell_effects
 from taguchi_app.analysis.linear_model import Fit
-from taguchi_app.analysis.surface.equation import Equation
-from taguchi_app.analysis.terms import Codes, Layout
+from taguchi_app.analysis.surface.region import FittedRegion
+from taguchi_app.analysis.terms import Codes, ProductTerm
 from taguchi_app.core.constraints import Constraint
 from taguchi_app.core.errors import InputError
+from taguchi_app.core.factors import Level, Settings, active_settings, condition_phrase
 from taguchi_app.core.numerics import Floats
+from taguchi_app.core.wording import quoted
 
-# The positions of some factors, and a value for each combination of their levels.
-Table = tuple[tuple[int, ...], Floats]
-
-_MOST_LISTED = 20_000
-
-
-def condition_tables(layout: Layout) -> Iterator[Table]:
-    """A factor has a level exactly where its conditions hold."""
-    for position, factor in enumerate(layout.factors):
-        if not factor.when:
-            continue
-        parents = [layout.names.index(name) for name, _ in factor.when]
-        holds = np.ones((), dtype=bool)
-        for parent, (_, values) in zip(parents, factor.when, strict=True):
-            wanted = np.zeros(layout.sizes[parent], dtype=bool)
-            wanted[[at for at, x in enumerate(layout.factors[parent].levels) if x in values]] = True
-            holds = np.logical_and.outer(holds, wanted)
-        has_level = np.arange(layout.sizes[position]) < len(factor.levels)
-        yield _rule((*parents, position), holds[..., None] == has_level)
-
-
-def constraint_tables(layout: Layout) -> Iterator[Table]:
-    """Of those that are not `too_wide`."""
-    for constraint in layout.constraints:
-        if too_wide(layout, constraint):
-            continue
-        scope = tuple(sorted(map(layout.names.index, constraint.names)))
-        shape = [layout.sizes[position] for position in scope]
-        codes = np.array([len(factor.levels) for factor in layout.factors])
-        met = []
-        for cell in itertools.product(*map(range, shape)):
-            codes[list(scope)] = cell
-            met.append(not constraint.shortfall(layout.settings(codes)))
-        yield _rule(scope, np.reshape(met, shape))
-
-
-def pin_tables(layout: Layout, pins: Mapping[int, int]) -> Iterator[Table]:
-    """`pins` has the level numbers that some factors must keep, by position."""
-    for position, code in pins.items():
-        yield _rule((position,), np.arange(layout.sizes[position]) == code)
-
-
-def too_wide(layout: Layout, constraint: Constraint) -> bool:
-    """Whether it names too many factors to be asked at every combination of their levels."""
-    sizes = (layout.sizes[layout.names.index(name)] for name in constraint.names)
-    return math.prod(sizes) > _MOST_LISTED
-
-
-def _rule(scope: tuple[int, ...], allowed: np.ndarray) -> Table:
-    return scope, np.where(allowed, 0.0, -np.inf)
-
-
+# Limits of the search among levels, in combinations of levels.
 _LARGEST_TABLE = 2**24
-_SEARCHED_AT_ONCE = 2**18
+_LARGEST_GROUP = 2**18
+_LARGEST_CONSTRAINT_TABLE = 20_000
+
+# Settings of the search in a region.
+_STARTS = 200
+_GRID_SIZE = 21
+_MOST_SWEEPS = 30
+_FACES_REFINED = 8
+_BEST_REFINED = 3
+# Both in the model's scaled unit.
+_LEAST_IMPROVEMENT = 1e-12
+_TARGET_TOLERANCE = 1e-6
+
+_Cost = Callable[[Floats], Floats]
 
 
-def highest(fit: Fit, sign: int = 1) -> Codes:
-    """The levels with the highest prediction, or with `sign` −1 the lowest. Ties go to the first.
+# Among the tested levels
 
-    A factor that was pooled out of the model takes the level that its own effect favours. Only
-    allowed combinations count, so each branch competes with its nested factors at their best.
+
+class _Table(NamedTuple):
+    """A value for each combination of the levels of the factors at the positions `scope`."""
+
+    scope: tuple[int, ...]
+    values: Floats
+
+
+def best_levels(layout: Layout, fit: LevelFit, direction: int) -> Codes:
+    """Return the allowed level numbers with the highest prediction, or for −1 the lowest.
+
+    Ties go to the first level. A factor that was pooled out of the model takes the level that its
+    own effect favours. Branches compete with their nested factors at their best.
     """
-    return _checked(fit.regression.layout, _highest(fit, sign, {}, constrained=True))
+    codes = _maximize(layout, fit, direction, fixed={}, constrained=True)
+    _check_allowed(layout, codes)
+    return codes
 
 
-def highest_given(fit: Fit, sign: int, pins: Mapping[int, int]) -> Codes:
-    """The same with some level numbers given. Constraints that these rule out are set aside."""
-    codes = _highest(fit, sign, pins, constrained=True)
-    if fit.regression.layout.allows(codes) and all(codes[at] == pins[at] for at in pins):
+def levels_nearest_target(layout: Layout, fit: LevelFit, target: float) -> Codes:
+    """Return the allowed level numbers whose prediction is nearest to `target`."""
+    start = _best_run(layout, np.abs(fit.model.values - target))
+    offset = float(fit.predictions(np.zeros(fit.coefficients.size))) - target
+    tables = [
+        *_term_tables(layout, fit, direction=1),
+        *_condition_tables(layout),
+        *_constraint_tables(layout),
+    ]
+    codes = _local_search(
+        layout, tables, start, lambda sums: np.abs(offset + sums), fit.model.tie_width
+    )
+    _check_allowed(layout, codes)
+    return codes
+
+
+def complete_settings(
+    layout: Layout, fit: LevelFit, direction: int, best: Settings, given: Mapping[str, Level]
+) -> Settings:
+    """Return `best`, changed by `given`. A factor that becomes active takes its own best level."""
+    wanted = {**best, **given}
+    if not layout.has_nested_factors:
+        return wanted
+    check_factor_names(given, layout.names)
+
+    # Setting one factor can activate others, so this takes a pass for each depth of nesting.
+    active = active_settings(layout.factors, wanted)
+    while layout.unset_factors(active):
+        unset = layout.unset_factors(active)
+        optimum = layout.settings(_best_levels_given(layout, fit, direction, active))
+        untested = [name for name in unset if name not in optimum]
+        if untested:
+            raise InputError(
+                f"No run has readings with {quoted(untested)} active, so nothing can be predicted "
+                "in that branch."
+            )
+        wanted |= {name: optimum[name] for name in unset}
+        active = active_settings(layout.factors, wanted)
+
+    for factor in layout.factors:
+        if factor.name in given and factor.name not in active:
+            raise InputError(
+                f"{factor.name!r} is inactive at these settings: it needs "
+                f"{condition_phrase(factor)}. Set that too, or leave {factor.name!r} out."
+            )
+    return active
+
+
+def may_miss_best_levels(layout: Layout) -> bool:
+    """Return whether a constraint forces a local search that can stop short of the best."""
+    if math.prod(layout.sizes) <= _LARGEST_GROUP:
+        return False
+    return not all(_can_tabulate(layout, constraint) for constraint in layout.constraints)
+
+
+def _best_levels_given(layout: Layout, fit: LevelFit, direction: int, given: Settings) -> Codes:
+    """Optimise the factors that are not `given`. The constraints are dropped if they must be."""
+    fixed = layout.codes_of(given)
+    codes = _maximize(layout, fit, direction, fixed, constrained=True)
+    if layout.allows(codes) and all(codes[position] == code for position, code in fixed.items()):
         return codes
-    return _highest(fit, sign, pins, constrained=False)
+    return _maximize(layout, fit, direction, fixed, constrained=False)
 
 
-def _highest(fit: Fit, sign: int, pins: Mapping[int, int], constrained: bool) -> Codes:
-    layout, tie = fit.regression.layout, tie_width(fit)
-    rules = [*condition_tables(layout), *pin_tables(layout, pins)]
-    rules += constraint_tables(layout) if constrained else ()
+def _maximize(
+    layout: Layout, fit: LevelFit, direction: int, fixed: Mapping[int, int], constrained: bool
+) -> Codes:
+    model = fit.model
+    rules = [*_condition_tables(layout), *_fixing_tables(layout, fixed)]
+    if constrained:
+        rules += _constraint_tables(layout)
 
-    def search(tables: list[Table], start: Codes) -> Codes:
-        codes = _eliminate(layout, tables, tie)
+    def search(tables: list[_Table], start: Codes) -> Codes:
+        codes = _eliminate_variables(layout, tables, model.tie_width)
         if not constrained or layout.allows(codes):
             return codes
-        return _improve(layout, tables, start, np.negative, tie)
+        # A constraint that could not be tabulated is broken.
+        return _local_search(layout, tables, start, np.negative, model.tie_width)
 
-    codes = search(_tables(fit, sign) + rules, _best_run(layout, -sign * fit.regression.values))
-    modelled = {position for term in fit.terms for position in term.factors}
+    best_run = _best_run(layout, -direction * model.values)
+    codes = search(_term_tables(layout, fit, direction) + rules, best_run)
+
+    # The pooled factors are set afterwards, so that what the model takes for noise cannot decide
+    # between branches.
     pooled = [
-        (term.factors, sign * fit.regression.fit([*fit.terms, term]).table(term))
+        _Table(term.factors, direction * cell_effects(model.fit([*fit.terms, term]), term))
         for term in layout.terms
-        if len(term.factors) == 1 and term.factors[0] not in modelled
+        if len(term.factors) == 1 and term.factors[0] not in fit.factors
     ]
     if not pooled:
         return codes
-    # Afterwards, so that what the model takes for noise cannot decide between branches.
-    settled = pin_tables(layout, {position: codes[position] for position in modelled})
+    settled = _fixing_tables(layout, {position: codes[position] for position in fit.factors})
     return search([*pooled, *rules, *settled], codes)
 
 
-def nearest(fit: Fit, target: float) -> Codes:
-    """The levels whose prediction is nearest to `target`, starting from the nearest run."""
-    layout = fit.regression.layout
-    start = _best_run(layout, np.abs(fit.regression.values - target))
-    base = fit.estimate(np.zeros(fit.coefficients.size)) - target
-    tables = [*_tables(fit, 1), *condition_tables(layout)]
-    tables += constraint_tables(layout)
-    codes = _improve(layout, tables, start, lambda sums: np.abs(base + sums), tie_width(fit))
-    return _checked(layout, codes)
-
-
-def may_miss_allowed(layout: Layout) -> bool:
-    """Whether a constraint leaves only a search by groups, which can stop short of the best."""
-    is_wide = any(too_wide(layout, one) for one in layout.constraints)
-    return is_wide and math.prod(layout.sizes) > _SEARCHED_AT_ONCE
-
-
 def _best_run(layout: Layout, costs: Floats) -> Codes:
-    """The levels of the cheapest run that is allowed, if any is."""
+    """Return the level numbers of the allowed run of least cost, or of any run if none is."""
     ranked = layout.codes[np.argsort(costs, kind="stable")]
-    return np.asarray(next(filter(layout.allows, ranked), ranked[0]))
+    for codes in ranked:
+        if layout.allows(codes):
+            return np.asarray(codes)
+    return np.asarray(ranked[0])
 
 
-def _checked(layout: Layout, codes: Codes) -> Codes:
+def _check_allowed(layout: Layout, codes: Codes) -> None:
     if not layout.allows(codes):
         raise InputError(
             "No combination of the tested levels meets the constraints, and no run does. Check "
             "the levels, or loosen the constraints."
         )
+
+
+def _term_tables(layout: Layout, fit: LevelFit, direction: int) -> list[_Table]:
+    """Tabulate the model's terms. A cell that no run had is unknown, and so is ruled out."""
+    tables = []
+    for term in fit.terms:
+        values = np.where(layout.counts(term), direction * cell_effects(fit, term), -np.inf)
+        tables.append(_Table(term.factors, values))
+    return tables
+
+
+def _condition_tables(layout: Layout) -> Iterator[_Table]:
+    """Yield the rules that a nested factor has a level exactly where its conditions hold."""
+    for position, factor in enumerate(layout.factors):
+        if not factor.when:
+            continue
+        parents = [layout.names.index(name) for name, _ in factor.when]
+        holds = np.ones((), dtype=bool)
+        for parent, (_, activating_levels) in zip(parents, factor.when, strict=True):
+            activates = np.zeros(layout.sizes[parent], dtype=bool)
+            for code, level in enumerate(layout.factors[parent].levels):
+                activates[code] = level in activating_levels
+            holds = np.logical_and.outer(holds, activates)
+        has_level = np.arange(layout.sizes[position]) < len(factor.levels)
+        yield _rule((*parents, position), holds[..., None] == has_level)
+
+
+def _constraint_tables(layout: Layout) -> Iterator[_Table]:
+    """Yield a rule for each constraint that can be tabulated."""
+    for constraint in layout.constraints:
+        if not _can_tabulate(layout, constraint):
+            continue
+        scope = sorted(layout.names.index(name) for name in constraint.names)
+        shape = _shape(layout, scope)
+        codes = np.array([len(factor.levels) for factor in layout.factors])  # None has a level.
+        is_met = []
+        for cell in itertools.product(*map(range, shape)):
+            codes[scope] = cell
+            is_met.append(not constraint.violation(layout.settings(codes)))
+        yield _rule(tuple(scope), np.reshape(is_met, shape))
+
+
+def _can_tabulate(layout: Layout, constraint: Constraint) -> bool:
+    scope = [layout.names.index(name) for name in constraint.names]
+    return math.prod(_shape(layout, scope)) <= _LARGEST_CONSTRAINT_TABLE
+
+
+def _fixing_tables(layout: Layout, fixed: Mapping[int, int]) -> Iterator[_Table]:
+    """Yield the rules that hold the factors at some positions to given level numbers."""
+    for position, code in fixed.items():
+        yield _rule((position,), np.arange(layout.sizes[position]) == code)
+
+
+def _rule(scope: tuple[int, ...], is_allowed: NDArray[np.bool_]) -> _Table:
+    return _Table(scope, np.where(is_allowed, 0.0, -np.inf))
+
+
+def _eliminate_variables(layout: Layout, tables: list[_Table], tie_width: float) -> Codes:
+    """Maximise a sum of tables exactly.
+
+    Each step replaces the tables of one factor with their maximum over that factor, and records
+    its best level for each combination of its neighbours. Reading the records backwards gives the
+    levels. The factor with the smallest resulting table goes first.
+    """
+    remaining: set[int] = set()
+    for table in tables:
+        remaining.update(table.scope)
+
+    steps = []
+    while remaining:
+        neighbours = {
+            position: _neighbours(tables, position) for position in sorted(remaining, reverse=True)
+        }
+        position = min(neighbours, key=lambda key: math.prod(_shape(layout, neighbours[key])))
+        others = neighbours[position]
+        involved = [table for table in tables if position in table.scope]
+        joint = _sum_tables(layout, involved, [*others, position])
+        maximum = joint.max(axis=-1, keepdims=True)
+        first_best = (joint >= maximum - tie_width).argmax(axis=-1)
+        steps.append((position, others, first_best))
+        tables = [table for table in tables if position not in table.scope]
+        tables.append(_Table(tuple(others), maximum[..., 0]))
+        remaining.remove(position)
+
+    codes = np.zeros(len(layout.factors), np.intp)
+    for position, others, first_best in reversed(steps):
+        codes[position] = first_best[tuple(codes[others])]
     return codes
 
 
-def _improve(
-    layout: Layout, tables: list[Table], start: Codes, cost: Callable[[Floats], Floats], tie: float
+def _neighbours(tables: list[_Table], position: int) -> list[int]:
+    """Return the other factors that share a table with this one."""
+    neighbours: set[int] = set()
+    for table in tables:
+        if position in table.scope:
+            neighbours.update(table.scope)
+    return sorted(neighbours - {position})
+
+
+def _local_search(
+    layout: Layout, tables: list[_Table], start: Codes, cost: _Cost, tie_width: float
 ) -> Codes:
-    """Lower the `cost` of the tables' sum. A large grid is searched some factors at a time."""
+    """Lower the `cost` of the tables' sum, by trying all levels of a group of factors at a time.
+
+    A grid that is small enough forms one group, and the search is then exhaustive.
+    """
+    positions: set[int] = set()
+    for table in tables:
+        positions.update(table.scope)
+    for constraint in layout.constraints:
+        positions.update(layout.names.index(name) for name in constraint.names)
+    groups = _split_into_groups(layout, sorted(positions))
+
     codes = start.copy()
-    tied = {layout.names.index(name) for one in layout.constraints for name in one.names}
-    groups = _groups(layout, sorted(tied.union(*(scope for scope, _ in tables))))
     improved = True
     while improved:
         improved = False
         for group in groups:
-            costs = cost(_add(layout, [_fix(t, group, codes) for t in tables], group))
-            present = costs[tuple(codes[group])] if layout.allows(codes) else np.inf
-            better = np.flatnonzero(costs < present - tie)
-            rival = codes.copy()
-            for cell in better[np.argsort(costs.flat[better], kind="stable")]:
-                rival[group] = np.unravel_index(cell, costs.shape)
-                if layout.allows(rival):
-                    codes, improved = rival, True
+            restricted = [_restrict(table, group, codes) for table in tables]
+            costs = cost(_sum_tables(layout, restricted, group))
+            current_cost = costs[tuple(codes[group])] if layout.allows(codes) else np.inf
+            better_cells = np.flatnonzero(costs < current_cost - tie_width)
+            candidate = codes.copy()
+            for cell in better_cells[np.argsort(costs.flat[better_cells], kind="stable")]:
+                candidate[group] = np.unravel_index(cell, costs.shape)
+                if layout.allows(candidate):
+                    codes = candidate
+                    improved = True
                     break
     return codes
 
 
-def tie_width(fit: Fit) -> float:
-    """Predictions that differ by less than this are equal."""
-    return max(fit.regression.resolution, 1e-11 * fit.regression.scale)
+def _split_into_groups(layout: Layout, positions: list[int]) -> list[list[int]]:
+    groups: list[list[int]] = []
+    for position in positions:
+        if groups and math.prod(_shape(layout, [*groups[-1], position])) <= _LARGEST_GROUP:
+            groups[-1].append(position)
+        else:
+            groups.append([position])
+    return groups
 
 
-def _tables(fit: Fit, sign: int) -> list[Table]:
-    """The model's terms. A pair of levels that no run had is ruled out, for it is unknown."""
-    layout = fit.regression.layout
-    return [
-        (term.factors, np.where(layout.counts(term), sign * fit.table(term), -np.inf))
-        for term in fit.terms
-    ]
+def _restrict(table: _Table, free: list[int], codes: Codes) -> _Table:
+    """Return the table over its `free` factors, with the others held at `codes`."""
+    index = tuple(slice(None) if position in free else codes[position] for position in table.scope)
+    scope = tuple(position for position in table.scope if position in free)
+    return _Table(scope, np.asarray(table.values[index]))
 
 
-def _eliminate(layout: Layout, tables: list[Table], tie: float) -> Codes:
-    """Maximise a sum of tables exactly, by eliminating one factor at a time."""
-    steps = []
-    while remaining := sorted({position for scope, _ in tables for position in scope}):
-        scopes = {at: _neighbours(tables, at) for at in reversed(remaining)}
-        position = min(scopes, key=lambda at: math.prod(_shape(layout, scopes[at])))
-        others = scopes[position]
-        joint = _add(layout, [t for t in tables if position in t[0]], [*others, position])
-        top = joint.max(axis=-1, keepdims=True)
-        steps.append((position, others, (joint >= top - tie).argmax(axis=-1)))
-        tables = [*(t for t in tables if position not in t[0]), (tuple(others), top[..., 0])]
-    codes = np.zeros(len(layout.factors), np.intp)
-    for position, others, choice in reversed(steps):
-        codes[position] = choice[tuple(codes[others])]
-    return codes
-
-
-def _neighbours(tables: list[Table], position: int) -> list[int]:
-    return sorted({at for scope, _ in tables if position in scope for at in scope} - {position})
-
-
-def _shape(layout: Layout, scope: Sequence[int]) -> list[int]:
-    return [layout.sizes[position] for position in scope]
-
-
-def _add(layout: Layout, tables: list[Table], scope: list[int]) -> Floats:
+def _sum_tables(layout: Layout, tables: list[_Table], scope: list[int]) -> Floats:
+    """Add tables into one array, with an axis for each factor of `scope`."""
     shape = _shape(layout, scope)
     if math.prod(shape) > _LARGEST_TABLE:
         raise InputError(
@@ -214,123 +336,122 @@ def _add(layout: Layout, tables: list[Table], scope: list[int]) -> Floats:
             "ones, or ask for fewer."
         )
     total = np.zeros(shape)
-    for own, values in tables:
-        ordered = values.transpose([own.index(at) for at in scope if at in own])
-        total += ordered[tuple(slice(None) if at in own else None for at in scope)]
+    for table in tables:
+        axes = [table.scope.index(position) for position in scope if position in table.scope]
+        index = tuple(slice(None) if position in table.scope else None for position in scope)
+        total += table.values.transpose(axes)[index]
     return total
 
 
-def _fix(table: Table, free: list[int], codes: Codes) -> Table:
-    scope, values = table
-    kept = np.asarray(values[tuple(slice(None) if at in free else codes[at] for at in scope)])
-    return tuple(at for at in scope if at in free), kept
+def _shape(layout: Layout, scope: Sequence[int]) -> list[int]:
+    return [layout.sizes[position] for position in scope]
 
 
-def _groups(layout: Layout, positions: list[int]) -> list[list[int]]:
-    groups: list[list[int]] = []
-    for position in positions:
-        if groups and math.prod(_shape(layout, [*groups[-1], position])) <= _SEARCHED_AT_ONCE:
-            groups[-1].append(position)
-        else:
-            groups.append([position])
-    return groups
+# In a continuous region
 
 
-Cost = Callable[[Floats], Floats]
-
-_STARTS = 200
-_GRID = 21
-_REFINED = 8
-_MOST_SWEEPS = 30
-# In the sample's scaled unit. A smaller change is rounding error, and does not move a factor.
-_TIE = 1e-12
-_ON_TARGET = 1e-6
-
-
-def extreme(equation: Equation, direction: int) -> Floats:
-    """The highest point, or with `direction` −1 the lowest."""
+def best_point(region: FittedRegion, fit: Fit[ProductTerm], direction: int) -> Floats:
+    """Return the coded point of the region with the highest prediction, or for −1 the lowest."""
 
     def cost(points: Floats) -> Floats:
-        return -direction * equation.scaled_values(points)
+        return -direction * fit.scaled_predictions(fit.rows(points))
 
-    ends = _search(equation, cost)
-    return ends[np.round(cost(ends), 10).argmin()]
+    minima = _local_minima(region, fit.factors, cost)
+    # Rounding lets the first of several equally good points win.
+    return minima[np.round(cost(minima), 10).argmin()]
 
 
-def on_target(equation: Equation, target: float) -> tuple[Floats, bool]:
-    """The point nearest to `target`, and whether it hits. Of many hits, the best-known one."""
-    aim = (target - equation.sample.mean) / equation.sample.scale
+def point_on_target(
+    region: FittedRegion, fit: Fit[ProductTerm], target: float
+) -> tuple[Floats, bool]:
+    """Return the coded point whose prediction is nearest to `target`, and whether it meets it.
+
+    Of many points that meet it, the one with the narrowest interval is chosen.
+    """
+    scaled_target = (target - fit.model.mean) / fit.model.scale
+
+    def deviation(points: Floats) -> Floats:
+        return fit.scaled_predictions(fit.rows(points)) - scaled_target
+
+    def leverage(points: Floats) -> Floats:
+        return fit.leverage(fit.rows(points))
+
     for direction in (1, -1):
-        point = extreme(equation, direction)
-        if direction * (aim - equation.scaled_values(point)[0]) > _ON_TARGET:
-            return point, False
+        extreme = best_point(region, fit, direction)
+        if -direction * deviation(extreme[None, :])[0] > _TARGET_TOLERANCE:
+            return extreme, False
 
-    def miss(points: Floats) -> Floats:
-        return equation.scaled_values(points) - aim
-
-    def doubt(points: Floats) -> Floats:
-        return equation.leverage(equation.basis.rows(points))
-
-    ends = _search(equation, lambda points: miss(points) ** 2)
-    if not (hit := np.abs(miss(ends)) < _ON_TARGET).any():
-        return ends[np.abs(miss(ends)).argmin()], False
-    hits = np.array([*ends[hit], *(_refine(equation, doubt, end, miss) for end in ends[hit])])
-    hits = hits[np.abs(miss(hits)) < _ON_TARGET]
-    return hits[doubt(hits).argmin()], True
+    minima = _local_minima(region, fit.factors, lambda points: deviation(points) ** 2)
+    distances = np.abs(deviation(minima))
+    hits = minima[distances < _TARGET_TOLERANCE]
+    if not len(hits):
+        return minima[distances.argmin()], False
+    numeric = region.numeric(fit.factors)
+    refined = [_refine(numeric, leverage, hit, must_be_zero=deviation) for hit in hits]
+    hits = np.vstack([hits, refined])
+    hits = hits[np.abs(deviation(hits)) < _TARGET_TOLERANCE]
+    return hits[leverage(hits).argmin()], True
 
 
-def _search(equation: Equation, cost: Cost) -> Floats:
-    basis = equation.basis
-    grids = {at: basis.region.dimensions[at].grid(_GRID) for at in basis.positions}
+def _local_minima(region: FittedRegion, positions: Sequence[int], cost: _Cost) -> Floats:
+    """Return a few of the lowest local minima of `cost`, over the factors at `positions`."""
+    grids = {position: region.dimensions[position].grid(_GRID_SIZE) for position in positions}
     random = np.random.default_rng(0)
-    points = np.zeros((_STARTS, len(basis.region.names)))
-    for at, grid in grids.items():
-        points[:, at] = random.choice(grid, _STARTS)
-        points[0, at] = 0  # so that a factor that changes nothing stays in the middle
+    points = np.zeros((_STARTS, len(region.names)))
+    for position, grid in grids.items():
+        points[:, position] = random.choice(grid, _STARTS)
+    # The first start is the centre, so that a factor without effect stays there.
+    points[0] = 0
+
     for _ in range(_MOST_SWEEPS):
         before = points.copy()
-        for at, grid in grids.items():
-            trials = np.repeat(points, grid.size, axis=0)
-            trials[:, at] = np.tile(grid, len(points))
-            costs = cost(trials).reshape(len(points), grid.size)
-            better = costs.min(axis=1) < cost(points) - _TIE
-            points[better, at] = grid[costs.argmin(axis=1)[better]]
+        for position, grid in grids.items():
+            candidates = np.repeat(points, grid.size, axis=0)
+            candidates[:, position] = np.tile(grid, len(points))
+            costs = cost(candidates).reshape(len(points), grid.size)
+            improves = costs.min(axis=1) < cost(points) - _LEAST_IMPROVEMENT
+            points[improves, position] = grid[costs.argmin(axis=1)[improves]]
         if (points == before).all():
             break
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
-    return np.array([_refine(equation, cost, end) for end in _promising(equation, cost, points)])
+        points = points[_first_occurrences(points)]
 
-
-def _promising(equation: Equation, cost: Cost, points: Floats) -> Floats:
-    """The best few, and the best of each set of categories or edges, which may gain more."""
+    # Refining may change the order, so it takes the best few points, and also the best on each of
+    # the best few faces. A face is a choice of categories, and of which numbers are at an edge.
     points = points[np.round(cost(points), 10).argsort(kind="stable")]
-    faces = np.trunc(points)
-    firsts = np.sort(np.unique(faces, axis=0, return_index=True)[1])
-    return points[np.union1d(firsts[:_REFINED], np.arange(min(3, len(points))))]
+    best_on_face = _first_occurrences(np.trunc(points))[:_FACES_REFINED]
+    starts = points[np.union1d(best_on_face, np.arange(min(_BEST_REFINED, len(points))))]
+    numeric = region.numeric(positions)
+    return np.array([_refine(numeric, cost, start) for start in starts])
 
 
-def _refine(equation: Equation, cost: Cost, start: Floats, zero: Cost | None = None) -> Floats:
-    """A local minimum over the numeric factors, at which any function `zero` is 0."""
+def _first_occurrences(rows: Floats) -> Codes:
+    _, firsts = np.unique(rows, axis=0, return_index=True)
+    return np.sort(firsts)
+
+
+def _refine(
+    free: list[int], cost: _Cost, start: Floats, must_be_zero: _Cost | None = None
+) -> Floats:
+    """Minimise `cost` locally over the `free` coordinates, optionally with an equality."""
     from scipy.optimize import minimize
 
-    free = equation.basis.region.numeric(equation.basis.positions)
     if not free:
         return start
 
-    def placed(codes: Floats) -> Floats:
+    def as_points(coordinates: Floats) -> Floats:
         point = start.copy()
-        point[free] = codes
-        return point
+        point[free] = coordinates
+        return point[None, :]
 
-    how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"ftol": 1e-16, "gtol": 1e-10}}
-    if zero is not None:
-        held = {"type": "eq", "fun": lambda codes: zero(placed(codes))[0]}
-        how = {"method": "SLSQP", "constraints": held, "options": {"ftol": 1e-12}}
-    found = minimize(
-        lambda codes: cost(placed(codes))[0],
+    solver: dict[str, Any] = {"method": "L-BFGS-B", "options": {"ftol": 1e-16, "gtol": 1e-10}}
+    if must_be_zero is not None:
+        equality = {"type": "eq", "fun": lambda values: must_be_zero(as_points(values))[0]}
+        solver = {"method": "SLSQP", "constraints": equality, "options": {"ftol": 1e-12}}
+    result = minimize(
+        lambda values: cost(as_points(values))[0],
         start[free],
         jac="3-point",
         bounds=[(-1, 1)] * len(free),
-        **how,
+        **solver,
     )
-    return placed(np.clip(found.x, -1, 1))
+    return as_points(np.clip(result.x, -1, 1))[0]

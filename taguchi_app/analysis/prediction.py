@@ -1,263 +1,193 @@
-"""Predictions at tested levels."""
+"""Predictions at tested levels, with intervals that allow for selection bias.
+
+The best levels are chosen from the same data that predicts their result, so the prediction there
+is too good on average. Each prediction therefore has two intervals: the textbook's, and a wider
+one (`selected`) that holds for all combinations of levels at once. Its margin is a quantile of the
+largest prediction error over all combinations, which is simulated with a fixed seed.
+"""
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from taguchi_app.analysis.confirmation import judge
 from taguchi_app.analysis.error_estimates import ErrorEstimate, ResidualError
 from taguchi_app.analysis.evidence import Evidence
-from taguchi_app.analysis.linear_model import Fit
-from taguchi_app.analysis.readings import Run, summarize_run
-from taguchi_app.analysis.records import Bounds, Confirmation, Interval, RunSummary
-from taguchi_app.analysis.seeds import fresh_error, fresh_shifts, seed_error
-from taguchi_app.analysis.terms import Codes, Layout
-from taguchi_app.core.errors import InputError
+from taguchi_app.analysis.layout import Layout
+from taguchi_app.analysis.level_model import LevelFit
+from taguchi_app.analysis.records import Bounds, Interval
+from taguchi_app.analysis.seeds import seed_error
+from taguchi_app.analysis.terms import Codes
 from taguchi_app.core.factors import Level
-from taguchi_app.core.goals import Goal, SignalToNoise
+from taguchi_app.core.goals import Goal
 from taguchi_app.core.numerics import Floats
 
-_NOT_READINGS = "Give a confirmation run as a list of numbers, and several as a list of lists."
+_DRAWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """The fitted models of the quantities. `run_size` is the usual number of readings a run."""
+    """Predicts each quantity from the analysis by levels.
+
+    Attributes:
+        layout: The runs and their levels.
+        fits: Each quantity's fit after pooling, which gives the value and the textbook's interval.
+        evidence: Each quantity's unpooled fit and errors, which give the `selected` interval.
+        best: The level numbers of the best levels.
+        goal: The goal of the analysis.
+        confidence: The coverage of all intervals.
+        run_size: The median number of readings in a run.
+    """
 
     layout: Layout
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, LevelFit]
     evidence: Mapping[str, Evidence]
     best: Codes
     goal: Goal
     confidence: float
     run_size: float
 
+    def point(self, settings: Mapping[str, Level]) -> Codes:
+        """Return `settings` as the fits read them."""
+        return self.layout.point(settings)
+
     def predict(self, settings: Mapping[str, Level]) -> dict[str, Interval]:
-        codes = self.layout.locate(settings)
-        return {name: self._both(name, codes, 0, self._common_luck(name)) for name in self.fits}
+        """Return each quantity at `settings`, with its confidence intervals."""
+        codes = self.point(settings)
+        return {
+            quantity: self.interval(quantity, codes, 0.0, self.seed_margin(quantity))
+            for quantity in self.fits
+        }
 
     def value(self, quantity: str, settings: Mapping[str, Level]) -> float | None:
-        return self._interval(self.fits[quantity], self.layout.locate(settings)).value
-
-    def confirm(
-        self, readings: Any, settings: Mapping[str, Level], signal: ArrayLike | None
-    ) -> dict[str, Confirmation]:
-        codes = self.layout.locate(settings)
-        observed, spread, reason = self._observe(readings, signal)
-        fresh, checks = np.concatenate(_split_runs(readings)), {}
-        for quantity, evidence in self.evidence.items():
-            luck, least_gain = self._fresh_margins(quantity, fresh, spread)
-            expected = self._both(quantity, codes, spread, luck)
-            checks[quantity] = judge(observed[quantity], expected, evidence.fit, least_gain, reason)
-        return checks
-
-    def check(
-        self,
-        readings: Any,
-        signal: ArrayLike | None,
-        expected: Callable[[float], Mapping[str, Interval]],
-    ) -> dict[str, Confirmation]:
-        """Against another model. `expected` takes the variance of the new runs' average."""
-        observed, spread, reason = self._observe(readings, signal)
-        checks = {}
-        for quantity, at in expected(spread).items():
-            fit, least_gain = self.fits[quantity], None
-            if at.low is not None and at.high is not None:
-                least_gain = (at.high - at.low) / 2 / fit.regression.scale
-                at = replace(at, selected=at.selected or Bounds(at.low, at.high))
-            checks[quantity] = judge(observed[quantity], at, fit, least_gain, reason)
-        return checks
-
-    def _observe(
-        self, readings: Any, signal: ArrayLike | None
-    ) -> tuple[dict[str, float | None], float, str]:
-        """The new runs' averages, their variance in units of one run's, and why one is None."""
-        summaries = [self._summarize(values, signal) for values in _split_runs(readings)]
-        runs = [run for run, _ in summaries]
-        reason = next((ratio.reason for _, ratio in summaries if ratio.value is None), "")
-        # A shorter run scatters more. A longer one gets no credit: lack of fit does not shrink.
-        spread = sum(max(1, self.run_size / run.n) for run in runs) / len(runs) ** 2
-        columns = {quantity: [getattr(run, quantity) for run in runs] for quantity in self.fits}
-        averages = {q: None if None in v else math.fsum(v) / len(v) for q, v in columns.items()}
-        return averages, spread, reason
+        """Return one quantity at `settings`, or None if it is not estimable there."""
+        fit = self.fits[quantity]
+        estimate = fit.predict(fit.row(self.point(settings)))
+        return None if estimate is None else estimate.value
 
     def seed_margin(self, quantity: str) -> float:
-        """How far other seeds can move the average of all runs."""
-        return self._common_luck(quantity) * self.fits[quantity].regression.scale
-
-    def _common_luck(self, quantity: str) -> float:
+        """Return how far other seeds could move the average of all runs, in the scaled unit."""
         evidence = self.evidence[quantity]
         if evidence.seeds is None or evidence.shifts is None or evidence.seeds.by_block:
             return 0.0
-        # Runs that share a seed may share its rounding too.
+        # Runs that share a seed may share its rounding error too.
         error = seed_error(evidence.shifts.mean(axis=0)).at_least(evidence.least_variance)
         return error.margin((1 + self.confidence) / 2)
 
-    def _fresh_margins(
-        self, quantity: str, fresh: Floats, spread: float
-    ) -> tuple[float | None, float | None]:
-        """The margin for the luck of the seeds, and the least gain that is beyond chance."""
-        evidence = self.evidence[quantity]
-        seeds, shifts, fit = evidence.seeds, evidence.shifts, evidence.fit
-        fresh = fresh[~np.isnan(fresh)]
-        if seeds is None:
-            error = evidence.run_error()
-            reach = math.sqrt(spread + 1 / fit.regression.values.size)
-            return 0.0, error.margin(self.confidence) * reach if error else None
-        ratio = self.run_size / fresh.size
-        if shifts is not None and not seeds.by_block:
-            luck = self._common_luck(quantity) * math.sqrt(1 + ratio)
-            return luck, fresh_error(shifts, ratio).margin(self.confidence)
-        # The design cannot show the luck of its single seed, so the fresh readings have to.
-        if (seeds.groups > 1 and shifts is None) or self.goal.needs_signal:
-            return None, None
-        own = fresh_shifts(fresh, seeds, int(self.run_size), self.goal).get(quantity)
-        if own is None:
-            return None, None
-        own = own / fit.regression.scale
-        error = seed_error(
-            own * math.sqrt(1 + 1 / ratio) if shifts is None else own - shifts.mean(0)
-        )
-        return error.margin((1 + self.confidence) / 2), error.margin(self.confidence)
+    def interval(
+        self, quantity: str, codes: Codes, new_variance: float, seed_margin: float | None
+    ) -> Interval:
+        """Return the textbook's interval, and the `selected` one, which contains it.
 
-    def _both(self, quantity: str, codes: Codes, spread: float, luck: float | None) -> Interval:
-        """The textbook's interval, and the one that allows for picking, which contains it."""
-        plain = self._interval(self.fits[quantity], codes, spread)
-        if plain.value is None or luck is None:
-            return plain
-        lean = 1 if quantity == "sn" else self.goal.direction
-        lean *= bool((codes == self.best).all())
-        bounds = selected_bounds(
-            self.evidence[quantity], codes, lean, self.confidence, spread, luck
-        )
+        Args:
+            quantity: What to predict.
+            codes: The level numbers at which to predict.
+            new_variance: The variance of what will be observed, over that of one run. 0 gives
+                the intervals of the true value.
+            seed_margin: A margin for the effect of the seeds on all runs, in the scaled unit. If
+                it is unknown (None), there is no `selected` interval.
+        """
+        fit = self.fits[quantity]
+        textbook = fit.interval(fit.row(codes), fit.error, self.confidence, new_variance)
+        if textbook.value is None or seed_margin is None:
+            return textbook
+        bounds = self._selected_bounds(quantity, codes, new_variance, seed_margin)
         if bounds is None:
-            return plain
-        ends = [end for end in (*bounds, plain.low, plain.value, plain.high) if end is not None]
-        return replace(plain, selected=Bounds(min(ends), max(ends)))
+            return textbook
+        ends = [bounds.low, bounds.high, textbook.value]
+        if textbook.low is not None and textbook.high is not None:
+            ends += [textbook.low, textbook.high]
+        return replace(textbook, selected=Bounds(min(ends), max(ends)))
 
-    def _interval(self, fit: Fit, codes: Codes, spread: float = 0) -> Interval:
-        """`spread` is the variance of what will be observed, in units of the error variance."""
-        from scipy.special import stdtrit
+    def change_bounds(self, quantity: str, start: Codes, end: Codes) -> Bounds | None:
+        """Return bounds on the change from `start` to `end`, valid however `end` was chosen.
 
-        row = fit.row(codes)
-        if not fit.determines(row):
-            return Interval(None)
-        value = fit.estimate(row)
-        if not fit.error_ms:
-            return Interval(value)
-        error = math.sqrt(fit.error_ms * (fit.leverage(row) + spread)) * fit.regression.scale
-        margin = float(stdtrit(fit.error_df, (1 + self.confidence) / 2)) * error
-        return Interval(value, value - margin, value + margin)
+        They are centred on the unpooled fit's estimate.
+        """
+        evidence = self.evidence[quantity]
+        fit = evidence.fit
+        errors = _error_estimates(evidence)
+        change = fit.contrast(fit.row(end) - fit.row(start))
+        has_too_few_seeds = evidence.seeds is not None and evidence.shifts is None
+        if change is None or not errors or has_too_few_seeds:
+            return None
+        probability = (1 + self.confidence) / 2
+        draws = _largest_change_errors(fit, fit.row(start))
+        margins = []
+        for error in errors:
+            margins.append(error.margin(probability) * math.sqrt(change.leverage))
+            margins.append(error.margin_of(draws, probability))
+        margin = max(margins) * fit.model.scale
+        return Bounds(change.value - margin, change.value + margin)
 
-    def _summarize(
-        self, values: Floats, signal: ArrayLike | None
-    ) -> tuple[RunSummary, SignalToNoise]:
-        present = ~np.isnan(values)
-        if not present.any() or np.isinf(values).any():
-            raise InputError("A confirmation run is empty or infinite. Give finite readings.")
-        signals = None
-        if self.goal.needs_signal:
-            signals = _numbers([] if signal is None else signal)
-            if signals.shape != values.shape or not np.isfinite(signals[present]).all():
-                raise InputError("Give `signal`: a value for each reading of a confirmation run.")
-            signals = signals[present]
-        return summarize_run(Run("confirmation", {}), values[present], signals, self.goal)
+    def _selected_bounds(
+        self, quantity: str, codes: Codes, new_variance: float, seed_margin: float
+    ) -> Bounds | None:
+        evidence = self.evidence[quantity]
+        fit = evidence.fit
+        errors = _error_estimates(evidence)
+        if not errors and new_variance and evidence.seeds and fit.error.df:
+            # A single seed gave an exact fit. `seed_margin` has the scatter of the new seeds.
+            errors = [ResidualError(0.0, fit.error.df)]
+        estimate = fit.predict(fit.row(codes))
+        if not errors or estimate is None:
+            return None
 
+        probability = (1 + self.confidence) / 2
+        pointwise = max(error.margin(probability) for error in errors)
+        pointwise *= math.sqrt(estimate.leverage + new_variance)
+        draws = _largest_errors(fit) + math.sqrt(new_variance) * _normal_draws(1)[0]
+        simultaneous = max(pointwise, *(error.margin_of(draws, probability) for error in errors))
 
-def _split_runs(readings: Any) -> list[Floats]:
-    if isinstance(readings, list | tuple) and all(hasattr(run, "__len__") for run in readings):
-        runs = [_numbers(run) for run in readings]
-    else:
-        runs = list(np.atleast_2d(_numbers(readings)))
-    if not runs or any(run.ndim != 1 for run in runs):
-        raise InputError(_NOT_READINGS)
-    return runs
+        # Selection bias is one-sided, so the favourable side keeps the pointwise margin.
+        favoured = self._favoured_direction(quantity, codes)
+        below = pointwise if favoured == -1 else simultaneous
+        above = pointwise if favoured == 1 else simultaneous
+        return Bounds(
+            estimate.value - math.hypot(below, seed_margin) * fit.model.scale,
+            estimate.value + math.hypot(above, seed_margin) * fit.model.scale,
+        )
 
-
-def _numbers(values: Any) -> Floats:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(_NOT_READINGS) from None
-
-
-_DRAWS = 4000
-
-
-def selected_bounds(
-    evidence: Evidence, codes: Codes, lean: int, confidence: float, spread: float, luck: float
-) -> tuple[float, float] | None:
-    """Bounds that hold whichever combination of levels was picked.
-
-    `lean` is 1 where the levels were picked for a high value, −1 for a low one, and else 0.
-    Picking only flatters, so the bound on that side needs no allowance. `spread` is the variance
-    of what will be observed in units of a run's, and `luck` a margin for what moves all runs.
-    """
-    fit, tail = evidence.fit, (1 + confidence) / 2
-    row = fit.row(codes)
-    errors = _error_estimates(evidence)
-    if not errors and spread and evidence.seeds and fit.error_df:
-        # One seed gave an exact fit, and `luck` has what the fresh seeds scatter by.
-        errors = [ResidualError(0.0, fit.error_df)]
-    if not errors or not fit.determines(row):
-        return None
-    plain = max(error.margin(tail) for error in errors) * math.sqrt(fit.leverage(row) + spread)
-    draws = _largest_errors(fit) + math.sqrt(spread) * _normals(1)[:, 0]
-    allowed = max(plain, *(error.margin_of(draws, tail) for error in errors))
-    below, above = (
-        math.hypot(plain if lean == side else allowed, luck) * fit.regression.scale
-        for side in (-1, 1)
-    )
-    value = fit.estimate(row)
-    return value - below, value + above
-
-
-def selected_change(
-    evidence: Evidence, start: Codes, end: Codes, confidence: float
-) -> tuple[float, float] | None:
-    """Bounds on the change from `start`, which hold whichever combination `end` is."""
-    fit, tail, errors = evidence.fit, (1 + confidence) / 2, _error_estimates(evidence)
-    found = fit.contrast(fit.row(end) - fit.row(start))
-    if found is None or not errors or (evidence.seeds and evidence.shifts is None):
-        return None
-    value, leverage = found
-    draws = _largest_steps(fit, fit.row(start))
-    margin = fit.regression.scale * max(
-        max(error.margin(tail) * math.sqrt(leverage), error.margin_of(draws, tail))
-        for error in errors
-    )
-    return value - margin, value + margin
+    def _favoured_direction(self, quantity: str, codes: Codes) -> int:
+        """Return 1 if the levels were chosen for a high value, −1 for a low one, and else 0."""
+        if not (codes == self.best).all():
+            return 0
+        return 1 if quantity == "sn" else self.goal.direction
 
 
 def _error_estimates(evidence: Evidence) -> list[ErrorEstimate]:
-    found = (evidence.run_error(), evidence.seed_error(*evidence.squares))
-    return [error for error in found if error]
+    errors = (evidence.run_error(), evidence.seed_error(*evidence.squares))
+    return [error for error in errors if error is not None]
 
 
 @functools.lru_cache(2)
-def _largest_errors(fit: Fit) -> Floats:
-    """Draws of the largest error of prediction over all combinations, at unit error variance."""
-    normals = _normals(fit.coefficients.size + 2).T
-    return normals[1] / math.sqrt(fit.regression.values.size) + _largest_steps(fit, fit.centre)
+def _largest_errors(fit: LevelFit) -> Floats:
+    """Draw the largest prediction error over all combinations of levels, at unit variance."""
+    normals = _normal_draws(fit.coefficients.size + 2)
+    error_of_mean = normals[1] / math.sqrt(fit.model.values.size)
+    return error_of_mean + _largest_change_errors(fit, fit.centre)
 
 
-def _largest_steps(fit: Fit, start: Floats) -> Floats:
-    """The same for the difference between any combination and the row `start`."""
-    normals = _normals(fit.coefficients.size + 2).T
+def _largest_change_errors(fit: LevelFit, start_row: Floats) -> Floats:
+    """Draw the largest error of the change from `start_row` to any combination of levels.
+
+    Each term is maximised by itself, which is exact without interactions and too large with them.
+    """
+    normals = _normal_draws(fit.coefficients.size + 2)
     variances, directions = np.linalg.eigh(fit.covariance)
-    errors = (directions * np.sqrt(variances.clip(0))) @ directions.T @ normals[2:]
-    largest = -start @ errors
+    coefficient_errors = (directions * np.sqrt(variances.clip(0))) @ directions.T @ normals[2:]
+    largest = -start_row @ coefficient_errors
     for term in fit.terms:
-        largest += (term.contrasts @ errors[fit.spans[term]]).max(axis=0)
+        largest += (term.contrasts @ coefficient_errors[fit.spans[term]]).max(axis=0)
     return largest
 
 
 @functools.lru_cache(4)
-def _normals(count: int) -> Floats:
-    """The first columns are the same whatever the count."""
-    return np.random.default_rng(3).standard_normal((count, _DRAWS)).T
+def _normal_draws(count: int) -> Floats:
+    """Return `count` rows of standard normal draws. A row is the same whatever the count.
+
+    Row 0 is for a new observation, row 1 for the mean, and the others for the coefficients.
+    """
+    return np.random.default_rng(3).standard_normal((count, _DRAWS))

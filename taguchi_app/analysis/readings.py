@@ -1,4 +1,4 @@
-"""The input of an analysis, and the summary of each run."""
+"""The input of an analysis, and its first step: from single readings to figures for each run."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -15,15 +15,20 @@ from taguchi_app.core.goals import Goal, SignalToNoise
 from taguchi_app.core.numerics import ROUNDING, Floats, mean_and_std
 from taguchi_app.core.wording import runs_named
 
+# The figures of a run that get an ANOVA, tests and predictions. "std" is only tabulated.
+TESTED_QUANTITIES = ("sn", "mean", "slope", "ln_std")
+
 # Sums of larger values would overflow.
 _LARGEST = 1e300
 
 
 @dataclass(frozen=True)
 class Run:
-    """A row of the array. Two runs may have the same settings, and remain two runs.
+    """A row of the design. Two runs with the same settings remain two runs.
 
-    `settings` holds no inactive factor.
+    Attributes:
+        label: The run's number or name, for tables and messages.
+        settings: The level of each active factor.
     """
 
     label: int | str
@@ -32,14 +37,23 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One response. `run_index`, `values`, `signal` and `blocks` have an entry for each reading.
+    """The readings of one response, with the runs that gave them.
 
-    `run_index` points into `runs`. A NaN in `values` is a missing reading. `signal` is for the goal
-    `dynamic`. `blocks` labels conditions that the runs share, such as test instances: differences
-    between blocks are taken out before the ANOVA of the single readings. `seeds` labels each
-    reading's random seed within its block, where runs may have shared them. The best levels must
-    meet the `constraints`. The readings may have been taken in their order here, unless the runs
-    are known to have been `interleaved`.
+    Attributes:
+        factors: The factors, with their declared levels.
+        runs: All runs, including those without readings.
+        run_index: For each reading, the position of its run in `runs`.
+        values: The readings. NaN marks a missing one.
+        signal: For each reading, the signal value. Only the goal `dynamic` needs it.
+        blocks: For each reading, a label of a condition that the runs share, such as a test
+            instance. Differences between blocks are removed before the ANOVA of the readings.
+        block_name: What the blocks stand for.
+        response: The name of the response.
+        seeds: For each reading, a label of its random seed within its block. Give these if the
+            runs may have used common random numbers.
+        constraints: What the best levels must satisfy.
+        interleaved: Whether the runs' readings are known to have been interleaved in time.
+            Otherwise they may have been taken in the order given, and are checked for drift.
     """
 
     factors: tuple[Factor, ...]
@@ -55,9 +69,10 @@ class Readings:
     interleaved: bool = False
 
     def __post_init__(self) -> None:
-        for name, kind in (("run_index", np.intp), ("values", float), ("signal", float)):
+        # Read-only copies, so that the caller's arrays cannot change a finished analysis.
+        for name, dtype in (("run_index", np.intp), ("values", float), ("signal", float)):
             if getattr(self, name) is not None:
-                array = np.array(getattr(self, name), dtype=kind)
+                array = np.array(getattr(self, name), dtype=dtype)
                 array.flags.writeable = False
                 object.__setattr__(self, name, array)
         self._check_shape()
@@ -77,71 +92,87 @@ class Readings:
             raise InputError("A reading belongs to none of the runs. Give the settings of its run.")
 
     def _check_numbers(self) -> None:
-        self._refuse(
+        self._refuse_any(
             np.abs(self.values) > _LARGEST,
             f"a reading that is infinite or beyond ±{_LARGEST:g}. Correct it, or leave it empty.",
         )
         if self.signal is not None:
-            self._refuse(
-                ~(np.abs(self.signal) <= _LARGEST) & ~np.isnan(self.values),
+            has_signal = np.abs(self.signal) <= _LARGEST  # False for NaN too.
+            self._refuse_any(
+                ~has_signal & ~np.isnan(self.values),
                 "a reading without a usable signal value. Enter it, or remove the reading.",
             )
 
-    def _refuse(self, faulty: NDArray[np.bool_], fault: str) -> None:
-        if faulty.any():
-            raise InputError(f"Run {self.runs[self.run_index[faulty.argmax()]].label} has {fault}")
-
-
-def summarize_run(
-    run: Run, values: Floats, signal: Floats | None, goal: Goal
-) -> tuple[RunSummary, SignalToNoise]:
-    """The figures of one run. `values` holds no missing readings."""
-    ratio = goal.signal_to_noise(values, signal)
-    mean = std = slope = None
-    if values.size:
-        mean = mean_and_std(values)[0]
-        slope, std = goal.slope_and_scatter(values, signal)
-    levels = dict(run.settings)
-    return RunSummary(run.label, levels, values.size, mean, std, ratio.value, slope), ratio
+    def _refuse_any(self, is_faulty: NDArray[np.bool_], fault: str) -> None:
+        if is_faulty.any():
+            run = self.runs[self.run_index[is_faulty.argmax()]]
+            raise InputError(f"Run {run.label} has {fault}")
 
 
 def summarize_runs(
     readings: Readings, goal: Goal
 ) -> tuple[tuple[RunSummary, ...], dict[SignalToNoise, list[int | str]]]:
-    """Every run's figures, and for each cause of an undefined S/N the runs that it affects.
+    """Return every run's figures, and for each cause of an undefined S/N the runs it affects.
 
-    A run without any reading is a missing run, and does not count as an undefined S/N.
+    A run without any reading is a missing run, and does not count as having an undefined S/N.
     """
     present = np.flatnonzero(~np.isnan(readings.values))
     order = present[np.argsort(readings.run_index[present], kind="stable")]
     edges = np.searchsorted(readings.run_index[order], np.arange(len(readings.runs) + 1)).tolist()
     values = readings.values[order]
     signal = None if readings.signal is None else readings.signal[order]
+
     summaries = []
     undefined: dict[SignalToNoise, list[int | str]] = {}
     for run, start, stop in zip(readings.runs, edges, edges[1:], strict=False):
-        summary, ratio = summarize_run(
-            run, values[start:stop], None if signal is None else signal[start:stop], goal
-        )
+        run_signal = None if signal is None else signal[start:stop]
+        summary, ratio = summarize_run(run, values[start:stop], run_signal, goal)
         summaries.append(summary)
         if summary.n and ratio.value is None:
             undefined.setdefault(ratio, []).append(run.label)
     return tuple(summaries), undefined
 
 
+def summarize_run(
+    run: Run, values: Floats, signal: Floats | None, goal: Goal
+) -> tuple[RunSummary, SignalToNoise]:
+    """Return the figures of one run, and its S/N with the reason if that is undefined.
+
+    `values` must not contain missing readings.
+    """
+    ratio = goal.signal_to_noise(values, signal)
+    mean = std = slope = None
+    if values.size:
+        mean, _ = mean_and_std(values)
+        slope, std = goal.slope_and_scatter(values, signal)
+    summary = RunSummary(run.label, dict(run.settings), values.size, mean, std, ratio.value, slope)
+    return summary, ratio
+
+
+def summarize_values(values: Floats, signal: Floats | None, goal: Goal) -> RunSummary:
+    """Return the figures that a run with these readings would have."""
+    summary, _ = summarize_run(Run("", {}), values, signal, goal)
+    return summary
+
+
 def run_values(runs: tuple[RunSummary, ...], ln_s: bool = False) -> dict[str, Floats]:
-    """The quantities that are defined in every run that has readings."""
-    spreads = ["std", "ln_std"] if ln_s else ["std"]
-    columns = {
-        quantity: [getattr(run, quantity) for run in runs if run.n]
-        for quantity in ("sn", "mean", *spreads, "slope")
-    }
-    if ln_s and (flat := [run.run for run in runs if run.n and _has_no_scatter(run)]):
-        raise InputError(
-            f"There is no ln(s) for {runs_named(flat)}: it needs readings that differ. Take more "
-            f"readings or finer ones, or leave out {option('ln_s', True)}."
-        )
-    return {name: np.array(column) for name, column in columns.items() if None not in column}
+    """Return each quantity's values over the runs that have readings, if it is defined in all."""
+    measured = [run for run in runs if run.n]
+    quantities = ["sn", "mean", "std", "slope"]
+    if ln_s:
+        quantities = ["sn", "mean", "std", "ln_std", "slope"]
+        constant = [run.run for run in measured if _has_no_scatter(run)]
+        if constant:
+            raise InputError(
+                f"There is no ln(s) for {runs_named(constant)}: it needs readings that differ. "
+                f"Take more readings or finer ones, or leave out {option('ln_s', True)}."
+            )
+    values = {}
+    for quantity in quantities:
+        column = [getattr(run, quantity) for run in measured]
+        if None not in column:
+            values[quantity] = np.array(column)
+    return values
 
 
 def _has_no_scatter(run: RunSummary) -> bool:

@@ -1,4 +1,8 @@
-"""The records that make up an analysis."""
+"""The records that make up an `Analysis`. Their fields are the keys of analysis.json.
+
+Whatever is undefined is None, never NaN. A *quantity* is what a table is about: "sn", "mean",
+"std", "ln_std" and "slope" have one value a run, and "readings" stands for the single readings.
+"""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +28,18 @@ QUANTITY_NAMES = {
 
 @dataclass(frozen=True)
 class RunSummary:
-    """For the goal `dynamic`, `std` is the scatter about the line, √MSE."""
+    """The figures of one run.
+
+    Attributes:
+        run: The run's label.
+        levels: Its settings, without the inactive factors.
+        n: The number of its readings that are not missing.
+        mean: Their mean.
+        std: Their sample standard deviation. For the goal `dynamic` it is the scatter about the
+            fitted line, √MSE.
+        sn: The signal-to-noise ratio, in decibels.
+        slope: The slope of the fitted line, for the goal `dynamic`.
+    """
 
     run: int | str
     levels: Settings
@@ -36,17 +51,23 @@ class RunSummary:
 
     @property
     def ln_std(self) -> float | None:
+        """The natural logarithm of `std`."""
         return math.log(self.std) if self.std else None
 
 
 @dataclass(frozen=True)
 class Effect:
-    """One factor's column of a response table, over the levels that have readings.
+    """One factor's column of a response table.
 
-    `values` are plain averages of the runs at each level, and `counts` the numbers of those runs.
-    Rank 1 has the largest `delta`, and ties share a rank. In an unbalanced experiment `adjusted`
-    holds the model's averages, free of the other factors, where the runs determine them.
-    `margins` say how far each average may be off, where that can be told.
+    Attributes:
+        levels: The levels that have readings.
+        values: The plain average of the runs at each level.
+        delta: The largest average less the smallest.
+        rank: 1 for the factor with the largest `delta`. Ties share a rank.
+        counts: The number of runs at each level.
+        adjusted: The least-squares means, which are free of the other factors' effects. They are
+            given if the experiment is unbalanced and they are estimable.
+        margins: The half-width of each average's confidence interval, if there is an error.
     """
 
     levels: tuple[Level, ...]
@@ -60,7 +81,11 @@ class Effect:
 
 @dataclass(frozen=True)
 class InteractionTable:
-    """`values[i][j]` averages the runs at `first_levels[i]` and `second_levels[j]`."""
+    """The averages at each pair of levels of the factors `first` and `second`.
+
+    `values[i][j]` averages the runs at `first_levels[i]` and `second_levels[j]`, and is None if
+    there are none.
+    """
 
     first: str
     second: str
@@ -71,7 +96,12 @@ class InteractionTable:
 
 @dataclass(frozen=True)
 class AnovaRow:
-    """A term that cannot be told apart from the others has df 0 and no other figure."""
+    """A row of an ANOVA table. A completely aliased term has df 0 and no other figure.
+
+    Attributes:
+        percent: 100·SS/SS_total.
+        pure_percent: 100·(SS − df·MS_error)/SS_total. The error's row gains what the terms lose.
+    """
 
     source: str
     df: int
@@ -85,9 +115,12 @@ class AnovaRow:
 
 @dataclass(frozen=True)
 class Anova:
-    """`pooled` terms are inside `error`, and `removed` (blocks, the signal) is outside `total`.
+    """The analysis of variance of one quantity.
 
-    `notes` belong under the table: the type of sums of squares, and why a figure is absent.
+    Attributes:
+        pooled: The names of the terms that are included in `error`.
+        removed: The variation between blocks or signal values, which is not part of `total`.
+        notes: Sentences for under the table, such as why a figure is absent.
     """
 
     terms: tuple[AnovaRow, ...]
@@ -100,12 +133,43 @@ class Anova:
 
     @property
     def rows(self) -> tuple[AnovaRow, ...]:
+        """The terms, the error and the total."""
         return (*self.terms, self.error, self.total)
 
 
 @dataclass(frozen=True)
+class LevelCoefficient:
+    """What a level, or a pair of levels, adds to the constant, with its t test.
+
+    The coefficients of a term sum to zero.
+    """
+
+    term: str
+    levels: tuple[Level, ...]
+    coefficient: float | None
+    se: float | None = None
+    t: float | None = None
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class LevelModel:
+    """The model of one quantity, in Minitab's form.
+
+    Attributes:
+        s: The standard deviation of the error.
+        coefficients: The constant, and then every level of every term.
+    """
+
+    s: float | None
+    r2: float | None
+    r2_adjusted: float | None
+    coefficients: tuple[LevelCoefficient, ...]
+
+
+@dataclass(frozen=True)
 class Residuals:
-    """For each value analysed, in the order given: its run's label, fitted value and residual."""
+    """The run label, fitted value and residual of each value analysed, in the order given."""
 
     runs: tuple[int | str, ...]
     fitted: tuple[float, ...]
@@ -114,9 +178,13 @@ class Residuals:
 
 @dataclass(frozen=True)
 class Lenth:
-    """Lenth's method. An effect is the average at the second level less that at the first.
+    """The result of Lenth's method for a saturated two-level design.
 
-    `active` names the effects beyond `margin`. `simultaneous_margin` allows for testing them all.
+    Attributes:
+        effects: For each term, the average at its second level less that at its first.
+        margin: The margin of error of one effect.
+        simultaneous_margin: The margin that allows for testing all of the effects.
+        active: The terms whose effect exceeds `margin`.
     """
 
     effects: dict[str, float]
@@ -128,10 +196,16 @@ class Lenth:
 
 @dataclass(frozen=True)
 class TermTest:
-    """`p` is the larger of `p_runs` and `p_seeds`, and `p_holm` allows for all terms tested.
+    """The tests of one term.
 
-    `alias` names an interaction of larger effects that could account for the term, and `p` is
-    then of what it leaves. `share` is the percent of the variation between the runs.
+    Attributes:
+        share: The term's percent of the variation between the runs.
+        p: The p that decides: the larger of `p_runs` and `p_seeds`. If there is an `alias`, it is
+            the p of what that interaction leaves of the term.
+        p_holm: `p`, adjusted for the number of terms by Holm's method.
+        p_runs: The p against the variation between the runs.
+        p_seeds: The p against the variation between seeds, if the runs shared them.
+        alias: An interaction of larger effects that could account for the term.
     """
 
     term: str
@@ -145,11 +219,15 @@ class TermTest:
 
 @dataclass(frozen=True)
 class Findings:
-    """The terms that matter for one quantity, and the tests of all of them, largest first.
+    """Which terms affect one quantity.
 
-    `method` is what the terms were judged against, or why they could not be. The shares are less
-    what error alone would give a term if `net_of_error`. `like_drift` lists the terms of `matters`
-    whose effect could be a change over time, if the runs were made in the order given.
+    Attributes:
+        matters: The terms that passed every test, largest first.
+        method: What the terms were tested against, or why they could not be tested.
+        terms: The tests of all terms, largest first.
+        net_of_error: Whether the shares exclude what error alone would give a term.
+        like_drift: The terms of `matters` whose effect could be a drift over time, if the runs
+            were made in the order given.
     """
 
     matters: tuple[str, ...]
@@ -161,11 +239,15 @@ class Findings:
 
 @dataclass(frozen=True)
 class Conclusions:
-    """What the words say. `matters` is for `quantity`, which chose the best levels.
+    """The tested findings on which the sentences of a report rest.
 
-    `seed_groups` is the number of groups of seeds that the runs shared, or None. `at_edge` has the
-    numeric factors that matter and are best at an end of their levels, each with the side on which
-    better values may lie.
+    Attributes:
+        matters: The terms that are shown to affect `quantity`.
+        quantity: The quantity that chose the best levels.
+        seed_groups: The number of groups of seeds that the runs shared, if any.
+        findings: The findings for each quantity.
+        at_edge: The numeric factors that matter and are best at their lowest or highest level,
+            each with the side on which better values may lie.
     """
 
     matters: tuple[str, ...]
@@ -177,16 +259,22 @@ class Conclusions:
 
 @dataclass(frozen=True)
 class Bounds:
+    """The two ends of an interval."""
+
     low: float
     high: float
 
 
 @dataclass(frozen=True)
 class Interval:
-    """No bounds without an estimate of error, and no value where the runs leave it open.
+    """A prediction with its intervals. Without an estimate of error it has no bounds.
 
-    `low` and `high` are the textbook's, for levels that were named before the experiment.
-    `selected` allows for the levels having been picked from the same data.
+    Attributes:
+        value: The prediction, or None if it is not estimable.
+        low: The lower end of the textbook's interval, which holds for settings that were named
+            before the experiment.
+        high: Its upper end.
+        selected: The interval that allows for the settings having been chosen from the same data.
     """
 
     value: float | None
@@ -197,10 +285,19 @@ class Interval:
 
 @dataclass(frozen=True)
 class Confirmation:
-    """What confirmation runs gave, beside the interval in which they were expected to fall.
+    """The result of confirmation runs, beside the interval in which it was expected.
 
-    `low`, `high` and `held` are the textbook's. The `verdict` rests on `selected`, and on whether
-    `observed` is measurably beyond the runs' `average`. `note` says why one is inconclusive.
+    Attributes:
+        observed: The average of the confirmation runs.
+        predicted: The prediction at their settings.
+        low: The lower end of the textbook's prediction interval.
+        high: Its upper end.
+        held: Whether `observed` is within that interval.
+        note: Why the verdict is inconclusive, or what it allows for.
+        verdict: "refuted" if `observed` is outside `selected`, and "confirmed" if it is inside and
+            also significantly beyond `average`.
+        selected: The prediction interval that allows for selection bias.
+        average: The average run of the experiment.
     """
 
     observed: float | None
@@ -216,10 +313,15 @@ class Confirmation:
 
 @dataclass(frozen=True)
 class TwoStep:
-    """First set the `robust` factors for S/N, then move the mean with the `adjustment` factor.
+    """Taguchi's two-step optimisation for a nominal goal.
 
-    With a target, `settings` are the levels after both steps and `mean` is predicted there.
-    `unproven` lists those of these factors that were picked by their size, and passed no test.
+    Attributes:
+        robust: The factors to set first, for a high S/N.
+        adjustment: The factor with which to move the mean afterwards, if there is one.
+        settings: The levels after both steps, if there is a target.
+        mean: The predicted mean at `settings`.
+        advice: The two steps in words.
+        unproven: Those of the factors that were chosen by their size but passed no test.
     """
 
     robust: tuple[str, ...]
@@ -232,7 +334,15 @@ class TwoStep:
 
 @dataclass(frozen=True)
 class PredictedChange:
-    """`value` is `best` less `baseline`. Its bounds allow for the best having been picked."""
+    """The predicted change of one quantity from the baseline to the best settings.
+
+    Attributes:
+        baseline: The prediction at the baseline.
+        best: The prediction at the best settings.
+        value: `best` less `baseline`.
+        low: The lower end of the interval of `value`, which allows for selection bias.
+        high: Its upper end.
+    """
 
     baseline: float | None
     best: float | None
@@ -243,19 +353,13 @@ class PredictedChange:
 
 @dataclass(frozen=True)
 class BaselineGain:
-    """What going from the `baseline` settings to `levels` is predicted to do to each quantity."""
+    """The predicted change of each quantity on going from the settings `baseline` to `levels`."""
 
     baseline: Settings
     levels: Settings
     changes: Mapping[str, PredictedChange]
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(
-            {
-                "baseline": self.baseline,
-                "levels": self.levels,
-                "sn": None,
-                "mean": None,
-                **self.changes,
-            }
-        )
+        """Return the `gain` of analysis.json, which always has the keys "sn" and "mean"."""
+        document = {"baseline": self.baseline, "levels": self.levels, "sn": None, "mean": None}
+        return plain({**document, **self.changes})

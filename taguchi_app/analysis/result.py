@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
 from taguchi_app.analysis import views
+from taguchi_app.analysis.confirmation import confirm_by_equation, confirm_by_levels
 from taguchi_app.analysis.evidence import Evidence
-from taguchi_app.analysis.level_model import LevelModel
-from taguchi_app.analysis.nesting import completed
+from taguchi_app.analysis.optimum import complete_settings
 from taguchi_app.analysis.prediction import Predictor
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.records import (
@@ -22,6 +21,7 @@ from taguchi_app.analysis.records import (
     InteractionTable,
     Interval,
     Lenth,
+    LevelModel,
     Residuals,
     RunSummary,
     TwoStep,
@@ -38,17 +38,33 @@ if TYPE_CHECKING:
 class Analysis:
     """An analysed experiment.
 
-    The mappings are keyed by quantity, and lack the key of one that is undefined in some run:
+    The mappings are keyed by *quantity*. "sn", "mean", "std" and "slope" have one value a run, as
+    has "ln_std" on request, and "readings" stands for the single readings. A quantity that is
+    undefined in some run has no key.
 
-    - `effects[quantity][factor]`, `interactions[quantity]["A:B"]`: "sn", "mean", "std", "slope";
-    - `anova[quantity]`, `residuals[quantity]`: "sn", "mean", "slope", "readings";
-    - `prediction[quantity]`, at `best`, and `lenth[quantity]`: "sn", "mean", "slope".
-
-    `residuals` needs a model that leaves some, and `lenth` a saturated two-level design.
-    `best_basis` is the quantity that chose `best`, and `conclusions.matters` lists the terms that
-    are shown to affect it. `models[quantity]` has S, R² and each level's coefficient. `regression`
-    and `gain` are there on request, and so is the quantity "ln_std". `best` and the runs' levels
-    lack the factors that are inactive there.
+    Attributes:
+        response: The name of the response.
+        goal: The name of the goal.
+        target: The goal's target value, if it has one.
+        reference: The reference point of the goal "dynamic".
+        confidence: The level of all intervals and tests.
+        balanced: Whether the terms are orthogonal, so that plain averages are unbiased.
+        runs: The figures of each run. Their levels lack the inactive factors.
+        effects: `effects[quantity][factor]` is a column of a response table.
+        interactions: `interactions[quantity]["A:B"]` has the averages at each pair of levels.
+        anova: The ANOVA table of "readings", and of each other quantity except "std".
+        residuals: The residuals of each of those models that leaves any.
+        lenth: Lenth's test of the effects, for a saturated two-level design.
+        conclusions: The tested findings. `conclusions.matters` lists the terms that are shown to
+            affect `best_basis`.
+        best: The best level of each factor that is active at the best levels.
+        best_basis: The quantity that chose `best`.
+        prediction: Each quantity except "std" at `best`, with its intervals.
+        two_step: Taguchi's two-step advice, for a nominal goal.
+        warnings: What the data cannot show, and what to do about it.
+        models: S, R² and each level's coefficient, for each quantity with one value a run.
+        regression: The regression equation, if `fit` was given.
+        gain: The predicted gain of `best` over the baseline, if `baseline` was given.
     """
 
     response: str
@@ -76,7 +92,7 @@ class Analysis:
     gain: BaselineGain | None = None
 
     def predict(self, settings: Mapping[str, Level] | None = None) -> dict[str, Interval]:
-        """Each quantity at `settings`, with a confidence interval.
+        """Predict each quantity at `settings`, with a confidence interval.
 
         Args:
             settings: A tested level for some factors; the others stay at their best. With a
@@ -102,17 +118,17 @@ class Analysis:
             signal: For the goal "dynamic", the signal value of each of one run's readings.
         """
         if self.regression:
-            expected = partial(surfaces_of(self.regression).expected, settings)
-            return self._predictor.check(readings, signal, expected)
-        at = settings_at(self, self.best, settings or {})
-        return self._predictor.confirm(readings, at, signal)
+            surfaces = surfaces_of(self.regression)
+            return confirm_by_equation(self._predictor, surfaces, readings, settings, signal)
+        levels = settings_at(self, self.best, settings or {})
+        return confirm_by_levels(self._predictor, readings, levels, signal)
 
     def run_table(self) -> "pd.DataFrame":
-        """A row a run: its levels, number of readings, mean, standard deviation and S/N."""
+        """Return a row for each run: its levels, n, mean, standard deviation and S/N."""
         return views.run_table(self)
 
     def response_table(self, quantity: str | None = None) -> "pd.DataFrame":
-        """A row for each level of each factor.
+        """Return a row for each level of each factor.
 
         Args:
             quantity: A key of `effects`, such as "sn" or "mean". By default, `best_basis`.
@@ -120,7 +136,7 @@ class Analysis:
         return views.response_table(self, quantity or self.best_basis)
 
     def interaction_table(self, interaction: str, quantity: str | None = None) -> "pd.DataFrame":
-        """The average at each pair of levels of two factors.
+        """Return the average at each pair of levels of two factors.
 
         Args:
             interaction: One that is in the model, such as "A:B".
@@ -129,7 +145,7 @@ class Analysis:
         return views.interaction_table(self, interaction, quantity or self.best_basis)
 
     def anova_table(self, quantity: str | None = None) -> "pd.DataFrame":
-        """A row for each term, the error and the total.
+        """Return a row for each term, the error and the total.
 
         Args:
             quantity: A key of `anova`, such as "sn" or "mean". By default, `best_basis`.
@@ -137,7 +153,7 @@ class Analysis:
         return views.anova_table(self, quantity or self.best_basis)
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `analyze --json` prints."""
+        """Return the document that `analyze --json` prints."""
         return views.document(self)
 
     def __repr__(self) -> str:
@@ -155,44 +171,58 @@ def shown(result: Any, *, as_html: bool) -> str:
     return page.as_notebook_html(blocks) if as_html else plain_text.as_text(blocks)
 
 
+# These functions give the package what `Analysis` keeps out of its public interface.
+
+
 def goal_of(analysis: Analysis) -> Goal:
-    """The public `Analysis.goal` is only its name."""
+    """Return the goal itself. The public `Analysis.goal` is only its name."""
     return analysis._predictor.goal
 
 
-def settings_at(analysis: Analysis, best: Settings, given: Mapping[str, Level]) -> Settings:
-    """`best` with the `given` levels, and with just the factors that are then active."""
-    basis = analysis.best_basis
-    sign = 1 if basis == "sn" else goal_of(analysis).direction
-    return completed(analysis._predictor.fits[basis], sign, best, given)
+def readings_of(analysis: Analysis) -> Readings:
+    """Return the input of the analysis."""
+    return analysis._readings
 
 
 def factor_names(analysis: Analysis) -> list[str]:
-    """All of them, whether or not they are active at the best levels."""
+    """Return the names of all factors, including those that are inactive at the best levels."""
     return analysis._predictor.layout.names
 
 
 def conditions_of(analysis: Analysis) -> dict[str, str]:
-    """When each nested factor is active, in words."""
-    return {f.name: condition_phrase(f) for f in analysis._readings.factors if f.when}
+    """Return, for each nested factor, a phrase that says when it is active."""
+    factors = analysis._readings.factors
+    return {factor.name: condition_phrase(factor) for factor in factors if factor.when}
+
+
+def evidence_of(analysis: Analysis, quantity: str) -> Evidence:
+    """Return the unpooled fit and the estimates of error of one quantity."""
+    return analysis._predictor.evidence[quantity]
+
+
+def seed_margin_of(analysis: Analysis, quantity: str) -> float:
+    """Return how far other seeds could move the average of all runs, in the quantity's unit."""
+    predictor = analysis._predictor
+    return predictor.seed_margin(quantity) * predictor.fits[quantity].model.scale
+
+
+def settings_at(analysis: Analysis, best: Settings, given: Mapping[str, Level]) -> Settings:
+    """Return `best` with the `given` levels, and with exactly the factors that are then active."""
+    predictor = analysis._predictor
+    basis = analysis.best_basis
+    direction = 1 if basis == "sn" else predictor.goal.direction
+    return complete_settings(predictor.layout, predictor.fits[basis], direction, best, given)
 
 
 def decisive_check(
     analysis: Analysis, checks: Mapping[str, Confirmation]
 ) -> tuple[str, Confirmation]:
-    """The check of the quantity that chose the levels, or of the mean where that is undefined."""
-    basis = checks.get(analysis.best_basis)
-    quantity = analysis.best_basis if basis and basis.observed is not None else "mean"
-    return quantity, checks[quantity]
+    """Return the quantity whose check decides a confirmation, and that check.
 
-
-def evidence_of(analysis: Analysis, quantity: str) -> Evidence:
-    return analysis._predictor.evidence[quantity]
-
-
-def seed_margin_of(analysis: Analysis, quantity: str) -> float:
-    return analysis._predictor.seed_margin(quantity)
-
-
-def readings_of(analysis: Analysis) -> Readings:
-    return analysis._readings
+    It is the quantity that chose the levels, or the mean if the confirmation runs leave that one
+    undefined.
+    """
+    check = checks.get(analysis.best_basis)
+    if check is not None and check.observed is not None:
+        return analysis.best_basis, check
+    return "mean", checks["mean"]

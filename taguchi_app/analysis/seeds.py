@@ -1,6 +1,8 @@
-"""The luck of seeds that all runs share, which no comparison between the runs can show.
+"""The error that comes from common random numbers.
 
-A jackknife can: it leaves out each group of seeds in turn, and sees how the runs' values move.
+When all runs use the same seeds, a level that happens to suit those seeds looks good in every run
+at that level, so the residual cannot reveal it. A jackknife can: it leaves out each group of seeds
+in turn, and measures how the runs' values shift.
 """
 
 import math
@@ -9,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taguchi_app.analysis.error_estimates import ResidualError
-from taguchi_app.analysis.readings import Readings, Run, summarize_run
+from taguchi_app.analysis.readings import TESTED_QUANTITIES, Readings, summarize_values
 from taguchi_app.analysis.terms import Codes, encode
 from taguchi_app.core.goals import Goal
 from taguchi_app.core.numerics import Floats
@@ -19,10 +21,14 @@ _MOST_GROUPS = 10
 
 @dataclass(frozen=True, eq=False)
 class SharedSeeds:
-    """`shifts[quantity]` has a row a run and a column a group, and needs two groups.
+    """The jackknife over the seeds that the runs share.
 
-    A contrast between the runs has the variance of its sum of squares over the columns. With one
-    seed for each block, the blocks are the groups, and `by_block` is true.
+    Attributes:
+        groups: The number of groups of seeds.
+        by_block: Whether the blocks are the groups, because each block has only one seed.
+        shifts: For each quantity, how far each run (a row) moves when a group (a column) is left
+            out. They are scaled so that the squares of a row add up to the jackknife variance of
+            that run, and likewise for any contrast of rows. With one group there are none.
     """
 
     groups: int
@@ -31,88 +37,109 @@ class SharedSeeds:
 
 
 def shared_seeds(readings: Readings, goal: Goal) -> SharedSeeds | None:
-    """None unless some seed was met by several runs."""
+    """Jackknife the runs over their seeds. Returns None if no two runs share a seed."""
     if readings.seeds is None:
         return None
     present = ~np.isnan(readings.values)
-    runs, values = readings.run_index[present], readings.values[present]
+    runs = readings.run_index[present]
+    values = readings.values[present]
     blocks = np.zeros(runs.size, np.intp)
     if readings.blocks is not None:
         blocks = encode(readings.blocks)[present]
-    seeds = _ranks_within(blocks, np.unique(readings.seeds, return_inverse=True)[1][present])
-    cells = blocks * (seeds.max() + 1) + seeds
-    if np.unique(cells * len(readings.runs) + runs).size == np.unique(cells).size:
+    _, seed_numbers = np.unique(readings.seeds, return_inverse=True)
+    seeds = _ranks_within_blocks(blocks, seed_numbers[present])
+    streams = blocks * (seeds.max() + 1) + seeds
+    if np.unique(streams * len(readings.runs) + runs).size == np.unique(streams).size:
         return None
+
     by_block = bool(blocks.any() and not seeds.any())
     groups = (blocks if by_block else seeds) % _MOST_GROUPS
+    group_count = int(groups.max()) + 1
     signal = None if readings.signal is None else readings.signal[present]
-    count = int(groups.max()) + 1
-    by_run = [
-        jackknife(values[own], groups[own], count, goal, None if signal is None else signal[own])
-        for own in (runs == run for run in np.unique(runs))
-    ]
-    defined = [quantity for quantity in by_run[0] if all(quantity in run for run in by_run)]
-    shifts = {quantity: np.array([run[quantity] for run in by_run]) for quantity in defined}
-    return SharedSeeds(count, by_block, shifts)
+    by_run = []
+    for run in np.unique(runs):
+        in_run = runs == run
+        run_signal = None if signal is None else signal[in_run]
+        by_run.append(_jackknife(values[in_run], groups[in_run], group_count, goal, run_signal))
 
-
-def jackknife(
-    values: Floats, groups: Codes, count: int, goal: Goal, signal: Floats | None = None
-) -> dict[str, Floats]:
-    """One run's shifts, for each quantity that stays defined whichever group is left out."""
-    if np.unique(groups).size < 2:
-        return {}
-    rests = [
-        summarize_run(Run("", {}), values[kept], None if signal is None else signal[kept], goal)[0]
-        for kept in (groups != group for group in range(count))
-    ]
     shifts = {}
-    for quantity in ("sn", "mean", "slope", "ln_std"):
-        if None not in (column := [getattr(rest, quantity) for rest in rests]):
-            moved = np.array(column) - column[0]
-            shifts[quantity] = (moved - moved.mean()) * math.sqrt((count - 1) / count)
-    return shifts
+    for quantity in TESTED_QUANTITIES:
+        if all(quantity in run_shifts for run_shifts in by_run):
+            shifts[quantity] = np.array([run_shifts[quantity] for run_shifts in by_run])
+    return SharedSeeds(group_count, by_block, shifts)
 
 
-def fresh_shifts(values: Floats, seeds: SharedSeeds, blocks: int, goal: Goal) -> dict[str, Floats]:
-    """The shifts of new readings, which come block by block, or else each from its own seed."""
-    if not seeds.by_block:
-        count = min(values.size, _MOST_GROUPS)
-        return jackknife(values, np.arange(values.size) % count, count, goal)
-    groups = np.arange(values.size) * blocks // values.size % _MOST_GROUPS
-    return jackknife(values, groups, seeds.groups, goal)
+def confirmation_shifts(
+    values: Floats, seeds: SharedSeeds, block_count: int, goal: Goal
+) -> dict[str, Floats]:
+    """Return the jackknife shifts of confirmation readings.
+
+    If the blocks are the groups, the readings must be ordered by block. Otherwise each is taken to
+    have a seed of its own.
+    """
+    if seeds.by_block:
+        groups = np.arange(values.size) * block_count // values.size % _MOST_GROUPS
+        return _jackknife(values, groups, seeds.groups, goal)
+    group_count = min(values.size, _MOST_GROUPS)
+    return _jackknife(values, np.arange(values.size) % group_count, group_count, goal)
 
 
 def seed_error(shifts: Floats) -> ResidualError:
-    """The variance of one contrast, averaged over the orthonormal ones whose shifts these are."""
+    """Return the average variance of orthonormal contrasts, given a row of shifts for each."""
     shifts = np.atleast_2d(shifts)
     return ResidualError(float(np.sum(shifts**2)) / len(shifts), shifts.size - len(shifts))
 
 
-def fresh_error(shifts: Floats, spread: float) -> ResidualError:
-    """The variance of a result on fresh seeds less the runs' average, with Satterthwaite's df.
+def run_by_seed_error(shifts: Floats) -> ResidualError:
+    """Return the variance of one run's value, without the seed effect that all runs share."""
+    runs, groups = shifts.shape
+    variance = float(np.sum((shifts - shifts.mean(axis=0)) ** 2)) / (runs - 1)
+    return ResidualError(variance, (runs - 1) * (groups - 1))
 
-    `spread` is that result's variance in units of one run's.
+
+def confirmation_error(shifts: Floats, new_variance: float) -> ResidualError:
+    """Return the variance of a result on new seeds less the average run, with Satterthwaite's df.
+
+    `new_variance` is the variance of that result, over the variance of one run.
     """
     runs, groups = shifts.shape
     average = shifts.mean(axis=0)
-    common = (1 + spread) * float(average @ average)
-    own = spread * float(np.sum((shifts - average) ** 2)) / runs
-    weight = common**2 + own**2 / (runs - 1)
-    return ResidualError(
-        common + own, (groups - 1) * ((common + own) ** 2 / weight if weight else 1)
-    )
+    common = (1 + new_variance) * float(average @ average)
+    specific = new_variance * float(np.sum((shifts - average) ** 2)) / runs
+    denominator = common**2 + specific**2 / (runs - 1)
+    df: float = groups - 1
+    if denominator:
+        df *= (common + specific) ** 2 / denominator
+    return ResidualError(common + specific, df)
 
 
-def own_error(shifts: Floats) -> ResidualError:
-    """The variance of one run's value, without the luck that moves all runs alike."""
-    runs, groups = shifts.shape
-    own = float(np.sum((shifts - shifts.mean(axis=0)) ** 2)) / (runs - 1)
-    return ResidualError(own, (runs - 1) * (groups - 1))
+def _jackknife(
+    values: Floats, groups: Codes, group_count: int, goal: Goal, signal: Floats | None = None
+) -> dict[str, Floats]:
+    """Return one run's shifts, for each quantity that stays defined whichever group is left out."""
+    if np.unique(groups).size < 2:
+        return {}
+    summaries = []
+    for group in range(group_count):
+        kept = groups != group
+        kept_signal = None if signal is None else signal[kept]
+        summaries.append(summarize_values(values[kept], kept_signal, goal))
+
+    shifts = {}
+    for quantity in TESTED_QUANTITIES:
+        estimates = [getattr(summary, quantity) for summary in summaries]
+        if None not in estimates:
+            changes = np.array(estimates) - estimates[0]
+            scaling = math.sqrt((group_count - 1) / group_count)
+            shifts[quantity] = (changes - changes.mean()) * scaling
+    return shifts
 
 
-def _ranks_within(blocks: Codes, seeds: Codes) -> Codes:
+def _ranks_within_blocks(blocks: Codes, seeds: Codes) -> Codes:
     """Number each block's seeds from 0, in an order that does not depend on that of the rows."""
     width = seeds.max() + 1
-    cells, cell_of = np.unique(blocks * width + seeds, return_inverse=True)
-    return cell_of - cells.searchsorted(blocks * width)
+    keys, key_of_reading = np.unique(blocks * width + seeds, return_inverse=True)
+    return key_of_reading - keys.searchsorted(blocks * width)
+
+
+own_error = run_by_seed_error  # FORWARD

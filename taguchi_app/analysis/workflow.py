@@ -1,4 +1,9 @@
-"""The analysis by levels, from readings to a result."""
+"""The analysis by levels, from the readings of one response to an `Analysis`.
+
+The steps are: summarise each run (`readings`), fit the model (`level_model`), find the best levels
+(`optimum`), test the terms (`conclusions`), predict (`prediction`), and make the tables
+(`effects`, `anova`).
+"""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,33 +11,32 @@ from typing import Literal
 
 import numpy as np
 
-from taguchi_app.analysis import cautions, optimum
 from taguchi_app.analysis.anova import analyze_variance, lenth
-from taguchi_app.analysis.conclusions import at_edge, find, level_margins, time_ranks
+from taguchi_app.analysis.conclusions import at_edge, find_significant_terms, time_ranks
 from taguchi_app.analysis.effects import interaction_tables, response_table
 from taguchi_app.analysis.evidence import Evidence, gather_evidence
 from taguchi_app.analysis.level_model import (
-    Fitted,
+    FittedExperiment,
     Interactions,
+    LevelFit,
     block_name,
     fit_experiment,
-    level_models,
+    summarize_model,
 )
-from taguchi_app.analysis.linear_model import Fit
-from taguchi_app.analysis.nesting import nesting_cautions
+from taguchi_app.analysis.optimum import best_levels, levels_nearest_target
 from taguchi_app.analysis.prediction import Predictor
 from taguchi_app.analysis.readings import Readings, summarize_runs
-from taguchi_app.analysis.records import Conclusions, Effect, Residuals, RunSummary
+from taguchi_app.analysis.records import Conclusions, Residuals, RunSummary
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.analysis.rounding import rounding_errors
-from taguchi_app.analysis.seeds import shared_seeds
+from taguchi_app.analysis.seeds import SharedSeeds, shared_seeds
 from taguchi_app.analysis.terms import Codes
 from taguchi_app.analysis.two_step import two_step
+from taguchi_app.analysis.warnings import analysis_warnings, undefined_sn_warnings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_finite_number
-from taguchi_app.core.goals import Goal, SignalToNoise
-from taguchi_app.core.goals.larger import Larger
-from taguchi_app.core.goals.smaller import Smaller
+from taguchi_app.core.goals import Goal
+from taguchi_app.core.goals.standard import Larger, Smaller
 
 _DEFAULT_GOAL = Smaller()
 
@@ -46,15 +50,30 @@ def analyze_readings(
     confidence: float = 0.95,
     ln_s: bool = False,
 ) -> Analysis:
-    """Analyse one response. `pool` names terms to move into the error, or is "auto"."""
+    """Analyse one response by the levels of its factors.
+
+    Args:
+        readings: The runs and their readings.
+        goal: Defines the S/N ratio, and which direction is better.
+        interactions: Pairs of factors to add to the model, as "A:B" or ("A", "B").
+        pool: The terms to move into the error, or "auto" for the smallest.
+        confidence: The level of all intervals and tests.
+        ln_s: Whether to analyse the logarithm of each run's standard deviation too.
+    """
     if goal.needs_signal and readings.signal is None:
         raise InputError(
             f"The goal {goal.name!r} needs a signal. Say which column holds its values."
         )
     runs, undefined = summarize_runs(readings, goal)
-    warnings = _explain(undefined, goal)
+    warnings = undefined_sn_warnings(undefined)
+    if warnings and goal.judges_variation:
+        raise InputError(
+            f"{' '.join(warnings)} The goal {goal.name!r} cannot choose levels without it."
+        )
+    if warnings:
+        warnings.append("There are no S/N tables, and the best levels come from the means.")
     fitted = fit_experiment(readings, runs, interactions, pool, ln_s)
-    return _conclude(readings, goal, runs, fitted, confidence, warnings)
+    return _build_analysis(readings, goal, runs, fitted, confidence, warnings)
 
 
 def analyze_scores(
@@ -64,63 +83,69 @@ def analyze_scores(
     confidence: float,
     p_seeds: Mapping[str, float] | None = None,
 ) -> Analysis:
-    """Analyse scores to be maximised as they stand, with no S/N.
+    """Analyse scores that are to be maximised as they stand, without an S/N ratio.
 
-    `p_seeds` has the terms' tests across seeds, if the runs that were scored shared any.
+    Args:
+        scores: One score for each run, such as the grade of several responses.
+        interactions: As for `analyze_readings`.
+        pool: As for `analyze_readings`.
+        confidence: As for `analyze_readings`.
+        p_seeds: Each term's p across seeds, if the scored runs shared their seeds.
     """
     goal = Larger()
-    runs = tuple(dataclasses.replace(run, sn=None) for run in summarize_runs(scores, goal)[0])
+    summaries, _ = summarize_runs(scores, goal)
+    runs = tuple(dataclasses.replace(run, sn=None) for run in summaries)
     fitted = fit_experiment(scores, runs, interactions, pool)
-    return _conclude(scores, goal, runs, fitted, confidence, [], p_seeds)
+    return _build_analysis(scores, goal, runs, fitted, confidence, [], p_seeds)
 
 
-def _explain(undefined: Mapping[SignalToNoise, Sequence[int | str]], goal: Goal) -> list[str]:
-    """Warnings for an undefined S/N, or a refusal where the means cannot stand in for it."""
-    warnings = list(cautions.undefined_sn(undefined))
-    if not warnings:
-        return []
-    if goal.of_variation:
-        raise InputError(
-            f"{' '.join(warnings)} The goal {goal.name!r} cannot choose levels without it."
-        )
-    return [*warnings, "There are no S/N tables, and the best levels come from the means."]
-
-
-def _conclude(
+def _build_analysis(
     readings: Readings,
     goal: Goal,
     runs: tuple[RunSummary, ...],
-    fitted: Fitted,
+    fitted: FittedExperiment,
     confidence: float,
-    warnings: list[str],
+    warnings: Sequence[str],
     p_seeds: Mapping[str, float] | None = None,
 ) -> Analysis:
     if not is_finite_number(confidence) or not 0 < confidence < 1:
         raise InputError(f"The confidence is {confidence!r}. Use a number such as 0.95.")
-    layout, model, fits = fitted.layout, fitted.model, fitted.fits
-    basis: Literal["sn", "mean"] = "sn" if "sn" in fits else "mean"
-    codes = _best_codes(fits[basis], basis, goal)
-    best = layout.settings(codes)
-    run_size = float(np.median([run.n for run in runs if run.n]))
+    layout = fitted.layout
+    selection = fitted.selection
+    tested_fits = fitted.tested_fits
+    anova_fits = fitted.anova_fits
+
+    basis: Literal["sn", "mean"] = "sn" if "sn" in tested_fits else "mean"
+    best_codes = _best_codes(fitted, basis, goal)
+    best = layout.settings(best_codes)
+
     seeds = shared_seeds(readings, goal)
-    rounding = rounding_errors(readings, goal, seeds)
-    evidence = {
-        name: gather_evidence(name, fit.regression, model, seeds, rounding.get(name, 0.0))
-        for name, fit in fitted.run_fits.items()
-    }
+    evidence = _evidence(fitted, seeds, rounding_errors(readings, goal, seeds))
     ranks = time_ranks(readings, layout)
     findings = {
-        name: find(one, model.kept, confidence, p_seeds, ranks) for name, one in evidence.items()
+        quantity: find_significant_terms(
+            evidence[quantity], selection.kept, confidence, p_seeds, ranks
+        )
+        for quantity in evidence
     }
-    matters = findings[basis].matters
-    predictor = Predictor(
-        layout, fitted.run_fits, evidence, codes, goal, float(confidence), run_size
+    conclusions = Conclusions(
+        matters=findings[basis].matters,
+        quantity=basis,
+        seed_groups=seeds.groups if seeds else None,
+        findings=findings,
+        at_edge=at_edge(layout.factors, best, findings[basis].matters),
     )
-    screened = {
-        name: found
-        for name, fit in fitted.run_fits.items()
-        if (found := lenth(fit.regression, fitted.terms, confidence))
-    }
+
+    run_size = float(np.median([run.n for run in runs if run.n]))
+    predictor = Predictor(
+        layout, tested_fits, evidence, best_codes, goal, float(confidence), run_size
+    )
+    lenth_results = {}
+    for quantity, fit in tested_fits.items():
+        result = lenth(fit.model, fitted.terms, confidence)
+        if result is not None:
+            lenth_results[quantity] = result
+
     return Analysis(
         response=readings.response,
         goal=goal.name,
@@ -130,63 +155,59 @@ def _conclude(
         balanced=fitted.balanced,
         runs=runs,
         effects={
-            name: _effects(fitted, name, evidence.get(name), confidence) for name in fitted.values
+            quantity: response_table(fitted, quantity, evidence.get(quantity), confidence)
+            for quantity in fitted.run_fits
         },
-        interactions={name: interaction_tables(layout, v) for name, v in fitted.values.items()},
+        interactions={
+            quantity: interaction_tables(layout, fit.model.values)
+            for quantity, fit in fitted.run_fits.items()
+        },
         anova={
-            name: analyze_variance(fit, model.pooled_in(fit), block_name(readings))
-            for name, fit in fits.items()
+            quantity: analyze_variance(layout, fit, selection.pooled_in(fit), block_name(readings))
+            for quantity, fit in anova_fits.items()
         },
-        residuals={name: _residuals(fit, runs) for name, fit in fits.items() if fit.error_ss},
-        lenth=screened,
-        conclusions=Conclusions(
-            matters=matters,
-            quantity=basis,
-            seed_groups=seeds.groups if seeds else None,
-            findings=findings,
-            at_edge=at_edge(layout.factors, best, matters),
-        ),
+        residuals={
+            quantity: _residuals(fit, runs) for quantity, fit in anova_fits.items() if fit.error.ss
+        },
+        lenth=lenth_results,
+        conclusions=conclusions,
         best=best,
         best_basis=basis,
         prediction=predictor.predict(best),
         two_step=two_step(predictor, fitted.terms, best, findings) if goal.has_two_steps else None,
-        warnings=(
-            *warnings,
-            *cautions.gaps(readings, runs, layout),
-            *nesting_cautions(layout),
-            *cautions.structure(model, fits["mean"].regression.fit(model.kept), fitted.balanced),
-            *cautions.choice(fits[basis], basis, codes),
-            *cautions.error_estimates(model, fits),
-        ),
+        warnings=(*warnings, *analysis_warnings(readings, runs, fitted, basis, best_codes)),
         _predictor=predictor,
         _readings=readings,
-        models=level_models(fitted),
+        models={
+            quantity: summarize_model(layout, fit) for quantity, fit in fitted.run_fits.items()
+        },
     )
 
 
-def _effects(
-    fitted: Fitted, quantity: str, evidence: Evidence | None, confidence: float
-) -> dict[str, Effect]:
-    adjust_by = None
-    if not fitted.balanced and quantity in fitted.run_fits:
-        adjust_by = fitted.run_fits[quantity].regression.fit(fitted.model.kept)
-    values, resolution = fitted.values[quantity], fitted.resolutions[quantity]
-    margins = {t.name: level_margins(evidence, t, confidence) for t in fitted.terms if evidence}
-    return response_table(fitted.layout, values, resolution, adjust_by, margins)
-
-
-def _best_codes(fit: Fit, basis: str, goal: Goal) -> Codes:
+def _best_codes(fitted: FittedExperiment, basis: str, goal: Goal) -> Codes:
+    fit = fitted.run_fits[basis]
     if basis == "sn":
-        return optimum.highest(fit)
+        return best_levels(fitted.layout, fit, direction=1)
     if goal.target is not None:
-        return optimum.nearest(fit, goal.target)
-    return optimum.highest(fit, goal.direction)
+        return levels_nearest_target(fitted.layout, fit, goal.target)
+    return best_levels(fitted.layout, fit, goal.direction)
 
 
-def _residuals(fit: Fit, runs: Sequence[RunSummary]) -> Residuals:
+def _evidence(
+    fitted: FittedExperiment, seeds: SharedSeeds | None, rounding: Mapping[str, float]
+) -> dict[str, Evidence]:
+    return {
+        quantity: gather_evidence(
+            quantity, fit.model, fitted.selection, seeds, rounding.get(quantity, 0.0)
+        )
+        for quantity, fit in fitted.tested_fits.items()
+    }
+
+
+def _residuals(fit: LevelFit, runs: Sequence[RunSummary]) -> Residuals:
     labels = [run.run for run in runs if run.n]
     return Residuals(
-        tuple(labels[run] for run in fit.regression.runs.tolist()),
-        tuple((fit.regression.values - fit.residuals).tolist()),
-        tuple(fit.residuals.tolist()),
+        runs=tuple(labels[run] for run in fit.model.runs.tolist()),
+        fitted=tuple((fit.model.values - fit.residuals).tolist()),
+        residuals=tuple(fit.residuals.tolist()),
     )

@@ -152,7 +152,7 @@ def test_automatic_pooling_takes_the_smallest_effects_up_to_half_the_df():
     array = two_level(3)
     analysis = analyze_readings(experiment(array, array @ [9, 1, 8, 2, 7, 3, 6]), pool="auto")
     assert analysis.anova["mean"].pooled == ("B", "D", "F")
-    assert warned(analysis, "flatters F")
+    assert warned(analysis, "F is too large")
 
 
 def test_automatic_pooling_keeps_the_factors_of_a_large_interaction():

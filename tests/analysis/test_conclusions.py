@@ -8,11 +8,12 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 from taguchi_app import analyze, design
-from taguchi_app.analysis.error_estimates import from_smallest
+from taguchi_app.analysis.error_estimates import estimate_error
 from taguchi_app.analysis.intervals import difference_interval
+from taguchi_app.analysis.linear_model import SumOfSquares
 from taguchi_app.analysis.rounding import resolution, rounding_errors
 from taguchi_app.analysis.workflow import analyze_readings
-from taguchi_app.core.goals.smaller import Smaller
+from taguchi_app.core.goals.standard import Smaller
 from tests.analysis.experiments import L9, experiment, frame, noisy, rows, two_level
 
 
@@ -59,7 +60,7 @@ def test_a_column_that_holds_an_interaction_is_not_said_to_matter():
 
 def test_the_smallest_effect_as_error_has_its_known_distribution():
     # With one other effect there is nothing to pick from, so this is F(2, 2).
-    error = from_smallest([(3.0, 2)], (0.0, 0), may_be_zero=False)
+    error = estimate_error([SumOfSquares(3.0, 2)], SumOfSquares(0.0, 0), may_be_zero=False)
     assert error.p_value(57.0, 2) == pytest.approx(stats.f.sf(19, 2, 2), abs=0.006)
 
 

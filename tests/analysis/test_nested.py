@@ -10,10 +10,9 @@ import statsmodels.api as sm
 from taguchi_app import InputError, analyze, design
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.workflow import analyze_readings
-from taguchi_app.core.constraints import parse_constraints
+from taguchi_app.core.constraints import Region, parse_constraints
 from taguchi_app.core.factors import active_settings, parse_factors
 from taguchi_app.core.goals import parse_goal
-from taguchi_app.core.region import Region
 
 SVM = {
     "kernel": ["linear", "rbf", "poly"],
@@ -139,7 +138,7 @@ def test_no_advice_concerns_an_inactive_factor():
 )
 @pytest.mark.parametrize("listed", [20_000, 1])
 def test_the_best_is_the_best_allowed_combination(spec, constraints, goal, listed, monkeypatch):
-    monkeypatch.setattr("taguchi_app.analysis.optimum._MOST_LISTED", listed)
+    monkeypatch.setattr("taguchi_app.analysis.optimum._LARGEST_CONSTRAINT_TABLE", listed)
     region, runs = every(spec, constraints)
     aim = parse_goal(goal, 30.0 if goal == "target" else None)
     for seed in range(4):

@@ -1,1 +1,4 @@
-"""The regression equation: a polynomial in the factors' values, where the ANOVA has categories."""
+"""The regression equation (response surface): a polynomial in the values of the factors.
+
+Start at `fitting.py`. The analysis by levels, in the folder above, treats levels as categories.
+"""

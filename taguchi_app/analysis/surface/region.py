@@ -1,4 +1,4 @@
-"""The tested region: each factor's range or categories, and settings as points in it."""
+"""The tested region: each factor's range or categories, and settings as coded points in it."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from taguchi_app.core.errors import InputError, suggestion
+from taguchi_app.analysis.layout import check_factor_names
+from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Range, Settings, is_finite_number, is_number
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.wording import level, quoted
@@ -15,21 +16,37 @@ from taguchi_app.core.wording import level, quoted
 
 @dataclass(frozen=True)
 class Dimension:
-    """A factor. A number is coded from −1 to 1 over its `span`, and a category by its position."""
+    """A factor as the equation sees it.
+
+    A number is coded from −1 to 1 over its tested range, and a category by its level number.
+
+    Attributes:
+        name: The factor's name.
+        levels: The levels that were tested.
+        span: Their range, or None for a categorical factor.
+    """
 
     name: str
     levels: tuple[Level, ...]
     span: Range | None
 
     @property
-    def half_width(self) -> float:
-        return (self.span.high - self.span.low) / 2 or 1.0 if self.span else 1.0
+    def centre(self) -> float:
+        """The value whose code is 0."""
+        if self.span is None:
+            return 0.0
+        return (self.span.high + self.span.low) / 2
 
     @property
-    def centre(self) -> float:
-        return (self.span.high + self.span.low) / 2 if self.span else 0.0
+    def half_width(self) -> float:
+        """The change of value for a change of 1 in the code."""
+        if self.span is None:
+            return 1.0
+        half_width = (self.span.high - self.span.low) / 2
+        return half_width if half_width > 0 else 1.0
 
     def code(self, value: Any) -> float:
+        """Return the code of a value. A number may lie outside the tested range."""
         if self.span is None:
             if value not in self.levels:
                 raise InputError(
@@ -42,58 +59,80 @@ class Dimension:
         return float(value - self.centre) / self.half_width
 
     def value(self, code: float) -> Level:
+        """Return the value of a code. A code very near to a tested level gives that level."""
         if self.span is None:
             return self.levels[round(code)]
-        tested = (at for at in self.levels if abs(self.code(at) - code) < 1e-6)
-        return next(tested, self.span.at(float(code + 1) / 2))
+        for tested in self.levels:
+            if abs(self.code(tested) - code) < 1e-6:
+                return tested
+        return self.span.at(float(code + 1) / 2)
 
     def readable(self, value: Any) -> Level:
-        """An untested number to four digits of the span, which is finer than any run can tell."""
+        """Round an untested number to four digits of the range, which is finer than runs show."""
         if value in self.levels:
             return value
-        return round(value, 3 - math.floor(math.log10(2 * self.half_width))) + 0.0
+        decimals = 3 - math.floor(math.log10(2 * self.half_width))
+        return round(value, decimals) + 0.0  # Adding 0.0 turns −0.0 into 0.0.
 
     def grid(self, count: int) -> Floats:
-        """The codes of all categories, or of `count` numbers across the span."""
-        return np.linspace(-1, 1, count) if self.span else np.arange(len(self.levels), dtype=float)
+        """Return the codes of all categories, or of `count` numbers across the range."""
+        if self.span is None:
+            return np.arange(len(self.levels), dtype=float)
+        return np.linspace(-1, 1, count)
 
 
 class FittedRegion:
+    """The dimensions of all factors. A *point* has a code for each.
+
+    Args:
+        factors: The factors, with only their tested levels.
+        categorical: The names of numeric factors whose numbers are only labels.
+    """
+
     def __init__(self, factors: Iterable[Factor], categorical: Collection[str] = ()) -> None:
-        """`factors` have only their tested levels. `categorical` names numbers that are labels."""
-        self.dimensions = tuple(_dimension(f, f.name in categorical) for f in factors)
+        self.dimensions = tuple(_dimension(factor, categorical) for factor in factors)
         self.names = [dimension.name for dimension in self.dimensions]
-        self._check_names(categorical)
+        check_factor_names(categorical, self.names)
 
     def point(self, settings: Mapping[str, Level]) -> Floats:
-        self._check_names(settings)
-        return np.array([d.code(settings[d.name]) for d in self.dimensions], dtype=float)
+        """Return the codes of `settings`, which must have every factor."""
+        check_factor_names(settings, self.names)
+        codes = [dimension.code(settings[dimension.name]) for dimension in self.dimensions]
+        return np.array(codes, dtype=float)
 
     def settings(self, point: Floats, positions: Iterable[int]) -> Settings:
-        return {self.names[at]: self.dimensions[at].value(point[at]) for at in positions}
+        """Return the values at `point` of the factors at `positions`."""
+        return {
+            self.names[position]: self.dimensions[position].value(point[position])
+            for position in positions
+        }
 
     def readable(self, settings: Mapping[str, Level]) -> Settings:
-        return {d.name: d.readable(settings[d.name]) for d in self.dimensions if d.name in settings}
+        """Return `settings` in the order of the factors, rounded for a sentence."""
+        return {
+            dimension.name: dimension.readable(settings[dimension.name])
+            for dimension in self.dimensions
+            if dimension.name in settings
+        }
 
     def numeric(self, positions: Iterable[int]) -> list[int]:
-        return [at for at in positions if self.dimensions[at].span]
+        """Return those of `positions` whose factors are numeric."""
+        return [position for position in positions if self.dimensions[position].span]
 
     def outside(self, settings: Mapping[str, Any]) -> list[str]:
-        """A phrase for each setting beyond its tested range."""
-        return [
-            f"{d.name} = {level(value)} (tested from {level(d.span.low)} to {level(d.span.high)})"
-            for d in self.dimensions
-            if d.span and not d.span.low <= (value := settings.get(d.name, d.centre)) <= d.span.high
-        ]
-
-    def _check_names(self, names: Iterable[str]) -> None:
-        for name in names:
-            if name not in self.names:
-                raise InputError(f"{name!r} is not a factor. {suggestion(str(name), self.names)}")
+        """Return a phrase for each setting that lies beyond its tested range."""
+        phrases = []
+        for dimension in self.dimensions:
+            span = dimension.span
+            value = settings.get(dimension.name, dimension.centre)
+            if span is not None and not span.low <= value <= span.high:
+                tested = f"tested from {level(span.low)} to {level(span.high)}"
+                phrases.append(f"{dimension.name} = {level(value)} ({tested})")
+        return phrases
 
 
-def _dimension(factor: Factor, categorical: bool) -> Dimension:
+def _dimension(factor: Factor, categorical: Collection[str]) -> Dimension:
     numbers = [float(value) for value in factor.levels if is_number(value)]
-    is_numeric = not categorical and len(numbers) == len(factor.levels)
-    span = Range(min(numbers), max(numbers)) if is_numeric else None
-    return Dimension(factor.name, factor.levels, span)
+    if factor.name in categorical or len(numbers) < len(factor.levels):
+        return Dimension(factor.name, factor.levels, None)
+    return Dimension(factor.name, factor.levels, Range(min(numbers), max(numbers)))

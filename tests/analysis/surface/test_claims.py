@@ -8,7 +8,7 @@ from benchmarks.equations import rates
 from taguchi_app import analyze
 from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.workflow import analyze_readings
-from taguchi_app.reporting.regression_words import fit_sentences
+from taguchi_app.reporting.regression import fit_sentences
 from tests.analysis.experiments import L9, experiment, noisy, warned
 from tests.analysis.surface.samples import sheet
 
