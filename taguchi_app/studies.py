@@ -242,7 +242,7 @@ def _describe_plan(source: str, plan: StudyPlan, out: Path) -> StudyRun:
         Paragraph("\n".join(lines)),
         Code(f"The first trial:\n  {first_trial}"),
         Paragraph(f"Nothing was run or written. Results would go to {out}."),
-        Warnings([*plan.prepared.notes, *plan.warnings]),
+        Warnings([*plan.prepared.warnings, *plan.warnings]),
     ]
     settings_of_run = {trial.run: trial.settings for trial in plan.search.first_trials()}
     document = {

@@ -6,12 +6,12 @@ import logging
 import re
 import shutil
 import sys
-from dataclasses import fields
 
 import pandas as pd
 import pytest
 
 from taguchi_app import InputError, analyze, design, tune
+from taguchi_app.core.schema import key_names
 from taguchi_app.tuning.study import TARGET_KEYS, Study
 from tests.conftest import ROOT
 from tests.tuning.helpers import write_study
@@ -113,7 +113,7 @@ def test_an_error_spells_its_hint_for_the_caller(cli):
 
 def test_tune_takes_and_documents_every_key():
     arguments = set(inspect.signature(tune).parameters)
-    keys = {field.name for field in fields(Study)} | set(TARGET_KEYS)
+    keys = set(key_names(Study)) | set(TARGET_KEYS)
     what_to_run = {"command", "function", "solver", "budget", "response", "stop"}
     assert keys - arguments == {"folder", "callable_keys", "format", *what_to_run}
     assert set(re.findall(r"^    ([a-z_]+):", inspect.getdoc(tune), re.MULTILINE)) == arguments
@@ -127,7 +127,7 @@ def test_tune_passes_on_every_key_that_it_takes(monkeypatch):
         raise InputError("captured")
 
     arguments = set(inspect.signature(tune).parameters) - {"target", "target_value"}
-    keys = arguments & {*(field.name for field in fields(Study)), *TARGET_KEYS}
+    keys = arguments & {*key_names(Study), *TARGET_KEYS}
     given = {key: [key] for key in keys}
     monkeypatch.setattr("taguchi_app.tuning.api.read_study", capture)
     with pytest.raises(InputError, match="captured"):

@@ -222,7 +222,8 @@ def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.Dat
     if optional_columns:
         table = pd.concat([table, pd.DataFrame(optional_columns)], axis=1)
     factors = _factors_as_run(study, trials)
-    attach_plan(table, replace(study, factors=factors, array=design.array_name))
+    array = design.array_name if design.runs else None  # a user's own search has no array
+    attach_plan(table, replace(study, factors=factors, array=array))
     return table
 
 

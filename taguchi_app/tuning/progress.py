@@ -13,7 +13,7 @@ from dataclasses import replace
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.optimizer.ranking import best_tried, mean_result
-from taguchi_app.tuning.running.periodic import repeating
+from taguchi_app.tuning.running.periodic import Throttle, repeating
 from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.searches.base import Search
 from taguchi_app.tuning.status import (
@@ -27,9 +27,7 @@ from taguchi_app.tuning.status import (
 MIN_VALIDATION_PAIRS = 3  # fewer give no verdict
 
 _PUBLISH_EVERY_SECONDS = 0.2
-# Ranking gets slower as trials add up. Beyond this many, it may take only this share of the time.
-_TRIALS_CHEAP_TO_RANK = 500
-_RANKING_SHARE = 0.02
+_TRIALS_CHEAP_TO_RANK = 500  # with more, ranking them is throttled
 
 # The time reserved for a later phase is its estimate times a margin, up to a share of the limit.
 _RESERVE_MARGIN = 1.5
@@ -61,11 +59,10 @@ class Tracker:
         self._last_failures: deque[FailedTrial] = deque(maxlen=FAILURES_KEPT)
         self._incumbent: tuple[Settings | None, float | None] = None, None
         self._incumbent_inputs: tuple[int, Settings | None] | None = None
-        self._next_ranking_time = 0.0
+        self._ranking_throttle = Throttle()
         self._published: StudyStatus | None = None
 
-        runner.on_end = self._trial_ended
-        runner.is_late = pace.is_late
+        runner.attach(self)
         runner.progress.outlook = lambda: self.status().outlook()
 
     def status(self, exact: bool = False) -> StudyStatus:
@@ -82,7 +79,7 @@ class Tracker:
             failed=self._failure_count,
             failures=tuple(self._last_failures),
             cut_short=self.cut_short,
-            warnings=tuple(self._runner.cautions),
+            warnings=tuple(self._runner.warnings),
         )
 
     @contextmanager
@@ -119,7 +116,12 @@ class Tracker:
                 last = replace(last, state="finished", planned=last.finished)
             write_status(out, last)
 
-    def _trial_ended(self, trial: Trial, is_new: bool) -> None:
+    def is_late(self, phase: Phase) -> bool:
+        """Tell the runner whether `phase` must stop now to meet the time limit."""
+        return self._pace.is_late(phase)
+
+    def trial_ended(self, trial: Trial, is_new: bool) -> None:
+        """Count a trial, which `is_new` unless the runner read it from the store."""
         self._pace.trial_ended(trial, is_new)
         if is_new:
             self.ran_trials = True
@@ -132,15 +134,14 @@ class Tracker:
         trial_count = len(self._runner.ended)
         params = self.chosen if self.chosen is not None else self._search.leader()
         inputs = trial_count, params
-        started = time.perf_counter()
-        is_due = exact or trial_count <= _TRIALS_CHEAP_TO_RANK or started >= self._next_ranking_time
+        is_due = exact or trial_count <= _TRIALS_CHEAP_TO_RANK or self._ranking_throttle.is_due()
         if is_due and inputs != self._incumbent_inputs:
-            trials = list(self._runner.ended.values())
-            if params is None:
-                params = best_tried(self._search.study.goal, trials)
-            self._incumbent = params, mean_result(params, trials)
-            self._incumbent_inputs = inputs
-            self._next_ranking_time = started + (time.perf_counter() - started) / _RANKING_SHARE
+            with self._ranking_throttle.timed():
+                trials = list(self._runner.ended.values())
+                if params is None:
+                    params = best_tried(self._search.study.goal, trials)
+                self._incumbent = params, mean_result(params, trials)
+                self._incumbent_inputs = inputs
         return self._incumbent
 
 

@@ -95,7 +95,7 @@ class StudyPlan:
         if options.out:
             check_outputs(options.out)
         runner_context = self.runner(options)  # this may add to the warnings
-        for warning in (*self.prepared.notes, *self.warnings):
+        for warning in (*self.prepared.warnings, *self.warnings):
             _log.warning("%s", warning)
 
         with runner_context as runner:
@@ -182,7 +182,7 @@ class StudyPlan:
             *session.scorer.warnings,
             *session.warnings,
             *self.warnings,
-            *session.runner.cautions,
+            *session.runner.warnings,
             *result_warnings(study, trials, choice.params, validation),
         )
         return StudyRecord(

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from taguchi_app.core.errors import InputError, refuse_newer_format
 from taguchi_app.core.files import shipped, shipped_studies
-from taguchi_app.core.schema import explain, read_keys
+from taguchi_app.core.schema import explain, key_names, read_keys
 from taguchi_app.core.text import read_text
 from taguchi_app.tuning.study import STUDY_FORMAT, TARGET_KEYS, Study, TargetKeys
 
@@ -144,11 +144,10 @@ class Command:
             if key in keys:
                 raise InputError(f"A Command runs its first argument. Remove `{key}`.")
         self._keys = _target_section({"command": list(arguments), **keys})
-        for field in fields(Study):
-            if field.name in keys:
+        for key in key_names(Study):
+            if key in keys:
                 raise InputError(
-                    f"`{field.name}` is a key of the study, and not of its Command. Give it to "
-                    "`tune`."
+                    f"`{key}` is a key of the study, and not of its Command. Give it to `tune`."
                 )
         read_target(self._keys).check_for("command")
 

@@ -199,7 +199,7 @@ def _possible_jump(
     A few pairs can all tie by chance and show no scatter, so this looks at all of the study's
     trials. It is 0 for results that are continuous or deterministic.
     """
-    if study.goal.of_variation:
+    if study.goal.judges_variation:
         return 0.0  # a single trial has no variation to measure
     results = _measured(study, trials)
     if not is_pass_or_fail(results) and _is_deterministic(trials):

@@ -65,9 +65,9 @@ def test_the_printed_command_runs_the_follow_up_and_finds_the_optimum(project, c
     assert written["baseline"] == stored("reports/mine/params.json")["params"]
 
     assert cli(*shlex.split(printed.splitlines()[-1])[-2:], "--jobs", 1).returncode == 0
-    found = stored("reports/mine-next/params.json")
-    assert found["params"] == {"size": 8, "rate": 0.4, "mode": "quick"}
-    assert found["provenance"]["validation"]["verdict"] == "better"
+    document = stored("reports/mine-next/params.json")
+    assert document["params"] == {"size": 8, "rate": 0.4, "mode": "quick"}
+    assert document["provenance"]["validation"]["verdict"] == "better"
     assert read_study("reports/mine-next/next-study.toml").name == "mine-next-2"
 
 
@@ -115,7 +115,9 @@ def test_the_file_holds_every_key_of_a_classic_study(project):
         again = read_study(copy)
         for name in {field.name for field in fields(Study)} - {"constraints"}:
             assert getattr(again, name) == getattr(study, name), name
-        assert [one.text for one in again.constraints] == [one.text for one in study.constraints]
+        assert [rule.text for rule in again.constraints] == [
+            rule.text for rule in study.constraints
+        ]
 
 
 def test_a_folder_that_is_gone_is_named(project, cli):
@@ -149,8 +151,8 @@ def test_there_is_no_follow_up_without_an_edge_of_the_array(options, tmp_path, n
     def bowl(x, y):
         return 1 + (x - (9 if options else 2)) ** 2 + (y - 2) ** 2
 
-    found = tune(bowl, {"x": [1, 2, 3], "y": [1, 2, 3]}, isolate=False, out=tmp_path, **options)
-    assert found.next_study is None and not (tmp_path / "next-study.toml").exists()
+    result = tune(bowl, {"x": [1, 2, 3], "y": [1, 2, 3]}, isolate=False, out=tmp_path, **options)
+    assert result.next_study is None and not (tmp_path / "next-study.toml").exists()
 
 
 @pytest.mark.parametrize("solver", ["ga", "hs", "vdo"])

@@ -14,7 +14,8 @@ FILES = {"data/a.tsp": "1", "data/b c.tsp": "2", "data/d.tsp": "3"}
 
 
 def listed(spec, are_files=True):
-    return [one.value for one in find_instances(spec, "instances", Path.cwd(), are_files=are_files)]
+    instances = find_instances(spec, "instances", Path.cwd(), are_files=are_files)
+    return [instance.value for instance in instances]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -151,7 +151,7 @@ def time_runs_out(monkeypatch):
     """Return a function that makes the clock jump an hour after some trials of a phase."""
 
     def after(trials, phase):
-        clock = SimpleNamespace(monotonic=time.monotonic, perf_counter=time.perf_counter)
+        clock = SimpleNamespace(monotonic=time.monotonic)
         trial_ended = Pace.trial_ended
 
         def count_and_jump(pace, trial, is_new):

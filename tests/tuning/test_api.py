@@ -81,8 +81,8 @@ def test_the_interval_of_the_gain_covers_the_truth():
     def noise(a, seed):
         return 10 + random.Random(f"{a}{seed}").gauss(0, 1)
 
-    results = [quick(noise, A, baseline={"a": 9}, seed=seed, **ONCE) for seed in range(150)]
-    verdicts = [result.validation["verdict"] for result in results]
+    results = [quick(noise, A, baseline={"a": 9}, seed=seed) for seed in range(150)]
+    verdicts = [result.validation["verdict"] for result in results if result.params != {"a": 9}]
     assert 0.88 < verdicts.count("no measurable gain") / len(verdicts) < 1
 
 
