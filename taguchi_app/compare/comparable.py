@@ -8,9 +8,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from taguchi_app.compare.contest import CommonProblem
 from taguchi_app.compare.results_file import row_keys
-from taguchi_app.compare.statistics.measure import Measure
+from taguchi_app.compare.runs import CommonProblem
+from taguchi_app.compare.statistics.results import Measure
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.wording import count, listing, quoted
 from taguchi_app.tuning.instances import Instance, instance_file

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app.compare.origin import Origin, all_cautions, all_conclusions
-from taguchi_app.compare.report.summary import summary
+from taguchi_app.compare.report.page import summary
 from taguchi_app.compare.results_file import result_rows
 from taguchi_app.compare.statistics.comparison import Comparison, Group
 from taguchi_app.compare.statistics.conclusions import cautions, conclusions

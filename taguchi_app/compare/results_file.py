@@ -6,8 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from taguchi_app.compare.statistics.measure import COST, Measure
-from taguchi_app.compare.statistics.results import ResultTable, choose_solvers, is_reference
+from taguchi_app.compare.statistics.results import (
+    COST,
+    Measure,
+    ResultTable,
+    choose_solvers,
+    is_reference,
+)
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import parse_goal

@@ -12,12 +12,17 @@ import pandas as pd
 
 from taguchi_app.compare import comparable, contenders, contest
 from taguchi_app.compare.comparable import CommonGround, SizeClasses
-from taguchi_app.compare.contenders import Contender
 from taguchi_app.compare.origin import Origin
 from taguchi_app.compare.result import ComparisonResult
 from taguchi_app.compare.statistics.conclusions import named
-from taguchi_app.compare.statistics.measure import Measure
-from taguchi_app.compare.tuned import TunedStudy, fairness_cautions, studies_document, studies_table
+from taguchi_app.compare.statistics.results import Measure
+from taguchi_app.compare.tuned_studies import (
+    Contender,
+    TunedStudy,
+    fairness_cautions,
+    studies_document,
+    studies_table,
+)
 from taguchi_app.compare.workflow import check_comparison_folder, compare_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command

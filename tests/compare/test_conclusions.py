@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from taguchi_app.compare.statistics.conclusions import cautions, conclusions, headline, verdict
-from taguchi_app.compare.statistics.measure import Measure
 from taguchi_app.compare.statistics.paired import paired_test, with_holm
+from taguchi_app.compare.statistics.results import Measure
 from tests.compare.tables import compared
 
 SIZES = np.geomspace(10, 1e6, 12)

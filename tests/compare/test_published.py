@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from taguchi_app.compare.report.statistics_tables import one_way_table
+from taguchi_app.compare.report.tables import one_way_table
 from taguchi_app.compare.statistics.comparison import compare_solvers
 from taguchi_app.compare.workflow import file_results
 from taguchi_app.core.files import shipped

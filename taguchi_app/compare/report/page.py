@@ -1,13 +1,18 @@
-"""The report of a comparison of solvers."""
+"""The report of a comparison, and its summary."""
 
 from dataclasses import replace
 
 from taguchi_app._version import __version__
-from taguchi_app.compare.origin import Origin, Sequel, all_cautions
+from taguchi_app.compare.origin import Origin, Sequel, all_cautions, all_conclusions
 from taguchi_app.compare.report import plots
 from taguchi_app.compare.report import result_tables as tables
 from taguchi_app.compare.report import statistics_tables as statistics
-from taguchi_app.compare.report.summary import summary
+from taguchi_app.compare.report.tables import (
+    SPARE_COLUMNS,
+    side_by_side_table,
+    standings_table,
+    without_columns,
+)
 from taguchi_app.compare.statistics.comparison import Comparison
 from taguchi_app.compare.statistics.conclusions import headline, named
 from taguchi_app.compare.statistics.paired import EXACT_UP_TO
@@ -23,6 +28,7 @@ from taguchi_app.reporting.document import (
     Table,
     Warnings,
 )
+from taguchi_app.reporting.plain_text import WIDTH
 
 # Five solvers in three classes. Past this, one table holds all the one-way ANOVAs.
 _MOST_ONE_WAY_TABLES = 30
@@ -138,3 +144,40 @@ def _methods(comparison: Comparison) -> str:
         f"The analysis used taguchi-app {__version__}.",
     ]
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+_MOST_ROWS = 15
+
+
+def summary(comparison: Comparison, origin: Origin, *, one_screen: bool = False) -> list[Block]:
+    """A screen has no room for the lesser conclusions, and no other section for the pairs."""
+    headline, *others = all_conclusions(comparison, origin)
+    lead, standings = Paragraph(headline, lead=True), standings_table(comparison)
+    if not one_screen:
+        return [lead, Bullets(others), standings]
+    tables = (_best_rows(standings, comparison), *_pairs_if_they_fit(comparison))
+    sequels = map(Paragraph, others[: len(origin.sequels)])
+    return [lead, *sequels, *(replace(table, title="") for table in tables)]
+
+
+def _best_rows(table: Table, comparison: Comparison) -> Table:
+    if len(table.rows) <= _MOST_ROWS:
+        return table
+    gaps = comparison.results.gaps().mean().reset_index(drop=True)
+    rows = [table.rows[row] for row in gaps.sort_values(kind="stable").index[:_MOST_ROWS]]
+    note = f"{table.note} These are the best {_MOST_ROWS} of {len(table.rows)}, by mean gap."
+    return replace(table, rows=rows, note=note)
+
+
+def _pairs_if_they_fit(comparison: Comparison) -> list[Table]:
+    if len(comparison.standings) + len(comparison.anova) > _MOST_ROWS:
+        return []
+    table = side_by_side_table(comparison)
+    widths = [
+        max(map(len, cells)) for cells in zip(table.header, *table.display_rows(), strict=True)
+    ]
+    for left_out in ((), SPARE_COLUMNS):
+        kept = [at for at, title in enumerate(table.header) if title not in left_out]
+        if sum(widths[at] + 2 for at in kept) - 2 <= WIDTH:
+            return [replace(without_columns(table, left_out), bold=())]
+    return []

@@ -11,13 +11,17 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from taguchi_app.compare.report.result_tables import class_name, gap_meaning, pair_name, row_changes
-from taguchi_app.compare.report.statistics_tables import anova_subject
+from taguchi_app.compare.origin import Curve
+from taguchi_app.compare.report.tables import (
+    anova_subject,
+    class_name,
+    gap_meaning,
+    pair_name,
+    row_changes,
+)
 from taguchi_app.compare.statistics.anova import OneWayAnova
 from taguchi_app.compare.statistics.comparison import Comparison
-from taguchi_app.compare.statistics.convergence import Curve
-from taguchi_app.compare.statistics.measure import Measure
-from taguchi_app.compare.statistics.results import ResultTable, display_name, is_reference
+from taguchi_app.compare.statistics.results import Measure, ResultTable, display_name, is_reference
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.style import BLUE, GREY, log_scale, series, wrap
 

@@ -1,209 +1,23 @@
-"""The tests of a comparison of solvers, as tables. Imports no plotting library."""
-
-import math
-from collections.abc import Callable, Sequence
-from typing import Any
-
-from taguchi_app.compare.report.result_tables import class_name, gap_format, pair_name, row_changes
-from taguchi_app.compare.statistics.anova import OneWayAnova
-from taguchi_app.compare.statistics.comparison import Comparison
-from taguchi_app.compare.statistics.conclusions import verdict
-from taguchi_app.compare.statistics.measure import COST, Measure
-from taguchi_app.compare.statistics.paired import ALPHA, PairedTest
-from taguchi_app.compare.statistics.results import display_name
-from taguchi_app.reporting import formats
-from taguchi_app.reporting.document import Column, Table
-
-_CLASS = Column("Class")
-_F = Column("F", ".2f")
-_P = Column("p", formats.p_value)
-_TABLE = Column("Table")
-# The columns of the side-by-side table that may be dropped to make room for long names.
-SPARE_COLUMNS = (_TABLE.title, _F.title)
-
-
-def one_way_table(anova: OneWayAnova, measure: Measure = COST) -> Table:
-    rows = [
-        (*_source("Solver", anova.ss_between, anova.df_between), anova.f, anova.p),
-        (*_source("Error", anova.ss_error, anova.df_error), None, None),
-        ("Total", anova.ss_total, anova.df_between + anova.df_error, None, None, None),
-    ]
-    note = ""
-    if math.isnan(anova.f):
-        note = f"F needs at least two problems, and {measure.plural} that vary."
-    return Table(
-        f"table{anova.table}",
-        f"Table {anova.table}. One-way ANOVA of {measure.noun}: {anova_subject(anova)}",
-        [Column("Source"), Column("SS", _squares), Column("DF"), Column("MS", _squares), _F, _P],
-        rows,
-        note,
-        rules={2},
-    )
-
-
-def anova_subject(anova: OneWayAnova) -> str:
-    return f"{pair_name(anova.first, anova.second)}, {class_name(anova.size_class)} problems"
-
-
-def all_one_way_table(comparison: Comparison) -> Table:
-    columns = [Column("Table"), _CLASS, Column("Solvers"), Column("SS solver", _squares)]
-    columns += [Column("SS error", _squares), Column("DF error"), _F, _P]
-    rows = [
-        (*_case(anova), anova.ss_between, anova.ss_error, anova.df_error, anova.f, anova.p)
-        for anova in comparison.anova
-    ]
-    title = f"One-way ANOVA of {comparison.results.measure.noun}, for each pair"
-    return Table("one_way_anova", title, columns, rows)
-
-
-def side_by_side_table(comparison: Comparison) -> Table:
-    measure = comparison.results.measure
-    columns = [_TABLE, _CLASS, Column("Solvers"), _F]
-    columns += [Column(title, formats.p_value) for title in ("ANOVA p", "t p", "Wilcoxon p")]
-    columns += [_difference_column(comparison, "Diff"), Column(measure.better.capitalize())]
-    rows = []
-    for anova, pair in comparison.side_by_side:
-        tests = (anova.f, anova.p, pair.t_p, pair.wilcoxon_p_holm)
-        rows.append((*_case(anova), *tests, pair.excess(pair.first).value, verdict(pair)))
-    return Table(
-        "side_by_side",
-        "The one-way ANOVAs beside the paired tests",
-        columns,
-        rows,
-        f"t: paired. Wilcoxon: Holm-adjusted. Diff: the first's {measure.noun} above the second's.",
-        bold=_significant(rows, (4, 5, 6)),
-        rules=row_changes([row[1] for row in rows]),
-    )
-
-
-def blocked_table(comparison: Comparison) -> Table:
-    columns = [_CLASS, Column("Source"), Column("SS"), Column("DF"), Column("MS"), _F, _P]
-    columns.append(Column("Partial η²", ".3f"))
-    rows: list[tuple[Any, ...]] = []
-    for group in comparison.groups:
-        if anova := group.blocked:
-            name, untested = class_name(group.size_class), (None, None, None)
-            test = (anova.f, anova.p, anova.partial_eta_squared)
-            rows += [
-                (name, *_source("Solver", anova.ss_solvers, anova.df_solvers), *test),
-                (name, *_source("Problem", anova.ss_problems, anova.df_problems), *untested),
-                (name, *_source("Error", anova.ss_error, anova.df_error), *untested),
-            ]
-    scale = "log " if comparison.log else ""
-    return Table(
-        "blocked_anova",
-        f"ANOVA of {scale}{comparison.results.measure.noun}, blocked by problem",
-        columns,
-        rows,
-        "F is blank where no error variance is left. It assumes that all pairs' differences vary "
-        "alike, which Friedman's test does not.",
-        bold=_significant(rows, (6,)),
-        rules=range(3, len(rows), 3),
-    )
-
-
-def friedman_table(comparison: Comparison) -> Table:
-    columns = [_CLASS, Column("Problems"), Column("χ²", ".2f"), Column("DF"), _P]
-    columns.append(Column("Kendall's W", ".2f"))
-    columns += [Column(f"{display_name(name)} rank", ".2f") for name in comparison.results.solvers]
-    rows = []
-    for group in comparison.groups:
-        if test := group.friedman:
-            figures = (test.chi_squared, test.df, test.p, test.kendall_w, *test.mean_ranks)
-            rows.append((class_name(group.size_class), group.complete_problems, *figures))
-    note = (
-        f"Rank 1 is the {comparison.results.measure.best}. W runs from 0 to 1, where all problems "
-        "rank the solvers alike."
-    )
-    return Table("friedman", "Friedman's test", columns, rows, note, _significant(rows, (4,)))
-
-
-def pairwise_table(comparison: Comparison) -> Table:
-    columns = [Column("Won"), Column("Tied"), Column("Lost"), Column("W", "g"), _P]
-    columns += [Column("Holm p", formats.p_value), Column("t", ".2f")]
-    columns += [Column(title, formats.p_value) for title in ("t p", "t Holm p")]
-    return _by_pair(
-        comparison,
-        ("pairwise", "Wilcoxon's signed-rank test, and the paired t-test"),
-        columns,
-        lambda pair: (
-            *(pair.wins, pair.ties, pair.losses),
-            *(pair.wilcoxon_w, pair.wilcoxon_p, pair.wilcoxon_p_holm),
-            *(pair.t, pair.t_p, pair.t_p_holm),
-        ),
-        f"Won counts the problems on which the first solver is "
-        f"{comparison.results.measure.better}. Holm's correction treats the pairs of each class as "
-        "one family, and those of all problems as another.",
-        tested=(7, 10),
-    )
-
-
-def effects_table(comparison: Comparison) -> Table:
-    columns = [_difference_column(comparison, title) for title in ("Difference", "Low", "High")]
-    columns += [Column(title, "z.2f") for title in ("dz", "dz low", "dz high", "Rank-biserial")]
-    measure = comparison.results.measure
-    return _by_pair(
-        comparison,
-        ("effect_sizes", "Effect sizes, with 95% intervals"),
-        columns,
-        lambda pair: (
-            *vars(pair.excess(pair.first)).values(),
-            *vars(pair.cohen_dz).values(),
-            pair.rank_biserial,
-        ),
-        f"{'Negative' if measure.direction < 0 else 'Positive'} means that the first solver is "
-        f"{measure.better}. The difference is from the {effect_meaning(comparison)}; Cohen's dz is "
-        "the mean difference over its standard deviation. Intervals are unadjusted.",
-    )
-
-
-def effect_meaning(comparison: Comparison) -> str:
-    kind = "geometric mean of the ratios of" if comparison.log else "mean difference in"
-    return f"{kind} {comparison.results.measure.noun}"
-
-
-def _by_pair(
-    comparison: Comparison,
-    naming: tuple[str, str],
-    columns: Sequence[Column],
-    cells: Callable[[PairedTest], Sequence[Any]],
-    note: str,
-    tested: Sequence[int] = (),
-) -> Table:
-    rows = [
-        (class_name(group.size_class), pair_name(pair.first, pair.second), *cells(pair))
-        for group in comparison.groups
-        for pair in group.pairs
-    ]
-    header = [_CLASS, Column("Solvers"), *columns]
-    rules = row_changes([row[0] for row in rows])
-    return Table(*naming, header, rows, note, _significant(rows, tested), rules)
-
-
-def _source(name: str, ss: float, df: int) -> tuple[str, float, int, float | None]:
-    return name, ss, df, ss / df if df else None
-
-
-def _case(anova: OneWayAnova) -> tuple[int, str, str]:
-    return anova.table, class_name(anova.size_class), pair_name(anova.first, anova.second)
-
-
-def _difference_column(comparison: Comparison, title: str) -> Column:
-    if not comparison.log:
-        return Column(title)
-    sizes = [pair.excess(pair.first).value for group in comparison.groups for pair in group.pairs]
-    return Column(f"{title} %", gap_format(sizes))
-
-
-def _squares(value: float) -> str:
-    """As the paper prints sums of squares."""
-    return f"{value:.5E}" if value >= 1e10 else formats.number(value, 6)
-
-
-def _significant(rows: Sequence[Sequence[Any]], columns: Sequence[int]) -> set[tuple[int, int]]:
-    return {
-        (position, column)
-        for position, row in enumerate(rows)
-        for column in columns
-        if row[column] is not None and row[column] < ALPHA
-    }
+# FORWARD
+# ruff: noqa
+# fmt: off
+from taguchi_app.compare.report.tables import _CLASS as _CLASS
+from taguchi_app.compare.report.tables import _F as _F
+from taguchi_app.compare.report.tables import _P as _P
+from taguchi_app.compare.report.tables import _TABLE as _TABLE
+from taguchi_app.compare.report.tables import SPARE_COLUMNS as SPARE_COLUMNS
+from taguchi_app.compare.report.tables import one_way_table as one_way_table
+from taguchi_app.compare.report.tables import anova_subject as anova_subject
+from taguchi_app.compare.report.tables import all_one_way_table as all_one_way_table
+from taguchi_app.compare.report.tables import side_by_side_table as side_by_side_table
+from taguchi_app.compare.report.tables import blocked_table as blocked_table
+from taguchi_app.compare.report.tables import friedman_table as friedman_table
+from taguchi_app.compare.report.tables import pairwise_table as pairwise_table
+from taguchi_app.compare.report.tables import effects_table as effects_table
+from taguchi_app.compare.report.tables import effect_meaning as effect_meaning
+from taguchi_app.compare.report.tables import _by_pair as _by_pair
+from taguchi_app.compare.report.tables import _source as _source
+from taguchi_app.compare.report.tables import _case as _case
+from taguchi_app.compare.report.tables import _difference_column as _difference_column
+from taguchi_app.compare.report.tables import _squares as _squares
+from taguchi_app.compare.report.tables import _significant as _significant

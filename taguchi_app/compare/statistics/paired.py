@@ -9,8 +9,7 @@ from scipy import optimize, special
 
 from taguchi_app.analysis.intervals import difference_interval, holm, skewness
 from taguchi_app.analysis.rounding import resolution
-from taguchi_app.compare.statistics.measure import COST, Measure
-from taguchi_app.compare.statistics.results import TIE, midranks, tied
+from taguchi_app.compare.statistics.results import COST, TIE, Measure, midranks, tied
 
 ALPHA = 0.05
 # Counting every assignment of signs takes n³ steps, and by here the normal curve is close.
