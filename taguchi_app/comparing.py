@@ -1,4 +1,4 @@
-"""`compare_studies`. It stands above `planning`, since a study may name a built-in solver."""
+"""The public `compare_studies`. It is above `planning`, as a study may name a built-in solver."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,11 +37,11 @@ def compare_studies(
         studies: Two or more studies, each as `run_study` takes it: a file, a folder, a built-in
             study's name, or a dict, which needs a "name".
         replicates: Runs of each tuned target on each instance.
-        seed: From which those runs' seeds are derived. Each study keeps its own for the tuning.
+        seed: The seed from which those runs' seeds are derived. The tuning uses each study's own.
         trials: A tuning budget for every study, in place of their own, spent in adaptive rounds.
         size_classes: Each class's instances, as names or patterns: `{"small": "n20-*"}`. By
-            default, the folders that the instances lie in.
-        jobs: Trials at once. -1 or None is every core.
+            default, the folders that hold the instances are the classes.
+        jobs: The number of trials to run at once. -1 or None uses every core.
         scheduler: The address of a Dask cluster to run on.
         progress: Show progress on standard error.
         out: A folder for the results, from which the comparison can resume. A study that is tuned
@@ -54,9 +54,11 @@ def compare_studies(
     Returns:
         The `results` by instance, with the tuned `params` and the `conclusions`.
     """
-    listed = isinstance(studies, Iterable) and not isinstance(studies, str | Mapping)
-    sources = list(studies) if listed else []
-    if not listed or not all(isinstance(one, str | os.PathLike | Mapping) for one in sources):
+    is_list = isinstance(studies, Iterable) and not isinstance(studies, str | Mapping)
+    sources = list(studies) if is_list else []
+    if not is_list or not all(
+        isinstance(source, str | os.PathLike | Mapping) for source in sources
+    ):
         raise InputError(
             f'`studies` is {studies!r:.60}. Give a list, like ["a.toml", "b.toml"], or a '
             "list of dicts."
@@ -86,12 +88,13 @@ def compare_studies(
 
 
 def _patterns(size_classes: object) -> dict[str, list[str]]:
+    """Check the argument `size_classes`, and give each class a list of patterns."""
     if not isinstance(size_classes, Mapping | None):
         raise InputError(
             f'`size_classes` is {size_classes!r:.60}. Give a dict, like {{"small": "n20-*"}}.'
         )
-    found = {}
+    patterns = {}
     for name, given in (size_classes or {}).items():
         several = isinstance(given, Iterable) and not isinstance(given, str)
-        found[str(name)] = list(map(str, given if several else [given]))
-    return found
+        patterns[str(name)] = list(map(str, given if several else [given]))
+    return patterns

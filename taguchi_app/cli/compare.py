@@ -1,5 +1,6 @@
-"""`compare`: the paper's Table 3 and its ANOVAs, beside tests that pair by problem."""
+"""The command `compare`, for studies, for the built-in solvers, or for a file of results."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -124,9 +125,10 @@ def command(
     if path is None:
         _refuse(reading | {"goal": goal}, "is for reading a file, with --from FILE")
     names = None if solvers is None else [name.strip() for name in solvers.split(",")]
-    folder = out or Path("reports", _folder_name(source))
+    folder = Path("reports", _folder_name(source)) if out is None else out
     size_classes = _size_classes(size_class or [])
 
+    # Imported late, so that `--help` and the checks above are fast.
     from taguchi_app.compare.result import screen_summary
     from taguchi_app.compare.studies import tune_and_compare
     from taguchi_app.compare.workflow import compare_file
@@ -145,7 +147,10 @@ def command(
         keep_going=keep_going,
         progress=ShownProgress(),
     )
-    replicates, seed = replicates or REPLICATES, SEED if seed is None else seed
+    if replicates is None:
+        replicates = REPLICATES
+    if seed is None:
+        seed = SEED
     if studies:
         result = tune_and_compare(
             studies,
@@ -173,6 +178,7 @@ def command(
 
 
 def _size_classes(entries: list[str]) -> dict[str, list[str]]:
+    """Parse the values of --size-class into each class's patterns."""
     classes: dict[str, list[str]] = {}
     for entry in entries:
         name, _, pattern = (part.strip() for part in entry.partition("="))
@@ -182,13 +188,15 @@ def _size_classes(entries: list[str]) -> dict[str, list[str]]:
     return classes
 
 
-def _refuse(options: dict, reason: str) -> None:
+def _refuse(options: Mapping[str, object], reason: str) -> None:
+    """Raise InputError if any of the `options` was given."""
     for name, value in options.items():
         if value is not None and value is not False:
             raise InputError(f"--{name} {reason}. Leave it out.")
 
 
 def _folder_name(source: str | None) -> str:
+    """Name the default output folder. A file called "published" must not share the paper's."""
     if source is None:
         return "compare"
     stem = Path(source).stem

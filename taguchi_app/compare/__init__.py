@@ -1,4 +1,9 @@
-"""Comparing solvers on common problems: gathering their results, and writing up the outcome."""
+"""Comparing solvers on common problems.
 
-# The defaults for running solvers. Here, since `--help` shows them and may import nothing heavy.
-REPLICATES, SEED = 5, 1
+`studies` tunes studies and has `runs` run the tuned solvers, while `results_file` reads existing
+results. Either gives a `ResultTable`, which `workflow` passes to `statistics/` and `report/`.
+"""
+
+# The defaults are here because `--help` shows them, and must not import anything heavy.
+REPLICATES = 5
+SEED = 1

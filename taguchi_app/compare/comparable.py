@@ -1,4 +1,7 @@
-"""Whether studies can be compared, by what, and on which instances. No trial is spent here."""
+"""Checking that studies can be compared, and finding their common measure and instances.
+
+All of this happens before any trial runs.
+"""
 
 import os
 from collections import Counter
@@ -19,24 +22,34 @@ from taguchi_app.tuning.study_runs import folder_name
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 from taguchi_app.tuning.workflow import StudyPlan
 
-SizeClasses = Mapping[str, Sequence[str]]  # each class's patterns
+SizeClasses = Mapping[str, Sequence[str]]  # each class's name, and the patterns of its instances
 _OTHER_CLASS = "other"
 
 
 @dataclass(frozen=True)
-class CommonGround:
+class CommonInstances:
+    """The instances that all studies hold out.
+
+    Attributes:
+        problems: The instances, grouped by size class.
+        positions: For each study, the position of each problem in its `all_instances`.
+        warnings: Which held-out instances were left out.
+    """
+
     problems: list[CommonProblem]
-    positions: list[list[int]]  # for each study, of the problems among all its instances
-    cautions: list[str]
+    positions: list[list[int]]
+    warnings: list[str]
 
 
 def check_names(studies: Sequence[Study]) -> None:
+    """Require two or more studies, whose names can serve as distinct folders and columns."""
     if len(studies) < 2:
+        given = len(studies) if studies else "none"
         raise InputError(
-            f"A comparison needs at least two studies, and there is {len(studies) or 'none'}. "
+            f"A comparison needs at least two studies, and there is {given}. "
             "Name a study file for each solver."
         )
-    # As folders, on a file system that ignores case.
+    # Some file systems ignore case.
     folders = [folder_name(study).casefold() for study in studies]
     names = [study.name for study in studies]
     for name, folder in zip(names, folders, strict=True):
@@ -53,10 +66,11 @@ def check_names(studies: Sequence[Study]) -> None:
 
 
 def check_goals(studies: Sequence[Study]) -> None:
+    """Require one goal for all studies, by which single results can be ranked."""
     goal = studies[0].goal
     for study in studies:
         both = quoted([studies[0].name, study.name])
-        if study.goal.of_variation:
+        if study.goal.judges_variation:
             raise InputError(
                 f"{study.name!r} has the goal {study.goal.name!r}, by which no one result is "
                 'better than another. To compare solvers, use "smaller", "larger" or "target".'
@@ -69,79 +83,93 @@ def check_goals(studies: Sequence[Study]) -> None:
 
 
 def common_measure(plans: Sequence[StudyPlan]) -> Measure:
+    """Return what the solvers are compared by. Their targets must report the same response."""
     first = plans[0]
     goal = first.study.goal
     for plan in plans:
         if plan.prepared.response != first.prepared.response:
             both = quoted([first.study.name, plan.study.name])
             raise InputError(
-                f"{both} have different responses: {_response(first)}, and {_response(plan)}. "
+                f"{both} have different responses: {_response_phrase(first)}, and {_response_phrase(plan)}. "
                 "Make their [target] sections report the same quantity."
             )
     is_gap = first.study.target_kind == "solver" and first.study.target_keys.response != "cost"
-    return Measure(goal.measure or first.prepared.response, goal.direction or -1, is_gap)
+    noun = goal.measure if goal.measure else first.prepared.response
+    return Measure(noun, 1 if goal.direction > 0 else -1, is_gap)
 
 
-def common_ground(studies: Sequence[Study], size_classes: SizeClasses | None) -> CommonGround:
+def common_instances(studies: Sequence[Study], size_classes: SizeClasses | None) -> CommonInstances:
+    """Find the instances that every study holds out, matching them by content.
+
+    Without `size_classes`, the folders that hold the instances serve as classes.
+    """
     held_out = [_by_content(study, study.held_out, len(study.instances)) for study in studies]
-    for study, own in zip(studies, held_out, strict=True):
-        if not own:
+    for study, by_digest in zip(studies, held_out, strict=True):
+        if not by_digest:
             raise InputError(
                 f"{study.name!r} has no `held_out` instances, and only those give a fair "
                 "comparison. List the same ones in every study, and leave them out of `instances`."
             )
     _refuse_leaks(studies, held_out)
-    keys = [key for key in held_out[0] if all(key in own for own in held_out)]
+    keys = [key for key in held_out[0] if all(key in by_digest for by_digest in held_out)]
     if not keys:
         raise InputError(
             f"{quoted(study.name for study in studies)} have no held-out instance in common. "
             "List the same ones under `held_out` in each. Files count as the same by their "
             "content, whatever they are called."
         )
-    positions = [[own[key] for key in keys] for own in held_out]
-    instances = [studies[0].all_instances[position] for position in positions[0]]
+    instances = [studies[0].all_instances[held_out[0][key]] for key in keys]
     labels = _labels(instances, studies[0].folder)
-    classes = _classes(instances, labels, size_classes) if size_classes else _folders(labels)
+    if size_classes:
+        classes = _classes_by_pattern(instances, labels, size_classes)
+    else:
+        classes = _classes_by_folder(labels)
     problems = list(map(CommonProblem, labels, keys, classes))
-    # A class's problems stand together, as the tables and plots expect.
-    ranked = list(dict.fromkeys([*(size_classes or ()), *classes]))
-    order = sorted(range(len(keys)), key=lambda row: ranked.index(classes[row]))
-    return CommonGround(
-        [problems[row] for row in order],
-        [[own[row] for row in order] for own in positions],
-        list(_left_out(studies, positions)),
-    )
+    # The tables and plots need the problems of each class to be adjacent.
+    class_order = list(dict.fromkeys([*(size_classes or ()), *classes]))
+    rows = sorted(range(len(keys)), key=lambda row: class_order.index(classes[row]))
+    positions = []
+    for by_digest in held_out:
+        positions.append([by_digest[keys[row]] for row in rows])
+    warnings = list(_left_out_warnings(studies, positions))
+    return CommonInstances([problems[row] for row in rows], positions, warnings)
 
 
-def _response(plan: StudyPlan) -> str:
+def _response_phrase(plan: StudyPlan) -> str:
     response = plan.prepared.response
     return "the target's own number" if response == "response" else f"the {response}"
 
 
 def _by_content(study: Study, instances: Sequence[Instance], start: int) -> dict[str, int]:
-    """Each distinct instance's first position."""
-    found: dict[str, int] = {}
+    """Map each instance's content digest to its first position, counting from `start`."""
+    positions: dict[str, int] = {}
     for position, instance in enumerate(instances, start):
-        found.setdefault(_content(instance, study.folder), position)
-    return found
+        positions.setdefault(_content_digest(instance, study.folder), position)
+    return positions
 
 
-def _content(instance: Instance, folder: Path) -> str:
-    """A digest that is equal for equal instances, however they are spelt."""
-    value, file = instance.value, instance_file(instance, folder)
+def _content_digest(instance: Instance, folder: Path) -> str:
+    """Return a digest that is equal for equal instances, whatever their names or paths."""
+    value = instance.value
+    file = instance_file(instance, folder)
     if file and os.access(file, os.R_OK) and file.stat().st_size:
         return file_digest(file)
-    if file:  # empty, so that its name is all that it says
+    if file:  # it is empty or unreadable, so only its name can identify it
         return object_digest(file.name)
     if isinstance(value, str) and value and os.path.isdir(folder / value):  # noqa: PTH112
         top = folder / value
         files = sorted(path for path in top.rglob("*") if os.access(path, os.R_OK))
-        held = [(p.relative_to(top).as_posix(), file_digest(p)) for p in files if p.is_file()]
-        return object_digest(held or top.resolve().name)
+        contents = [
+            (path.relative_to(top).as_posix(), file_digest(path))
+            for path in files
+            if path.is_file()
+        ]
+        return object_digest(contents if contents else top.resolve().name)
     return object_digest(_canonical(value))
 
 
 def _canonical(value: Any) -> Any:
+    """Sort keys and turn whole floats into integers, so that equal values have equal digests."""
     if isinstance(value, Mapping):
         return {key: _canonical(value[key]) for key in sorted(value)}
     if isinstance(value, list):
@@ -150,21 +178,26 @@ def _canonical(value: Any) -> Any:
 
 
 def _refuse_leaks(studies: Sequence[Study], held_out: Sequence[Mapping[str, int]]) -> None:
+    """Raise InputError if a study tunes on an instance that any study holds out."""
     for tuner in studies:
         tuned_on = _by_content(tuner, tuner.instances, 0)
-        for holder, own in zip(studies, held_out, strict=True):
-            for key in (key for key in own if key in tuned_on):
-                theirs = tuner.all_instances[tuned_on[key]].name
-                ours = holder.all_instances[own[key]].name
-                alias = f" as {ours!r}" if ours != theirs else ""
+        for holder, by_digest in zip(studies, held_out, strict=True):
+            for key in by_digest:
+                if key not in tuned_on:
+                    continue
+                tuned_name = tuner.all_instances[tuned_on[key]].name
+                held_out_name = holder.all_instances[by_digest[key]].name
+                alias = f" as {held_out_name!r}" if held_out_name != tuned_name else ""
                 raise InputError(
-                    f"{tuner.name!r} tunes on {theirs!r}, which {holder.name!r} holds out"
+                    f"{tuner.name!r} tunes on {tuned_name!r}, which {holder.name!r} holds out"
                     f"{alias}, so a comparison would not be fair. "
                     "Remove it from `instances` in the one or from `held_out` in the other."
                 )
 
 
-def _left_out(studies: Sequence[Study], positions: Sequence[Sequence[int]]) -> Iterator[str]:
+def _left_out_warnings(
+    studies: Sequence[Study], positions: Sequence[Sequence[int]]
+) -> Iterator[str]:
     for study, used in zip(studies, positions, strict=True):
         unused = sorted(set(study.validation_positions) - set(used))
         if unused:
@@ -176,9 +209,12 @@ def _left_out(studies: Sequence[Study], positions: Sequence[Sequence[int]]) -> I
 
 
 def _labels(instances: Sequence[Instance], folder: Path) -> list[str]:
-    """Names, and for files their paths from the deepest folder that holds them all."""
+    """Label instances by name or, if all are files, by their paths within their common folder."""
     names = [str(instance.name) for instance in instances]
-    if not all(one.name == one.value and instance_file(one, folder) for one in instances):
+    if not all(
+        instance.name == instance.value and instance_file(instance, folder)
+        for instance in instances
+    ):
         return names
     paths = [Path(os.path.normpath(folder / name)) for name in names]
     if len({path.anchor for path in paths}) > 1:
@@ -187,8 +223,8 @@ def _labels(instances: Sequence[Instance], folder: Path) -> list[str]:
     return [path.relative_to(top).as_posix() for path in paths]
 
 
-def _folders(labels: Sequence[str]) -> list[str | None]:
-    """Folders are classes, where there are several and each holds several instances."""
+def _classes_by_folder(labels: Sequence[str]) -> list[str | None]:
+    """Use the folders as size classes, if there are several and each holds several instances."""
     folders = [PurePosixPath(label).parent.as_posix() for label in labels]
     sizes = Counter(folders)
     if len(sizes) < 2 or min(sizes.values()) < 2:
@@ -196,20 +232,21 @@ def _folders(labels: Sequence[str]) -> list[str | None]:
     return [_OTHER_CLASS if folder == "." else folder for folder in folders]
 
 
-def _classes(
+def _classes_by_pattern(
     instances: Sequence[Instance], labels: Sequence[str], size_classes: SizeClasses
 ) -> list[str | None]:
+    """Assign each instance to the class with a pattern that matches its label or name."""
     spellings = [
         (label, str(instance.name), PurePosixPath(label).name)
         for instance, label in zip(instances, labels, strict=True)
     ]
-    found: list[list[str]] = [[] for _ in labels]
+    matches: list[list[str]] = [[] for _ in labels]
     for name, patterns in size_classes.items():
         for pattern in patterns:
             rows = [
                 row
                 for row, names in enumerate(spellings)
-                if any(one == pattern or fnmatchcase(one, pattern) for one in names)
+                if any(text == pattern or fnmatchcase(text, pattern) for text in names)
             ]
             if not rows:
                 raise InputError(
@@ -217,12 +254,12 @@ def _classes(
                     f"held-out instances: {quoted(labels)}. Correct the pattern."
                 )
             for row in rows:
-                if name not in found[row]:
-                    found[row].append(name)
-    for label, names in zip(labels, found, strict=True):
+                if name not in matches[row]:
+                    matches[row].append(name)
+    for label, names in zip(labels, matches, strict=True):
         if len(names) > 1:
             raise InputError(
                 f"{label!r} is in the size classes {listing(map(repr, names))}. Narrow their "
                 "patterns, so that it is in one."
             )
-    return [names[0] if names else _OTHER_CLASS for names in found]
+    return [names[0] if names else _OTHER_CLASS for names in matches]

@@ -1,4 +1,4 @@
-"""A finished comparison, for programs and for people."""
+"""The result of a comparison, as a Python object and as compare.json."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from taguchi_app.compare.origin import Origin, all_cautions, all_conclusions
-from taguchi_app.compare.report.page import summary
+from taguchi_app.compare.origin import Origin, all_conclusions, all_warnings
+from taguchi_app.compare.report.page import short_summary, summary
 from taguchi_app.compare.results_file import result_rows
 from taguchi_app.compare.statistics.comparison import Comparison, Group
-from taguchi_app.compare.statistics.conclusions import cautions, conclusions
+from taguchi_app.compare.statistics.conclusions import comparison_warnings, conclusions
 from taguchi_app.core.files import plain
 from taguchi_app.reporting.document import Block, Warnings
 from taguchi_app.reporting.page import as_notebook_html
@@ -23,12 +23,13 @@ _FORMAT = 1
 class ComparisonResult:
     """A finished comparison.
 
-    - `results`: a row a problem and a column a solver, with gaps and times, as in table3.csv;
-    - `trials`: a row a run, as in trials.csv;
-    - `params`: each study's tuned settings, by its name;
-    - `conclusions`: sentences, with the answer first;
-    - `warnings`: what to keep in mind when using the result;
-    - `report`: the path of the page, or None if nothing was written.
+    Attributes:
+        results: A row for each problem, with each solver's result, gap and time, as in table3.csv.
+        trials: A row for each run, as in trials.csv.
+        params: Each study's tuned settings, by the study's name.
+        conclusions: The findings as sentences, the main one first.
+        warnings: What to keep in mind when using the result.
+        report: The path of the report's page, or None if nothing was written.
     """
 
     _comparison: Comparison
@@ -51,10 +52,10 @@ class ComparisonResult:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(all_cautions(self._comparison, self._origin))
+        return tuple(all_warnings(self._comparison, self._origin))
 
     def to_dict(self) -> dict[str, Any]:
-        """The document in compare.json."""
+        """Return the contents of compare.json."""
         origin = self._origin
         document = {
             "format": _FORMAT,
@@ -64,7 +65,7 @@ class ComparisonResult:
             "method": origin.method,
             "command": origin.command,
             **origin.fields,
-            **{sequel.key: _statistics(sequel.comparison) for sequel in origin.sequels},
+            **{extra.key: _statistics(extra.comparison) for extra in origin.secondary},
         }
         return plain(document)
 
@@ -76,14 +77,15 @@ class ComparisonResult:
 
 
 def screen_summary(result: ComparisonResult) -> list[Block]:
-    return summary(result._comparison, result._origin, one_screen=True)
+    """Return a summary that fits on one screen of a terminal."""
+    return short_summary(result._comparison, result._origin)
 
 
 def _statistics(comparison: Comparison) -> dict[str, Any]:
     results = comparison.results
     rows = result_rows(results)
     if results.optimum == "lingo":
-        # So that one script reads the paper's results and ours.
+        # Give the paper's results the same keys as ours, so that one script can read both.
         rows = [row | {"exact": row["lingo"], "chase": None} | row for row in rows]
     return {
         "results": rows,
@@ -97,16 +99,16 @@ def _statistics(comparison: Comparison) -> dict[str, Any]:
         "scale": "log" if comparison.log else "raw",
         "paired": [_group_document(group) for group in comparison.groups],
         "conclusions": conclusions(comparison),
-        "warnings": cautions(comparison),
+        "warnings": comparison_warnings(comparison),
     }
 
 
 def _group_document(group: Group) -> dict[str, Any]:
     document = asdict(group)
     for entry, pair in zip(document["pairs"], group.pairs, strict=True):
-        del entry["measure"], entry["costs"]
-        entry["mean_excess"] = {"of": pair.lower_by_ranks}
-        entry["mean_excess"] |= asdict(pair.mean_excess(pair.lower_by_ranks))
-        percent = asdict(pair.excess(pair.first)) if entry.pop("log") else None
-        entry.update(percent=percent, better=pair.cheaper, cheaper=pair.cheaper)
+        del entry["measure"], entry["costs"], entry["log"]
+        lower = pair.lower_by_ranks
+        entry["mean_excess"] = {"of": lower, **asdict(pair.mean_excess(lower))}
+        percent = asdict(pair.excess(pair.first)) if pair.log else None
+        entry.update(percent=percent, better=pair.winner, cheaper=pair.winner)
     return document

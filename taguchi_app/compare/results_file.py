@@ -1,4 +1,7 @@
-"""Table 3 as a file: reading anyone's, and writing ours in the same layout."""
+"""Reading and writing a file of results, laid out like the paper's Table 3.
+
+It has a row for each problem and a column for each solver, and may have labels, gaps and times.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,13 +23,14 @@ from taguchi_app.core.wording import quoted
 from taguchi_app.tables.cells import is_summary_label, looks_numeric
 from taguchi_app.tables.table import Sheet
 
-# Each role's headings, the surest first.
+# The headings that identify each kind of column, the least ambiguous first.
 _PROBLEM = ("problem", "instance", "dataset", "data set", "benchmark", "name", "id", "no", "#")
 _SIZE_CLASS = ("size class", "sizeclass", "class", "size", "problem size", "group")
 _SHAPE = ("shape",)
-# Only a table in which higher is better has this column, so that it reads back as it was meant.
-_GOAL, _LARGER = "goal", "larger"
-_MEASURES = ("n", "m", "dim", "dimension", "nodes", "jobs", "machines", "items", "periods")
+# This column is written only where higher is better, so that the table reads back correctly.
+_GOAL = "goal"
+_LARGER = "larger"
+_DIMENSIONS = ("n", "m", "dim", "dimension", "nodes", "jobs", "machines", "items", "periods")
 _REPEAT = ("run", "seed", "replicate", "index")
 _TIME = re.compile(r"(.+?) (?:seconds|secs?|(?:cpu|(?:cpu |run ?)?time)(?: s)?)")
 _SPREAD = re.compile(r"(.+?) (?:sd|std|stdev|std dev|variance)")
@@ -38,24 +42,35 @@ _MOST_SOLVERS = 100
 def results_from(
     table: Sheet, solvers: Sequence[str] | None = None, goal: str | None = None
 ) -> ResultTable:
-    """The results in `table`. Whatever is left out is added to its notes."""
+    """Extract the results from a sheet, and add a note to it for whatever is left out.
+
+    Args:
+        table: The sheet that was read.
+        solvers: The columns to test. By default, all but the references.
+        goal: "smaller" or "larger". By default "smaller", unless the sheet says otherwise.
+    """
     keys = {name: _key(name) for name in table.names}
-    problem = _headed(keys, _PROBLEM) or _first_column_of_labels(table, keys)
+    problem = _find_column(keys, _PROBLEM)
+    if not problem:
+        problem = _first_column_of_labels(table, keys)
     if problem:
         table = _without_summary_rows(table, problem)
-    size_class, shape = _headed(keys, _SIZE_CLASS), _headed(keys, _SHAPE)
-    stated = _headed(keys, [_GOAL])
-    if stated and set(table.texts(stated)) != {_LARGER}:
-        stated = None
-    goal = goal or (stated and _LARGER)
+    size_class = _find_column(keys, _SIZE_CLASS)
+    shape = _find_column(keys, _SHAPE)
+    goal_column = _find_column(keys, [_GOAL])
+    if goal_column and set(table.texts(goal_column)) != {_LARGER}:
+        goal_column = None
+    if goal_column and not goal:
+        goal = _LARGER
     higher_is_better = bool(goal) and parse_goal(goal).direction > 0
-    labels = (problem, size_class, shape, stated)
+    labels = (problem, size_class, shape, goal_column)
     others = {name: key for name, key in keys.items() if name not in labels}
     names = _cost_columns(table, others, solvers)
-    if len(names) < 2 and (long := _headed(keys, ("solver", "algorithm", "method"))):
+    solver_column = _find_column(keys, ("solver", "algorithm", "method"))
+    if len(names) < 2 and solver_column:
         raise InputError(
-            f"{table.source} names its solvers in the column {long!r}. Give each solver a column "
-            "of its own instead, holding its mean cost, with a row a problem."
+            f"{table.source} names its solvers in the column {solver_column!r}. Give each solver a "
+            "column of its own instead, holding its mean cost, with a row a problem."
         )
     chosen = choose_solvers(names, solvers)
     if len(chosen) > _MOST_SOLVERS:
@@ -65,10 +80,14 @@ def results_from(
             f"{option('solvers')}."
         )
     names = [name for name in names if name in chosen or is_reference(name)]
-    timed = {match[1]: name for name, key in others.items() if (match := _TIME.fullmatch(key))}
+    time_columns = _time_columns(others)
     classes = _size_classes(table, size_class)
     costs = pd.DataFrame({name: table.numbers(name) for name in names})
-    times = {name: table.numbers(timed[keys[name]]) for name in names if keys[name] in timed}
+    times = {
+        name: table.numbers(time_columns[keys[name]])
+        for name in names
+        if keys[name] in time_columns
+    }
     return ResultTable(
         _problems(table, problem, classes),
         costs,
@@ -81,12 +100,12 @@ def results_from(
 
 
 def result_rows(results: ResultTable) -> list[dict[str, Any]]:
-    """A row a problem: its labels, and each column's cost, gap and time."""
+    """Return a row for each problem, with its labels and each solver's cost, gap and time."""
     unknown = [None] * len(results.problems)
     columns: dict[str, Sequence[Any]] = {
         "problem": results.problems,
-        "size_class": results.size_classes or unknown,
-        "shape": results.shapes or unknown,
+        "size_class": results.size_classes if results.size_classes else unknown,
+        "shape": results.shapes if results.shapes else unknown,
     }
     if results.measure.direction > 0:
         columns[_GOAL] = [_LARGER] * len(results.problems)
@@ -101,35 +120,52 @@ def result_rows(results: ResultTable) -> list[dict[str, Any]]:
 
 
 def row_keys(solvers: Sequence[str]) -> set[str]:
-    """The keys that a row may have beside the solvers' own names."""
-    derived = (f"{name}_{figure}" for name in solvers for figure in ("gap", "seconds"))
-    return {"problem", "size_class", "shape", _GOAL, *derived}
+    """Return the keys that a row of `result_rows` may have, other than the solvers' names."""
+    keys = {"problem", "size_class", "shape", _GOAL}
+    for name in solvers:
+        keys |= {f"{name}_gap", f"{name}_seconds"}
+    return keys
 
 
 def _key(name: str) -> str:
-    """The heading without case or separators, so that "GA time (s)" is "ga time s"."""
+    """Normalise a heading's case and separators, so that "GA time (s)" becomes "ga time s"."""
     return re.sub(r"[\s_().%\[\]-]+", " ", name.casefold()).strip()
 
 
-def _headed(keys: dict[str, str], headings: Sequence[str]) -> str | None:
-    return next((name for heading in headings for name in keys if keys[name] == heading), None)
+def _find_column(keys: dict[str, str], headings: Sequence[str]) -> str | None:
+    """Return the name of the column that matches the earliest of `headings`, if any does."""
+    for heading in headings:
+        for name, key in keys.items():
+            if key == heading:
+                return name
+    return None
+
+
+def _time_columns(keys: dict[str, str]) -> dict[str, str]:
+    """Map the key of each solver that has a column of times to that column's name."""
+    columns = {}
+    for name, key in keys.items():
+        match = _TIME.fullmatch(key)
+        if match:
+            columns[match[1]] = name
+    return columns
 
 
 def _first_column_of_labels(table: Sheet, keys: dict[str, str]) -> str | None:
-    """The first column, if it holds text or just counts the rows."""
+    """Return the first column's name, if it holds text or just numbers the rows."""
     name = table.names[0]
     if keys[name] in (*_SIZE_CLASS, *_SHAPE, *_REPEAT) or is_reference(name):
         return None
     if table.is_numeric(name):
-        counts = [[str(row + start) for row in range(len(table))] for start in (0, 1)]
-        if _labels(table, name) not in counts:
+        numbers = [str(number) for number in range(len(table) + 1)]
+        if _labels(table, name) not in (numbers[:-1], numbers[1:]):  # from 0, or from 1
             return None
     table.note(f"No column is called 'problem', so {name!r} is taken to name the problems.")
     return name
 
 
 def _labels(table: Sheet, name: str) -> list[str]:
-    """The column as text, with 3 for the 3.0 that some programs save."""
+    """Return a column as text, with "3" for the "3.0" that some programs save."""
     return [re.sub(r"^([0-9]+)\.0$", r"\1", text) for text in table.texts(name)]
 
 
@@ -144,17 +180,19 @@ def _without_summary_rows(table: Sheet, problem: str) -> Sheet:
 
 
 def _cost_columns(table: Sheet, keys: dict[str, str], asked: Sequence[str] | None) -> list[str]:
-    """The columns that can be solvers: those with a number, but for times, gaps and labels."""
+    """Return the columns that can be solvers: the numeric ones, except times, gaps and labels."""
     known = set(keys.values())
-    names, unused = [], []
+    names = []
+    unused = []
     for name, key in keys.items():
         derived = _TIME.fullmatch(key) or _GAP.fullmatch(key)
         if derived and derived[1] in known:
             continue
         spread = _SPREAD.fullmatch(key)
-        # A capital N or M is more likely a solver, among others named by letter.
-        describes = (spread and spread[1] in known) or (key if len(key) > 1 else name) in _MEASURES
-        if describes and asked is None:
+        is_spread = spread is not None and spread[1] in known
+        # A single letter keeps its case: a capital N or M is more likely to name a solver.
+        is_dimension = (key if len(key) > 1 else name) in _DIMENSIONS
+        if (is_spread or is_dimension) and asked is None:
             unused.append(name)
             continue
         column = table.columns[name]
@@ -174,26 +212,28 @@ def _size_classes(table: Sheet, name: str | None) -> tuple[str, ...] | None:
         return None
     classes = tuple(map(str, table.levels(name)))
     if _key(name) == "size" and table.is_numeric(name) and len(set(classes)) == len(classes):
-        return None  # each problem's own size, which groups nothing
+        return None  # every problem has a different size, so these are not classes
     return classes
 
 
 def _problems(
     table: Sheet, name: str | None, classes: Sequence[str] | None
 ) -> tuple[int | str, ...]:
-    """Each problem's label, which may recur only in another class."""
+    """Return each problem's label. A label may be repeated only in different size classes."""
     if name is None:
         return tuple(range(1, len(table) + 1))
     labels = _labels(table, name)
     first_rows: dict[tuple[str, str], int] = {}
-    for index, key in enumerate(zip(labels, classes or [""] * len(table), strict=True)):
-        if not key[0]:
+    for index, label in enumerate(labels):
+        if not label:
             table.refuse(name, index, "the problem has no name. Give it one, or delete the row.")
-        if (first := first_rows.setdefault(key, index)) != index:
+        size_class = classes[index] if classes else ""
+        first = first_rows.setdefault((label, size_class), index)
+        if first != index:
             table.refuse(
                 name,
                 index,
-                f"problem {key[0]!r} is also in row {table.rows[first]}. Give each problem one "
+                f"problem {label!r} is also in row {table.rows[first]}. Give each problem one "
                 "row with the mean of its runs, since repeats are not independent problems.",
             )
     whole = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", label) for label in labels)

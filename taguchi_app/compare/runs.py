@@ -1,14 +1,14 @@
 """Running solvers on common problems with the same seeds, and tabulating the results."""
 
+import itertools
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from taguchi_app.compare.statistics.conclusions import named
-from taguchi_app.compare.statistics.results import Measure, ResultTable, display_name
+from taguchi_app.compare.statistics.results import Measure, ResultTable, display_name, solver_names
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
@@ -19,29 +19,55 @@ from taguchi_app.tuning.running.interleaving import run_groups
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
 
-_SITTINGS = "sittings"  # a note in the store: which call of the command made each run
+# The name of a note in the trial store, which maps each run to the invocation that made it.
+_INVOCATIONS_NOTE = "sittings"
 
 
 @dataclass(frozen=True)
 class CommonProblem:
+    """A problem on which every solver runs.
+
+    Attributes:
+        label: Its name in the tables.
+        key: What identifies it when a run's seed is derived.
+        size_class: The group of problems with which it is also analysed separately.
+        shape: A description of its size, for the tables.
+    """
+
     label: int | str
-    key: int | str  # with the seed and the replicate, settles a run's seed
+    key: int | str
     size_class: str | None = None
     shape: str | None = None
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """A solver to run. Several may share a runner."""
+class ComparedSolver:
+    """A solver to run in a comparison.
+
+    Attributes:
+        name: Its name in the results.
+        runner: Runs and stores its trials. Several solvers may share one.
+        settings: The parameters with which it runs.
+        positions: For each common problem, its position among the runner's instances.
+        replicates: The number of runs on each problem.
+    """
 
     name: str
     runner: Runner
     settings: Settings
-    positions: Sequence[int]  # of the problems, among the instances of the runner's job
+    positions: Sequence[int]
     replicates: int
 
 
+@dataclass(frozen=True)
+class _Run:
+    problem: CommonProblem
+    solver: ComparedSolver
+    trial: Trial
+
+
 def check_size(runs: int) -> None:
+    """Raise InputError if the comparison has more runs than a study may have."""
     if runs > MOST_TRIALS:
         raise InputError(
             f"The comparison has {runs:,} runs, and the limit is {MOST_TRIALS:,}. Lower "
@@ -49,74 +75,101 @@ def check_size(runs: int) -> None:
         )
 
 
-def run_entrants(
-    entrants: Sequence[Entrant], problems: Sequence[CommonProblem], seed: int
+def run_solvers(
+    solvers: Sequence[ComparedSolver], problems: Sequence[CommonProblem], seed: int
 ) -> pd.DataFrame:
-    """Run or resume, and return a row a run, by problem, solver and replicate.
+    """Run every solver on every problem, reusing any stored runs.
 
-    `details` holds what else the target measured. `sitting` is the same for runs that one call
-    made, and None for those of a release that did not interleave them.
+    The solvers use common random numbers. Their runs on one problem with one seed form a block, and
+    are made one after another, so that they meet the same load on the machine.
+
+    Returns:
+        A row for each run, ordered by problem, solver and replicate. `details` holds the target's
+        other measurements. `invocation` identifies the call that made the run, and is None for a
+        run from a release that did not interleave the solvers.
     """
-    trials = {
-        (row, column, replicate): Trial(
-            phase=Phase.COMPARISON,
-            round=1,
-            run=1,
-            settings=entrant.settings,
-            instance=entrant.positions[row],
-            replicate=replicate,
-            seed=trial_seed(seed, Phase.COMPARISON, problem.key, replicate),
-        )
-        for row, problem in enumerate(problems)
-        for column, entrant in enumerate(entrants)
-        for replicate in range(1, 1 + entrant.replicates)
-    }
-    runs = {place: (entrants[place[1]].runner, trial) for place, trial in trials.items()}
-    by_runner: dict[Runner, list[Trial]] = {}
-    for runner, trial in runs.values():
-        by_runner.setdefault(runner, []).append(trial)
-    replicates = range(1, 1 + max(entrant.replicates for entrant in entrants))
-    cells = [(row, replicate) for row in range(len(problems)) for replicate in replicates]
-    orders = running_orders(len(entrants), len(cells), seed)
-    with entrants[0].runner.progress.phase("Comparison", len(runs)) as advance:
-        sitting = uuid.uuid4().hex[:8]
-        sittings = {
-            runner: _begin_sitting(runner, own, sitting, advance)
-            for runner, own in by_runner.items()
+    runs = _plan_runs(solvers, problems, seed)
+    trials_by_runner: dict[Runner, list[Trial]] = {}
+    for run in runs.values():
+        trials_by_runner.setdefault(run.solver.runner, []).append(run.trial)
+    with solvers[0].runner.progress.phase("Comparison", len(runs)) as advance:
+        invocation = uuid.uuid4().hex[:8]
+        invocations = {
+            runner: _load_stored_runs(runner, trials, invocation, advance)
+            for runner, trials in trials_by_runner.items()
         }
-        groups = []
-        for (row, replicate), order in zip(cells, orders, strict=True):
-            places = [(row, column, replicate) for column in order]
-            group = [runs[place] for place in places if place in runs]
-            groups.append([(runner, one) for runner, one in group if one.key not in runner.ended])
-        run_groups([group for group in groups if group], advance)
-    for runner, own in by_runner.items():
-        runner.run(own, lambda worked: None)  # all have ended, so this only gathers their warnings
+        run_groups(_remaining_blocks(runs, solvers, len(problems), seed), advance)
+    for runner, trials in trials_by_runner.items():
+        runner.run(trials, lambda worked: None)  # all have ended, so this only collects warnings
     rows = []
-    for (row, column, replicate), (runner, trial) in runs.items():
-        ended = runner.ended[trial.key]
+    for run in runs.values():
+        runner = run.solver.runner
+        ended = runner.ended[run.trial.key]
         rows.append(
             {
-                "problem": problems[row].label,
-                "solver": entrants[column].name,
-                "replicate": replicate,
-                "seed": trial.seed,
+                "problem": run.problem.label,
+                "solver": run.solver.name,
+                "replicate": run.trial.replicate,
+                "seed": run.trial.seed,
                 "status": str(ended.status),
                 "response": np.nan if ended.value is None else ended.value,
                 "seconds": ended.seconds,
                 "failure_reason": ended.reason,
                 "details": {**ended.details, "trace": ended.progress or None},
-                "sitting": sittings[runner].get(trial.key),
+                "invocation": invocations[runner].get(run.trial.key),
             }
         )
     return pd.DataFrame(rows)
 
 
-def running_orders(solvers: int, cells: int, seed: int) -> list[list[int]]:
-    """The order of the solvers in each cell, which is one problem and one replicate.
+def _plan_runs(
+    solvers: Sequence[ComparedSolver], problems: Sequence[CommonProblem], seed: int
+) -> dict[tuple[int, int, int], _Run]:
+    """Return every run, keyed by its problem's position, its solver's, and its replicate."""
+    runs = {}
+    for row, problem in enumerate(problems):
+        for column, solver in enumerate(solvers):
+            for replicate in range(1, 1 + solver.replicates):
+                trial = Trial(
+                    phase=Phase.COMPARISON,
+                    round=1,
+                    run=1,
+                    settings=solver.settings,
+                    instance=solver.positions[row],
+                    replicate=replicate,
+                    seed=trial_seed(seed, Phase.COMPARISON, problem.key, replicate),
+                )
+                runs[row, column, replicate] = _Run(problem, solver, trial)
+    return runs
 
-    The orders are the rows of random Latin squares. So every solver takes every place equally
-    often, which cancels a steady drift, and no rhythm of the machine can keep step with them.
+
+def _remaining_blocks(
+    runs: Mapping[tuple[int, int, int], _Run],
+    solvers: Sequence[ComparedSolver],
+    problems: int,
+    seed: int,
+) -> list[list[tuple[Runner, Trial]]]:
+    """Group the runs that have not ended by problem and replicate, each block in running order."""
+    replicates = range(1, 1 + max(solver.replicates for solver in solvers))
+    cells = list(itertools.product(range(problems), replicates))
+    orders = running_orders(len(solvers), len(cells), seed)
+    blocks = []
+    for (row, replicate), order in zip(cells, orders, strict=True):
+        block = []
+        for column in order:
+            run = runs.get((row, column, replicate))
+            if run and run.trial.key not in run.solver.runner.ended:
+                block.append((run.solver.runner, run.trial))
+        if block:
+            blocks.append(block)
+    return blocks
+
+
+def running_orders(solvers: int, cells: int, seed: int) -> list[list[int]]:
+    """Return the solvers' running order in each cell, which is one problem and one replicate.
+
+    The orders are the rows of random Latin squares. Each solver takes each place equally often,
+    which cancels a steady drift, and the randomness prevents any link with a periodic load.
     """
     generator = np.random.default_rng(seed)
     orders: list[list[int]] = []
@@ -126,24 +179,28 @@ def running_orders(solvers: int, cells: int, seed: int) -> list[list[int]]:
     return orders[:cells]
 
 
-def _begin_sitting(
-    runner: Runner, trials: Sequence[Trial], sitting: str, advance: Advance
+def _load_stored_runs(
+    runner: Runner, trials: Sequence[Trial], invocation: str, advance: Advance
 ) -> dict[str, str]:
-    """Read the stored runs, and note that the others belong to `sitting`. Returns all by key."""
-    sittings = runner.recall(_SITTINGS) or {}
+    """Load the stored runs, and assign the others to `invocation`.
+
+    Returns the invocation of each run, by its trial's key.
+    """
+    invocations = runner.recall(_INVOCATIONS_NOTE) or {}
     missing = runner.load_stored(trials, advance)
     if missing:
-        sittings |= {trial.key: sitting for trial in missing}
-        runner.remember(_SITTINGS, sittings)
-    return sittings
+        invocations |= {trial.key: invocation for trial in missing}
+        runner.remember(_INVOCATIONS_NOTE, invocations)
+    return invocations
 
 
-def sitting_warnings(trials: pd.DataFrame, is_time: bool) -> list[str]:
-    """Of runs that are compared with each other, but were not made side by side."""
-    by_cell = trials.groupby(["problem", "replicate"])["sitting"]
+def interleaving_warnings(trials: pd.DataFrame, is_time: bool) -> list[str]:
+    """Warn if runs that are compared with each other were made by different invocations."""
+    by_cell = trials.groupby(["problem", "replicate"])["invocation"]
     is_apart = (by_cell.nunique() != 1) | (by_cell.count() < by_cell.size())
-    # An interruption parts a few. That matters only where the result is known to be a time.
-    if not (is_apart.any() if is_time else is_apart.mean() > 0.5):
+    # An interruption splits a few blocks, which matters only if the response is a time.
+    matters = is_apart.any() if is_time else is_apart.mean() > 0.5
+    if not matters:
         return []
     affected = "the results" if is_time else "the times, and any result that depends on its speed"
     return [
@@ -154,24 +211,28 @@ def sitting_warnings(trials: pd.DataFrame, is_time: bool) -> list[str]:
     ]
 
 
-def counted(trials: pd.DataFrame, values: pd.Series, measure: Measure) -> pd.Series:
-    """`values`, with each that is missing set clearly behind all the others on its problem.
+def with_failure_penalties(trials: pd.DataFrame, values: pd.Series, measure: Measure) -> pd.Series:
+    """Replace each missing value with one that is clearly worse than all others on its problem.
 
-    A mean of the surviving runs would flatter the solver that failed. So would a study's rule, the
-    worst plus the range, since tuned solvers often agree to a fraction of a percent.
+    The penalty is the problem's worst value, moved by the larger of its own size and the problem's
+    range. Where higher is better and all values are positive, it is half the worst value.
+
+    Dropping failed runs would favour the solver that failed. A study's own penalty, the worst plus
+    the range, would be too mild, since tuned solvers often agree to a fraction of a percent.
     """
     if values.isna().all():
         raise WorkError(
             f"All {count(len(trials), 'run')} failed, so there is nothing to compare. "
-            f"{_first_failure(trials)} Mend that, and run {same_call()} again."
+            f"{_first_failure(trials)} Fix the error, and run {same_call()} again."
         )
     losses = -measure.direction * values
     by_problem = losses.groupby(trials["problem"])
     worst = by_problem.transform("max")
     margin = np.maximum(worst - by_problem.transform("min"), worst.abs())
-    margin = margin.mask(margin == 0, losses.abs().max() or 1.0)
+    largest = losses.abs().max()
+    margin = margin.mask(margin == 0, largest if largest else 1.0)
     if measure.direction > 0 and values.min() > 0:
-        margin = -worst / 2  # stays positive, and so has a logarithm
+        margin = -worst / 2  # the penalty must stay positive, to have a logarithm
     return values.fillna(-measure.direction * (worst + margin))
 
 
@@ -182,7 +243,7 @@ def tabulate(
     solvers: Sequence[str],
     measure: Measure,
 ) -> ResultTable:
-    """The mean of each solver's `values` on each problem, and of its times."""
+    """Average `values`, which has one entry for each of the `trials`, by problem and solver."""
     labels = [problem.label for problem in problems]
 
     def means(figures: pd.Series) -> pd.DataFrame:
@@ -190,52 +251,53 @@ def tabulate(
         ordered = table.unstack().reindex(index=labels, columns=trials["solver"].unique())
         return ordered.reset_index(drop=True).rename_axis(columns=None)
 
+    # The time that a run took to crash is not a solving time.
+    seconds = trials["seconds"].mask(trials["status"] == TrialStatus.FAILED)
+    size_classes = tuple(problem.size_class for problem in problems if problem.size_class)
+    shapes = tuple(problem.shape for problem in problems if problem.shape)
     return ResultTable(
         tuple(labels),
         means(values),
-        means(
-            trials["seconds"].mask(trials["status"] == TrialStatus.FAILED)
-        ),  # a crash is no quick solution
+        means(seconds),
         tuple(solvers),
-        tuple(problem.size_class for problem in problems if problem.size_class) or None,
-        tuple(problem.shape for problem in problems if problem.shape) or None,
+        size_classes if size_classes else None,
+        shapes if shapes else None,
         measure,
     )
 
 
-def failure_proviso(trials: pd.DataFrame) -> str:
-    """A sentence to go with the headline, if any run failed."""
-    failed = (
-        (trials["status"] != TrialStatus.OK)
-        .groupby(trials["solver"], sort=False)
-        .agg(["sum", "size"])
-    )
+def headline_failure_warning(trials: pd.DataFrame) -> str:
+    """Return a sentence to append to the headline if any run failed, and otherwise nothing."""
+    has_failed = trials["status"] != TrialStatus.OK
+    counts = has_failed.groupby(trials["solver"], sort=False).agg(["sum", "size"])
     shares = [
-        f"{display_name(str(name))} ({own} of {total})"
-        for name, own, total in failed.itertuples()
-        if own
+        f"{display_name(str(name))} ({failed} of {total})"
+        for name, failed, total in counts.itertuples()
+        if failed
     ]
     if not shares:
         return ""
     return f"These figures include penalties for runs that failed or timed out: {some(shares)}."
 
 
-def failure_cautions(trials: pd.DataFrame, measure: Measure) -> list[str]:
+def failure_warnings(trials: pd.DataFrame, measure: Measure) -> list[str]:
+    """Say which runs failed, and how they were counted."""
     failed = trials[trials["status"] != TrialStatus.OK]
     if failed.empty:
         return []
     usually = "half of it or less" if measure.direction > 0 else "twice it or more"
-    found = [
+    warnings = [
         f"{len(failed):,} of {len(trials):,} runs failed or timed out, among those of "
-        f"{named(failed['solver'].unique())}. Each counts as worse than the worst result of any "
+        f"{solver_names(failed['solver'].unique())}. Each counts as worse than the worst result of any "
         f"solver on its problem ({usually}, if that is positive), so the sizes of the differences "
         f"rest on that rule, and not on measurements alone. {_first_failure(failed)} trials.csv "
         "lists them all."
     ]
     solved = trials["response"].notna().groupby(trials["problem"], sort=False).any()
-    if hopeless := solved.index[~solved].tolist():
-        found.append(f"Every run on {some(hopeless)} failed, so no test includes it. Check it.")
-    return found
+    unsolved = solved.index[~solved].tolist()
+    if unsolved:
+        warnings.append(f"Every run on {some(unsolved)} failed, so no test includes it. Check it.")
+    return warnings
 
 
 def _first_failure(failed: pd.DataFrame) -> str:

@@ -10,16 +10,25 @@ from typing import Any
 
 import pandas as pd
 
-from taguchi_app.compare import comparable, contenders, contest
-from taguchi_app.compare.comparable import CommonGround, SizeClasses
+from taguchi_app.compare import comparable, tuned_studies
+from taguchi_app.compare.comparable import CommonInstances, SizeClasses
 from taguchi_app.compare.origin import Origin
 from taguchi_app.compare.result import ComparisonResult
-from taguchi_app.compare.statistics.conclusions import named
-from taguchi_app.compare.statistics.results import Measure
+from taguchi_app.compare.runs import (
+    ComparedSolver,
+    check_size,
+    failure_warnings,
+    headline_failure_warning,
+    interleaving_warnings,
+    run_solvers,
+    tabulate,
+    with_failure_penalties,
+)
+from taguchi_app.compare.statistics.results import Measure, solver_names
 from taguchi_app.compare.tuned_studies import (
-    Contender,
+    StudyToTune,
     TunedStudy,
-    fairness_cautions,
+    fairness_warnings,
     studies_document,
     studies_table,
 )
@@ -56,42 +65,54 @@ def tune_and_compare(
     size_classes: SizeClasses | None,
     in_reports: bool = False,
 ) -> ComparisonResult:
-    """`in_reports` writes where the commands do by default, in place of `options.out`."""
+    """Tune each study, run the tuned solvers on the common instances, and compare them.
+
+    Args:
+        sources: Each study's file or dict.
+        options: How to run trials, and where to write.
+        prepare: Makes a study's target ready to run.
+        replicates: The runs of each tuned solver on each instance.
+        seed: The seed from which those runs' seeds are derived.
+        trials: A tuning budget that replaces each study's own.
+        size_classes: The patterns of each class's instances.
+        in_reports: Whether to write to the commands' default folders instead of `options.out`.
+    """
     keys = {} if trials is None else {"trials": trials}
     studies = [_read(source, number, keys) for number, source in enumerate(sources, 1)]
     comparable.check_names(studies)
     comparable.check_goals(studies)
-    ground = comparable.common_ground(studies, size_classes)
-    contest.check_size(len(studies) * len(ground.problems) * replicates)
+    common = comparable.common_instances(studies, size_classes)
+    check_size(len(studies) * len(common.problems) * replicates)
     plans = [StudyPlan(study, prepare(study)) for study in studies]
     measure = comparable.common_measure(plans)
     if in_reports:
-        options = replace(options, out=contenders.default_folder(studies))
-    field = [
-        contenders.place(source, plan, keys, options, shared=in_reports)
+        options = replace(options, out=tuned_studies.default_folder(studies))
+    located = [
+        tuned_studies.locate_study(source, plan, keys, options, shared=in_reports)
         for source, plan in zip(sources, plans, strict=True)
     ]
-    _check_before_any_trial(field, options)
+    _check_before_any_trial(located, options)
     with ExitStack() as stack:
-        if options.out:  # ours until the report is written; the runs have stores of their own
+        if options.out:
+            # This only locks the folder. The runs are stored in its subfolders.
             stack.enter_context(
                 open_folder(options.out, Identity(), fresh=options.fresh, reuse=False)
             )
-        tuned = [contender.tune(options) for contender in field]
-        runs, warnings = _run_tuned(field, tuned, ground, options, replicates, seed)
-        apart = contest.sitting_warnings(runs, any(map(_reports_time, studies)))
-        runs = runs.drop(columns="sitting")
-        values = _counted(runs, studies, measure)
+        tuned = [to_tune.tune(options) for to_tune in located]
+        runs, warnings = _run_tuned(located, tuned, common, options, replicates, seed)
+        not_interleaved = interleaving_warnings(runs, any(map(_reports_time, studies)))
+        runs = runs.drop(columns="invocation")
+        values = _counted_values(runs, studies, measure)
         runs["counted_as"] = values.where(runs["response"].isna())
         names = [study.name for study in studies]
-        results = contest.tabulate(runs, values, ground.problems, names, measure)
+        results = tabulate(runs, values, common.problems, names, measure)
         flags = {"replicates": replicates, "seed": seed, "trials": trials}
         command = _command(sources, size_classes, flags)
-        # An earlier `run` may have had options of its own.
-        earlier = [one.command for one in field if one.has_own_options]
-        noticed = [*ground.cautions, *warnings, *apart]
-        origin = _origin(tuned, runs, noticed, measure, replicates, "\n".join([*earlier, command]))
-        if not apart:
+        # To repeat the comparison, any earlier `run` with options of its own must come first.
+        earlier = [to_tune.command for to_tune in located if to_tune.has_own_options]
+        warnings = [*common.warnings, *warnings, *not_interleaved]
+        origin = _origin(tuned, runs, warnings, measure, replicates, "\n".join([*earlier, command]))
+        if not not_interleaved:
             origin = replace(origin, method=f"{origin.method} {_INTERLEAVED}")
         results = replace(results, optimum_by_name=False)
         return compare_results(results, origin, options.out, trials=runs)
@@ -99,7 +120,7 @@ def tune_and_compare(
 
 def _read(source: StudySource, number: int, keys: Mapping[str, Any]) -> Study:
     if not isinstance(source, Mapping):
-        return read_study(source, keys)  # whose errors name the file
+        return read_study(source, keys)  # its errors already name the file
     if not source.get("name"):
         raise InputError(f'Study {number} has no name for its results. Give its dict a "name".')
     try:
@@ -108,86 +129,84 @@ def _read(source: StudySource, number: int, keys: Mapping[str, Any]) -> Study:
         raise InputError(f"The study {source['name']!r}: {error}") from None
 
 
-def _check_before_any_trial(field: Sequence[Contender], options: RunOptions) -> None:
-    """So that a fault in the last study does not show only after hours of tuning the others."""
+def _check_before_any_trial(located: Sequence[StudyToTune], options: RunOptions) -> None:
+    """Check every study now, so that a fault in the last does not appear after hours of tuning."""
     if options.out:
         check_comparison_folder(options.out, runs=True)
-    for contender in field:
-        name = contender.plan.study.name
-        if (
-            options.out
-            and options.out.resolve() == (REPORTS / folder_name(contender.plan.study)).resolve()
-        ):
+    for to_tune in located:
+        name = to_tune.plan.study.name
+        run_folder = REPORTS / folder_name(to_tune.plan.study)
+        if options.out and options.out.resolve() == run_folder.resolve():
             raise InputError(
                 f"{options.out} is where the study {name!r} is tuned. Give {option('out')} another "
                 "folder."
             )
-        if contender.folder:
-            check_outputs(contender.folder)
-        if not contender.is_begun:
+        if to_tune.folder:
+            check_outputs(to_tune.folder)
+        if not to_tune.is_begun:
             try:
-                check_target(contender.plan.job, options)
+                check_target(to_tune.plan.job, options)
             except InputError as error:
                 raise InputError(f"The study {name!r}: {error}") from None
 
 
 def _run_tuned(
-    field: Sequence[Contender],
+    located: Sequence[StudyToTune],
     tuned: Sequence[TunedStudy],
-    ground: CommonGround,
+    common: CommonInstances,
     options: RunOptions,
     replicates: int,
     seed: int,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each compared run, solver by solver, and the warnings about those runs."""
-    # Made now, so that the runs are stored under the code and the instances that they meet.
-    plans = [StudyPlan(one.plan.study, one.plan.prepared) for one in field]
-    warnings = [
-        warning
-        for contender, one in zip(field, tuned, strict=True)
-        for warning in contender.changes_since(one)
-    ]
+    """Run the tuned solvers. Returns a row for each run, ordered by solver, and any warnings."""
+    # New plans, so that the runs are stored under the code and instances as they are at this point.
+    plans = [StudyPlan(to_tune.plan.study, to_tune.plan.prepared) for to_tune in located]
+    warnings = []
+    for to_tune, result in zip(located, tuned, strict=True):
+        warnings += to_tune.change_warnings(result)
     names = [plan.study.name for plan in plans]
     _log.info("Running the tuned %s, interleaved:", listing(names))
     if any(plan.prepared.shared_result for plan in plans) and not options.scheduler:
-        # One study's runs cannot overlap, and all the solvers should meet the same load.
+        # One study's runs share a result file and cannot overlap. The others then run singly too,
+        # so that all solvers meet the same load.
         options = replace(options, jobs=1)
     with ExitStack() as stack:
-        entrants = []
-        for plan, one, positions in zip(plans, tuned, ground.positions, strict=True):
+        solvers = []
+        for plan, result, positions in zip(plans, tuned, common.positions, strict=True):
             runner = stack.enter_context(plan.runner(_own_store(plan, options)))
-            entrants.append(
-                contest.Entrant(plan.study.name, runner, one.params, positions, replicates)
+            solvers.append(
+                ComparedSolver(plan.study.name, runner, result.params, positions, replicates)
             )
-        runs = contest.run_entrants(entrants, ground.problems, seed)
-        for entrant in entrants:
-            entrant.runner.background.close()  # which takes a last look at the inputs
-            warnings += [f"{entrant.name}: {text}" for text in entrant.runner.cautions]
+        runs = run_solvers(solvers, common.problems, seed)
+        for solver in solvers:
+            solver.runner.background.close()  # this checks the inputs for changes once more
+            warnings += [f"{solver.name}: {text}" for text in solver.runner.cautions]
     by_solver = pd.concat([runs[runs["solver"] == name] for name in names], ignore_index=True)
     return by_solver.drop(columns="details"), warnings
 
 
 def _reports_time(study: Study) -> bool:
-    """Whether the study says so, or its name for the response does."""
+    """Return whether the response is a time, going by the study's keys or the response's name."""
     keys = study.target_keys
     name = keys.metric or keys.json_key or keys.regex or ""
     return keys.result == "time" or bool(study.timeout_penalty or _TIME_WORDS.search(name))
 
 
 def _own_store(plan: StudyPlan, options: RunOptions) -> RunOptions:
-    """Each study keeps its runs apart, so that changing one leaves those of the others valid."""
+    """Give a study its own store of runs, so that a change to it leaves the others' runs valid."""
     if options.out is None:
         return options
     out = options.out / "runs" / folder_name(plan.study)
-    # The study itself has just been accepted as it is now.
+    # The tuning has accepted the study in its current form, so stale runs are simply set aside.
     stale = not options.reuse and plan.is_stale(out)
     return replace(options, out=out, fresh=options.fresh or stale)
 
 
-def _counted(runs: pd.DataFrame, studies: Sequence[Study], measure: Measure) -> pd.Series:
+def _counted_values(runs: pd.DataFrame, studies: Sequence[Study], measure: Measure) -> pd.Series:
+    """Return the value that each run counts as, with penalties for the runs that failed."""
     measured = pd.Series(studies[0].goal.measured(runs["response"].to_numpy(dtype=float)))
-    values = contest.counted(runs, measured, measure)
-    # A run that never finished took longer than it was allowed, however quick the others were.
+    values = with_failure_penalties(runs, measured, measure)
+    # A run that never finished counts as at least its study's own penalty, however fast the rest.
     least = runs["solver"].map({study.name: study.failure_penalty for study in studies})
     return values.mask(measured.isna() & (values < least.astype(float)), least).astype(float)
 
@@ -195,38 +214,38 @@ def _counted(runs: pd.DataFrame, studies: Sequence[Study], measure: Measure) -> 
 def _command(
     sources: Sequence[StudySource], size_classes: SizeClasses | None, flags: Mapping[str, Any]
 ) -> str:
-    """How to repeat the comparison: in a shell, unless some study has no file."""
+    """Return the command that repeats the comparison, or a Python call if a study has no file."""
     files = [os.fspath(source) for source in sources if not isinstance(source, Mapping)]
     if len(files) == len(sources):
         return own_command(["compare", *files, *_class_flags(size_classes)], flags)
-    keys = {**flags, "size_classes": size_classes or None}
+    keys = {**flags, "size_classes": size_classes if size_classes else None}
     options = "".join(f", {key}={value!r}" for key, value in keys.items() if value is not None)
     return f"compare_studies(studies{options})"
 
 
 def _class_flags(size_classes: SizeClasses | None) -> list[str]:
-    return [
-        word
-        for name, patterns in (size_classes or {}).items()
-        for pattern in patterns
-        for word in ("--size-class", f"{name}={pattern}")
-    ]
+    words = []
+    for name, patterns in (size_classes or {}).items():
+        for pattern in patterns:
+            words += ["--size-class", f"{name}={pattern}"]
+    return words
 
 
 def _origin(
     tuned: Sequence[TunedStudy],
     runs: pd.DataFrame,
-    noticed: Sequence[str],
+    warnings: Sequence[str],
     measure: Measure,
     replicates: int,
     command: str,
 ) -> Origin:
-    each, goal = count(replicates, "run"), tuned[0].study.goal
+    each = count(replicates, "run")
+    goal = tuned[0].study.goal
     method = (
-        f"{named(one.study.name for one in tuned)} were each tuned by a study of their "
+        f"{solver_names(result.study.name for result in tuned)} were each tuned by a study of their "
         f"own. The tuned solvers then each made {each} on each of "
         f"{count(runs['problem'].nunique(), 'problem')} that no study was tuned on, with the same "
-        "seeds, drawn apart from those of the tuning and its validation. A solver's result on a "
+        "seeds, drawn not_interleaved from those of the tuning and its validation. A solver's result on a "
         f"problem is its mean {measure.noun} ({goal.phrase})."
     )
     return Origin(
@@ -234,11 +253,11 @@ def _origin(
         method,
         command,
         [
-            *contest.failure_cautions(runs, measure),
-            *fairness_cautions(tuned),
-            *noticed,
+            *failure_warnings(runs, measure),
+            *fairness_warnings(tuned),
+            *warnings,
         ],
         tables=[studies_table(tuned)],
-        proviso=contest.failure_proviso(runs),
+        headline_warning=headline_failure_warning(runs),
         fields={"studies": studies_document(tuned)},
     )

@@ -1,8 +1,7 @@
 """Tuning the studies of a comparison, and reporting whether they were tuned alike."""
 
-from __future__ import annotations
-
 import hashlib
+import itertools
 import json
 import logging
 import shlex
@@ -21,6 +20,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.params import PARAMS_FILE, validation_warning
+from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import some
 from taguchi_app.reporting.document import Column, Table
 from taguchi_app.tuning.identity import input_files, study_identity
@@ -30,7 +30,7 @@ from taguchi_app.tuning.running.folder import stored_changes
 from taguchi_app.tuning.running.identity import Identity, changes
 from taguchi_app.tuning.running.lock import locked
 from taguchi_app.tuning.running.runner import Runner, RunOptions
-from taguchi_app.tuning.running.trial import STORE_FILE, VALIDATION
+from taguchi_app.tuning.running.trial import STORE_FILE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
 from taguchi_app.tuning.study_runs import REPORTS, folder_name, run_command
@@ -38,44 +38,90 @@ from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
 _LONGEST_FOLDER = 60
-_NO_TIME = 1e-9  # as a time limit, since 0 would mean that there is none
+_NO_TIME = 1e-9  # a time limit that has already passed; 0 would mean no limit
+# Budgets count as unequal beyond this ratio. Equal ones can differ by a few confirmation trials.
+_UNEQUAL_BUDGETS = 1.1
 
 
 @dataclass(frozen=True)
-class Contender:
+class TunedStudy:
+    """A study whose tuning has ended.
+
+    Attributes:
+        study: The study as it was read.
+        params: The chosen settings.
+        provenance: How they were found, as in params.json.
+        identity: The study, its code and its instances at the start of the tuning.
+    """
+
+    study: Study
+    params: Settings
+    provenance: Mapping[str, Any]
+    identity: Identity
+
+    @property
+    def trials(self) -> int:
+        """The number of trials spent on tuning, without the validation."""
+        counts = self.provenance["trials"]
+        return sum(counts[phase] for phase in counts if phase != Phase.VALIDATION)
+
+    @property
+    def verdict(self) -> str | None:
+        """The verdict of the validation, if there was result."""
+        validation = self.provenance["validation"]
+        return validation.get("verdict") if validation else None
+
+
+@dataclass(frozen=True)
+class StudyToTune:
+    """A study of a comparison, and where it is tuned.
+
+    Attributes:
+        plan: The study, ready to run.
+        command: The equivalent `run` command, for the study's own report.
+        folder: Its output folder, or None if nothing is stored.
+        has_own_options: Whether it keeps options from an earlier `run` that the comparison lacks.
+    """
+
     plan: StudyPlan
-    command: str  # of `run`, for the study's own report
+    command: str
     folder: Path | None
-    has_own_options: bool = False  # from an earlier `run`, beyond the comparison's
+    has_own_options: bool = False
 
     @property
     def is_begun(self) -> bool:
+        """Whether the folder holds a trial store."""
         return self.folder is not None and (self.folder / STORE_FILE).is_file()
 
     @property
     def is_stale(self) -> bool:
+        """Whether the study has changed since the folder's trials were stored."""
         return self.folder is not None and self.plan.is_stale(self.folder)
 
     def stored_provenance(self) -> dict[str, Any]:
+        """Return the provenance in the folder's params.json, or nothing if it is unreadable."""
+        if self.folder is None:
+            return {}
         try:
-            text = self.folder and (self.folder / PARAMS_FILE).read_text(encoding="utf-8")
-            return dict(json.loads(text or "")["provenance"])
+            text = (self.folder / PARAMS_FILE).read_text(encoding="utf-8")
+            return dict(json.loads(text)["provenance"])
         except (OSError, ValueError, KeyError, TypeError):
             return {}
 
     def tune(self, options: RunOptions) -> TunedStudy:
-        """A finished study replays from its store. `fresh` spares one that has not changed."""
-        study, identity = self.plan.study, self._identity_now()
+        """Run or resume the study. `options.fresh` restarts it only if it has changed."""
+        study = self.plan.study
+        identity = self._identity_now()
         place = f", in {self.folder}" if self.folder else ""
         _log.info("Study %s%s:", study.name, place)
-        # A plan's time limit counts from when it is made.
+        # A new plan, because a time limit counts from the plan's creation.
         plan = StudyPlan(study, self.plan.prepared)
         is_stale = self.folder is not None and plan.is_stale(self.folder)
         was_cut_short = self.is_begun and self.stored_provenance().get("cut_short")
         if was_cut_short and (options.reuse or not is_stale):
             record = self._from_stored_trials(options.reuse)
         else:
-            progress = copy(options.progress)  # the study leaves its best so far there
+            progress = copy(options.progress)  # the study stores its incumbent in it
             fresh = options.fresh and is_stale
             options = replace(options, out=self.folder, fresh=fresh, progress=progress)
             try:
@@ -84,8 +130,8 @@ class Contender:
                 raise WorkError(f"The study {study.name!r} could not be tuned. {error}") from None
         return TunedStudy(study, record.params, provenance(record), identity)
 
-    def changes_since(self, tuned: TunedStudy) -> list[str]:
-        """A warning, if the study's code or inputs are no longer those that it was tuned on."""
+    def change_warnings(self, tuned: TunedStudy) -> list[str]:
+        """Warn if the study's code or inputs have changed since its tuning began."""
         changed = changes(json.loads(tuned.identity.to_json()), self._identity_now())
         if self.folder:
             # Only the store knows which of the other files that a command names are inputs.
@@ -96,14 +142,14 @@ class Contender:
         return [
             f"{tuned.study.name}: {some(dict.fromkeys(changed))} changed after its tuning began, "
             "so its settings may not suit what was compared. Undo the change and compare again, "
-            f"which repeats the affected runs, or add {option('fresh', True)} to tune it anew."
+            f"which repeats the affected runs, or add {option('fresh', True)} to tune it unstored."
         ]
 
     def _identity_now(self) -> Identity:
         return study_identity(self.plan.study, self.plan.prepared, self.plan.search)
 
     def _from_stored_trials(self, reuse: bool) -> StudyRecord:
-        """What today's study picks without any more time. Its folder is left as it is."""
+        """Choose settings from a copy of the stored trials, without running any more."""
         assert self.folder is not None
         _log.info("Its time limit ended it, so it only picks again, from a copy of its trials.")
         ended = f"The time limit ended the study {self.plan.study.name!r}"
@@ -135,6 +181,7 @@ class _Replay(StudyPlan):
 
 
 def default_folder(studies: Sequence[Study]) -> Path:
+    """Return the default output folder of a comparison, which is named after its studies."""
     name = "-".join(["compare", *sorted(map(folder_name, studies))])
     if len(name) > _LONGEST_FOLDER:
         digest = hashlib.sha256(name.encode()).hexdigest()[:8]
@@ -142,104 +189,108 @@ def default_folder(studies: Sequence[Study]) -> Path:
     return REPORTS / name
 
 
-def place(
+def locate_study(
     source: StudySource, plan: StudyPlan, keys: Mapping[str, Any], options: RunOptions, shared: bool
-) -> Contender:
-    """`shared` tunes where `run` does. Otherwise that folder serves only if it has this study."""
-    anew = Contender(plan, run_command(source, keys), None)
+) -> StudyToTune:
+    """Decide in which folder a study is tuned, reusing an earlier `run` of it where possible.
+
+    Args:
+        source: The study's file or dict.
+        plan: The study, ready to run.
+        keys: The study keys that the comparison overrides.
+        options: The comparison's options.
+        shared: Whether to tune in reports/NAME, as `run` does. Otherwise the study is tuned inside
+            the comparison's folder, unless reports/NAME already holds it.
+    """
+    unstored = StudyToTune(plan, run_command(source, keys), None)
     if options.out is None:
-        return anew
+        return unstored
     name = folder_name(plan.study)
-    usual, own = REPORTS / name, options.out / "studies" / name
-    home = replace(anew, folder=usual if shared else own)
-    if not shared and home.is_begun:
-        return home
-    earlier = _as_it_ran(replace(anew, folder=usual), source, keys)
+    run_folder = REPORTS / name
+    default = replace(unstored, folder=run_folder if shared else options.out / "studies" / name)
+    if not shared and default.is_begun:
+        return default
+    earlier = _with_earlier_options(replace(unstored, folder=run_folder), source, keys)
     kept_if_stale = options.reuse or (shared and not options.fresh)
-    return earlier if earlier.is_begun and (kept_if_stale or not earlier.is_stale) else home
+    return earlier if earlier.is_begun and (kept_if_stale or not earlier.is_stale) else default
 
 
-def _as_it_ran(contender: Contender, source: StudySource, keys: Mapping[str, Any]) -> Contender:
-    """With the options of the `run` that tuned it, such as a larger number of trials."""
-    if isinstance(source, Mapping):  # which no command can have run
-        return contender
+def _with_earlier_options(
+    to_tune: StudyToTune, source: StudySource, keys: Mapping[str, Any]
+) -> StudyToTune:
+    """Add the options of the `run` command that tuned the study, such as more trials."""
+    if isinstance(source, Mapping):  # a command cannot run a dict
+        return to_tune
     try:
-        command = str(contender.stored_provenance()["command"])
+        command = str(to_tune.stored_provenance()["command"])
         earlier = _study_keys(shlex.split(command))
     except (KeyError, ValueError):
-        return contender
+        return to_tune
     merged = earlier | dict(keys)
-    plan = StudyPlan(read_study(source, merged), contender.plan.prepared)
-    command = command if merged == earlier else run_command(source, merged)
-    return Contender(plan, command, contender.folder, merged != keys)
+    plan = StudyPlan(read_study(source, merged), to_tune.plan.prepared)
+    if merged != earlier:
+        command = run_command(source, merged)
+    return StudyToTune(plan, command, to_tune.folder, has_own_options=merged != keys)
 
 
 def _study_keys(words: Sequence[str]) -> dict[str, Any]:
-    known, found = {field.name for field in fields(Study)}, {}
-    for word, following in zip(words, [*words[1:], "--"], strict=True):
-        if word.startswith("--") and (key := word[2:].replace("-", "_")) in known:
+    """Parse the options of a `run` command line that set keys of the study."""
+    known = {field.name for field in fields(Study)}
+    keys: dict[str, Any] = {}
+    for word, following in itertools.pairwise([*words, "--"]):
+        key = word.removeprefix("--").replace("-", "_")
+        if not word.startswith("--") or key not in known:
+            continue
+        if following.startswith("--"):  # a flag without a value
+            keys[key] = True
+        else:
             with suppress(ValueError):
-                found[key] = following.startswith("--") or json.loads(following)
-    return found
-
-
-# Equal studies can differ by a few confirmation trials.
-_UNEQUAL_BUDGETS = 1.1
-
-
-@dataclass(frozen=True)
-class TunedStudy:
-    study: Study
-    params: Settings
-    provenance: Mapping[str, Any]  # as in params.json
-    identity: Identity  # of the study, its code and its instances, as its tuning began
-
-    @property
-    def trials(self) -> int:
-        counts = self.provenance["trials"]
-        return sum(counts[phase] for phase in counts if phase != VALIDATION)
-
-    @property
-    def verdict(self) -> str | None:
-        return (self.provenance["validation"] or {}).get("verdict")
+                keys[key] = json.loads(following)
+    return keys
 
 
 def studies_document(tuned: Sequence[TunedStudy]) -> dict[str, Any]:
+    """Describe each study's tuning, for the key "studies" of compare.json."""
     return {
-        one.study.name: {
-            "target": one.provenance["target"],
-            "params": dict(one.params),
-            "method": one.provenance["method"],
-            "tuning_trials": one.trials,
-            "validation": one.verdict,
+        result.study.name: {
+            "target": result.provenance["target"],
+            "params": dict(result.params),
+            "method": result.provenance["method"],
+            "tuning_trials": result.trials,
+            "validation": result.verdict,
         }
-        for one in tuned
+        for result in tuned
     }
 
 
 def studies_table(tuned: Sequence[TunedStudy]) -> Table:
+    """Tabulate each study's tuned settings, method, budget and validation."""
     titles = ("Solver", "Tuned parameters", "Method", "Tuning trials", "Validation")
     rows = [
         (
-            display_name(one.study.name),
-            wording.settings(one.params),
-            one.provenance["method"],
-            one.trials,
-            one.verdict or "none",
+            display_name(result.study.name),
+            wording.settings(result.params),
+            result.provenance["method"],
+            result.trials,
+            result.verdict if result.verdict else "none",
         )
-        for one in tuned
+        for result in tuned
     ]
-    note = " ".join(f"{display_name(one.study.name)}: {one.provenance['target']}." for one in tuned)
+    note = " ".join(
+        f"{display_name(result.study.name)}: {result.provenance['target']}." for result in tuned
+    )
     columns = list(map(Column, titles))
     return Table("studies", "The solvers, as they were tuned", columns, rows, note)
 
 
-def fairness_cautions(tuned: Sequence[TunedStudy]) -> Iterator[str]:
+def fairness_warnings(tuned: Sequence[TunedStudy]) -> Iterator[str]:
+    """Warn of unequal budgets, limits or measurements, and of tuning that fell short."""
+
     def each(values: Sequence[object]) -> str:
         pairs = zip(tuned, values, strict=True)
-        return wording.some(f"{value} for {one.study.name!r}" for one, value in pairs)
+        return wording.some(f"{value} for {result.study.name!r}" for result, value in pairs)
 
-    spent = [one.trials for one in tuned]
+    spent = [result.trials for result in tuned]
     if max(spent) > _UNEQUAL_BUDGETS * min(spent):
         yield (
             f"The studies had unequal tuning budgets, in trials: {each(spent)}. A difference may "
@@ -247,26 +298,26 @@ def fairness_cautions(tuned: Sequence[TunedStudy]) -> Iterator[str]:
             "the same."
         )
     for key, unit in (("timeout", "s"), ("memory_limit", "MB")):
-        limits = [getattr(one.study, key) for one in tuned]
+        limits = [getattr(result.study, key) for result in tuned]
         if len(set(limits)) > 1:
             shown = [f"{limit:g} {unit}" if limit else "none" for limit in limits]
             yield f"The solvers ran with unequal values of `{key}`: {each(shown)}."
-    built_in = all(one.study.target_kind == "solver" for one in tuned)
+    built_in = all(result.study.target_kind == "solver" for result in tuned)
     for key in ("budget", "stop", "json_key", "metric"):
-        values = [getattr(one.study.target_keys, key) for one in tuned]
+        values = [getattr(result.study.target_keys, key) for result in tuned]
         if len(set(values)) > 1 and (built_in or None not in values):
             shown = ["the default" if value is None else repr(value) for value in values]
             yield f"The studies differ in `{key}`: {each(shown)}. Check that they measure alike."
-    for one in tuned:
-        if one.provenance.get("cut_short"):
+    for result in tuned:
+        if result.provenance.get("cut_short"):
             yield (
-                f"The tuning of {one.study.name!r} was ended by its time limit, which may "
-                f"understate the solver. `{one.provenance['command']}` goes on with it."
+                f"The tuning of {result.study.name!r} was ended by its time limit, which may "
+                f"understate the solver. `{result.provenance['command']}` goes on with it."
             )
-        if validation_warning(one.provenance["validation"]):
-            fault = "did worse" if one.verdict == "worse" else "failed more often"
+        if validation_warning(result.provenance["validation"]):
+            fault = "did worse" if result.verdict == "worse" else "failed more often"
             yield (
-                f"The tuned settings of {one.study.name!r} lost their validation: they {fault} "
+                f"The tuned settings of {result.study.name!r} lost their validation: they {fault} "
                 "than its baseline. They are compared all the same, which may understate the "
                 "solver."
             )

@@ -49,7 +49,7 @@ def test_headings_as_people_write_them(read):
     assert results.classes == ("small",)
     assert results.costs.to_dict("list") == {"Tabu": [1.5, 2.5, 4], "SA": [2.5, 3.5, 5]}
     assert results.seconds.to_dict("list") == {"Tabu": [3, 4, 5]}
-    assert all(word in " ".join(origin.cautions) for word in ("'Notes'", "'Average'"))
+    assert all(word in " ".join(origin.warnings) for word in ("'Notes'", "'Average'"))
 
 
 def test_columns_that_describe_a_problem_or_a_solver_are_no_solvers(read):
@@ -57,7 +57,7 @@ def test_columns_that_describe_a_problem_or_a_solver_are_no_solvers(read):
     results, origin = read(text)
     assert (results.solvers, results.references, results.classes) == (("a", "b"), ("BKS",), (None,))
     assert results.seconds.to_dict("list") == {"a": [2, 3]}
-    assert "Left out 'n' and 'a_std'" in origin.cautions[0]
+    assert "Left out 'n' and 'a_std'" in origin.warnings[0]
     assert read(text, ["a", "n"])[0].solvers == ("a", "n")
 
 

@@ -36,7 +36,7 @@ def test_pairing_finds_what_the_one_way_anovas_miss(published):
     cases = published.side_by_side
     assert [anova.table for anova, _ in cases if anova.p < 0.05] == [11]
     assert [anova.table for anova, pair in cases if pair.t_p < 0.001] == [7, 8, 9, 10, 11, 12]
-    assert [pair.cheaper for _, pair in cases] == [None] * 3 + ["hs", "vdo", "vdo"] * 2
+    assert [pair.winner for _, pair in cases] == [None] * 3 + ["hs", "vdo", "vdo"] * 2
 
 
 def test_gaps_to_the_optimum(published):

@@ -115,7 +115,7 @@ def test_rounding_noise_is_not_a_win():
     costs = drawn(20, 1)[:, 0]
     overall = compared(a=costs, b=costs * (1 + 1e-15)).overall
     (pair,) = overall.pairs
-    assert (pair.ties, pair.wilcoxon_p, pair.cheaper) == (20, 1, None)
+    assert (pair.ties, pair.wilcoxon_p, pair.winner) == (20, 1, None)
     assert np.isnan([pair.t, overall.blocked.f, overall.friedman.p]).all()
 
 

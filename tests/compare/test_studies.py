@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, WorkError, compare_studies, load_params
-from taguchi_app.compare import contest, workflow
+from taguchi_app.compare import runs, workflow
 from taguchi_app.core.files import shipped
 from taguchi_app.tuning.pace import Pace
 from taguchi_app.tuning.running import runner
@@ -22,7 +22,7 @@ from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 
 HELD_OUT = list(range(10, 18))
-LUCK = "(1 + seed % 100 / 1e4)"
+SEED_NOISE = "(1 + seed % 100 / 1e4)"
 
 
 @pytest.fixture
@@ -87,7 +87,10 @@ def figures(document):
 
 
 def test_the_tuned_targets_meet_the_same_fresh_seeds(calls, cli):
-    a, b = study("a", f"x * instance * {LUCK}"), study("b", f"(5 - x) * instance * {LUCK}")
+    a, b = (
+        study("a", f"x * instance * {SEED_NOISE}"),
+        study("b", f"(5 - x) * instance * {SEED_NOISE}"),
+    )
     document = compared(cli, a, b, "--replicates", 3)
     assert [document["studies"][name]["params"] for name in "ab"] == [{"x": 1}, {"x": 3}]
     trials = pd.read_csv("reports/compare-a-b/trials.csv")
@@ -126,7 +129,7 @@ def test_the_comparisons_progress_says_nothing_of_the_last_study(calls, cli):
 
 
 def test_it_resumes_and_only_adds_what_is_missing(calls, cli, monkeypatch):
-    a, b = study("a", f"x * instance * {LUCK}"), study("b")
+    a, b = study("a", f"x * instance * {SEED_NOISE}"), study("b")
     whole = compared(cli, a, b, "--out", "whole")
     total = len(calls)
     calls.clear()
@@ -366,7 +369,7 @@ def test_the_shipped_example(no_report, cli, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("solvers", [2, 3, 5])
 def test_each_solver_takes_each_place_equally_often_in_no_fixed_pattern(solvers):
-    orders = np.array(contest.running_orders(solvers, 12 * solvers, seed=1))
+    orders = np.array(runs.running_orders(solvers, 12 * solvers, seed=1))
     assert (np.sort(orders) == range(solvers)).all()
     assert all(set(np.bincount(place)) == {12} for place in orders.T)
     assert len(np.unique(orders[::solvers], axis=0)) > 1
@@ -407,7 +410,7 @@ def f(x, instance, seed):
 
 
 @pytest.mark.parametrize(("metric", "after_interruption"), [("seconds", 1), ("cost", 0)])
-def test_runs_from_different_sittings_are_pointed_out(metric, after_interruption, calls, cli):
+def test_runs_from_different_invocations_are_pointed_out(metric, after_interruption, calls, cli):
     def parted(*options):
         warnings = compared(cli, "a.toml", "b.toml", *options)["warnings"]
         return sum(int(text.split()[1]) for text in warnings if "side by side" in text)

@@ -1,15 +1,14 @@
-"""The figures of a comparison of solvers."""
+"""The figures of a comparison. Matplotlib and seaborn are imported only to draw."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator
 
 from taguchi_app.compare.origin import Curve
 from taguchi_app.compare.report.tables import (
@@ -25,27 +24,32 @@ from taguchi_app.compare.statistics.results import Measure, ResultTable, display
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.style import BLUE, GREY, log_scale, series, wrap
 
-# The paper's numbers: Table 4 goes with Figure 11, and Figure 20 follows the nine box plots.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
+
+# The paper's numbering: Table 4 goes with Figure 11, and Figure 20 follows the nine box plots.
 _FIGURE_AFTER_TABLE = 7
 _PAPER_TABLES = 9
 _MOST_PANELS = 12
 _MOST_INTERVALS = 45
 _MOST_LABELS = 30
-# More would blot the picture, and swell its SVG.
+# With more problems than this, lines are left out and points are rasterized.
 _MOST_POINTS = 300
 _NO_GAP = 1e-6
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.12g}")
 
 
 def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
-    results, pair = comparison.results, (anova.first, anova.second)
+    """Plot the costs behind a one-way ANOVA, as the paper's Figures 11 to 19 do."""
+    results = comparison.results
+    pair = (anova.first, anova.second)
     costs = results.common_costs(pair, anova.size_class)
     joined = len(costs) <= _MOST_POINTS
 
     def draw(canvas: Canvas) -> None:
         axes = canvas.subplots()
         unit, label = _cost_unit(costs, results.measure)
-        _boxes(axes, results, dict(zip(pair, costs.T / unit, strict=True)), vertical=True)
+        _boxes(axes, results, pd.DataFrame(costs / unit, columns=pair), vertical=True)
         if joined:
             axes.plot([0, 1], costs.T / unit, color=GREY, linewidth=0.4, alpha=0.5, zorder=1)
         axes.set_ylabel(label)
@@ -68,6 +72,7 @@ def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
 
 
 def overview(comparison: Comparison) -> Figure:
+    """Plot each solver's cost and gap on each problem, as the paper's Figure 20 does."""
     results = comparison.results
 
     def draw(canvas: Canvas) -> None:
@@ -98,16 +103,15 @@ def overview(comparison: Comparison) -> Figure:
 
 
 def gap_boxes(comparison: Comparison) -> Figure:
+    """Plot the distribution of each solver's gaps, in a panel for each size class."""
     results = comparison.results
     classes = results.classes if len(results.classes) <= _MOST_PANELS else (None,)
-    names = [n for n in results.costs if n in results.solvers or n != results.optimum]
+    names = [name for name in results.costs if name in results.solvers or name != results.optimum]
     gaps = results.gaps()
 
     def draw(canvas: Canvas) -> None:
         for axes, size_class in zip(_panels(canvas, classes), classes, strict=True):
-            chosen = gaps[results.rows_of(size_class)]
-            samples = {name: chosen[name].dropna().to_numpy() for name in names}
-            _boxes(axes, results, samples, vertical=False)
+            _boxes(axes, results, gaps.loc[results.rows_of(size_class), names], vertical=False)
             axes.set_xlabel(_gap_label(results))
 
     caption = "The gaps, a point a problem."
@@ -125,11 +129,14 @@ def gap_boxes(comparison: Comparison) -> Figure:
 
 
 def differences(comparison: Comparison) -> list[Figure]:
-    """The figure, unless there are too many pairs to read."""
-    groups, measure = comparison.groups, comparison.results.measure
-    if sum(len(group.pairs) for group in groups) > _MOST_INTERVALS:
-        groups = groups[:1]
-    rows = [(group, pair) for group in groups for pair in group.pairs if pair.problems]
+    """Plot each pair's difference with its interval. With too many pairs, there is no figure."""
+    measure = comparison.results.measure
+    groups = comparison.groups
+    if len(comparison.all_pairs) > _MOST_INTERVALS:
+        groups = (comparison.overall,)
+    rows = []
+    for group in groups:
+        rows += [(group, pair) for pair in group.pairs if pair.problems]
     if not 0 < len(rows) <= _MOST_INTERVALS:
         return []
     labels = [_pair_label(group.size_class, pair.first, pair.second) for group, pair in rows]
@@ -139,7 +146,7 @@ def differences(comparison: Comparison) -> list[Figure]:
         for place, (group, pair) in enumerate(rows):
             excess = pair.excess(pair.first)
             axes.plot([excess.low, excess.high], [place, place], color=BLUE)
-            fill = BLUE if pair.cheaper else "white"
+            fill = BLUE if pair.winner else "white"
             axes.plot(excess.value, place, "o", color=BLUE, markerfacecolor=fill, markersize=5.5)
             if place and group is not rows[place - 1][0]:
                 axes.axhline(place - 0.5, color="#cccccc", linewidth=0.6)
@@ -148,7 +155,7 @@ def differences(comparison: Comparison) -> list[Figure]:
         axes.set_ylim(len(rows) - 0.5, -0.5)
         unit = ", %" if comparison.log else ""
         axes.set_xlabel(f"First solver's {measure.noun} above the second's{unit}")
-        _grid_across(axes)
+        _vertical_grid_lines(axes)
 
     line = 0.32 if any("\n" in label for label in labels) else 0.22
     side = "Left" if measure.direction < 0 else "Right"
@@ -161,31 +168,35 @@ def differences(comparison: Comparison) -> list[Figure]:
 
 
 def convergence(comparison: Comparison, curves: Sequence[Curve]) -> Figure:
+    """Plot mean gaps against evaluations, with a horizontal line for each reference."""
     results = comparison.results
     classes = list(dict.fromkeys(curve.size_class for curve in curves))
     searches = list(dict.fromkeys(curve.solver for curve in curves))
-    levels = [name for name in results.costs if is_reference(name) and name != results.optimum]
+    references = [name for name in results.costs if is_reference(name) and name != results.optimum]
 
     def draw(canvas: Canvas) -> None:
+        from matplotlib.ticker import LogLocator
+
         panels = _panels(canvas, classes)
         for axes, size_class in zip(panels, classes, strict=True):
             for curve in (curve for curve in curves if curve.size_class == size_class):
-                look = _look(results, curve.solver)
-                axes.plot(curve.evaluations, curve.mean_gap, **look, markevery=0.2)
-            for name in levels:
+                line_style = _line_style(results, curve.solver)
+                axes.plot(curve.evaluations, curve.mean_gap, **line_style, markevery=0.2)
+            for name in references:
                 gap = results.gaps()[name][results.rows_of(size_class)].mean()
-                axes.axhline(gap, **_look(results, name, marker=""))
+                axes.axhline(gap, **_line_style(results, name, marker=""))
             axes.set_xlabel("Evaluations")
             log_scale(axes.xaxis)
             axes.xaxis.set_major_locator(LogLocator(numticks=4))
-            axes.xaxis.set_major_formatter(_PLAIN)
-        gaps = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+            axes.xaxis.set_major_formatter(_plain_tick)
+        lines = chain.from_iterable(axes.lines for axes in panels)
+        gaps = np.concatenate([line.get_ydata() for line in lines])
         if gaps.min() > _NO_GAP:
             log_scale(panels[0].yaxis)
             panels[0].set_ylabel("Mean gap, %")
         else:
             _gap_axis(panels[0], gaps, "Mean gap, %")
-        _legend(canvas, results, [*searches, *levels])
+        _legend(canvas, results, [*searches, *references])
 
     caption = (
         "The gap of the best plan so far, averaged over problems and seeds. "
@@ -195,15 +206,15 @@ def convergence(comparison: Comparison, curves: Sequence[Curve]) -> Figure:
 
 
 def _pair_label(size_class: str | None, first: str, second: str) -> str:
-    """Long names are cut one by one, so that each stays recognisable."""
+    """Label a pair. Long names are shortened separately, so that each stays recognisable."""
     label = f"{class_name(size_class)}: {pair_name(first, second)}"
     if len(label) <= 40:
         return wrap(label, 40)
     return f"{wrap(class_name(size_class), 14, 1)}: {wrap(first, 28, 1)}\nvs {wrap(second, 40, 1)}"
 
 
-def _look(results: ResultTable, name: str, **changes: Any) -> dict[str, Any]:
-    """A column looks the same in every figure. References are grey and thin."""
+def _line_style(results: ResultTable, name: str, **changes: Any) -> dict[str, Any]:
+    """Return a solver's line style, which is the same in every figure. References are thin."""
     if name in results.solvers:
         return series(results.solvers.index(name)) | changes
     if name == results.optimum:
@@ -212,14 +223,17 @@ def _look(results: ResultTable, name: str, **changes: Any) -> dict[str, Any]:
 
 
 def _legend(canvas: Canvas, results: ResultTable, names: Sequence[str]) -> None:
-    # Handles of our own, as Matplotlib would drop a solver whose name starts with an underscore.
-    handles = [Line2D([], [], **_look(results, name)) for name in names]
+    from matplotlib.lines import Line2D
+
+    # With automatic handles, Matplotlib would drop a solver whose name starts with an underscore.
+    handles = [Line2D([], [], **_line_style(results, name)) for name in names]
     labels = [wrap(display_name(name), 18, 2) for name in names]
     columns = 4 if max(map(len, labels)) > 10 else 6
     canvas.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
 
 
 def _panels(canvas: Canvas, classes: Sequence[str | None]) -> list[Axes]:
+    """Add a titled panel for each size class, with a shared y axis."""
     columns = min(len(classes), 3)
     grid = canvas.subplots(math.ceil(len(classes) / columns), columns, sharey=True, squeeze=False)
     panels = list(grid.flat)
@@ -230,52 +244,65 @@ def _panels(canvas: Canvas, classes: Sequence[str | None]) -> list[Axes]:
     return panels[: len(classes)]
 
 
-def _boxes(
-    axes: Axes, results: ResultTable, samples: dict[str, np.ndarray], vertical: bool
-) -> None:
-    for place, (name, sample) in enumerate(samples.items()):
-        look = _look(results, name)
+def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: bool) -> None:
+    """Draw a box for each solver's column of `values`, with a point for each problem."""
+    import seaborn as sns
+
+    colours = [_line_style(results, name)["color"] for name in values]
+    sns.stripplot(
+        values,
+        orient="x" if vertical else "y",
+        palette=colours,
+        jitter=False,
+        size=3.5,
+        alpha=0.8,
+        rasterized=len(values) > _MOST_POINTS,
+        ax=axes,
+    )
+    # seaborn 0.13's boxplot passes `vert`, which Matplotlib deprecates and removes in 3.13.
+    for place, (name, colour) in enumerate(zip(values, colours, strict=True)):
         axes.boxplot(
-            sample,
+            values[name].dropna().to_numpy(),
             positions=[place],
             orientation="vertical" if vertical else "horizontal",
             widths=0.5,
             showfliers=False,
             manage_ticks=False,
             patch_artist=True,
-            boxprops={"facecolor": (look["color"], 0.2), "edgecolor": look["color"]},
-            medianprops={"color": look["color"], "linewidth": 1.6},
-            whiskerprops={"color": look["color"]},
-            capprops={"color": look["color"]},
+            boxprops={"facecolor": (colour, 0.2), "edgecolor": colour},
+            medianprops={"color": colour, "linewidth": 1.6},
+            whiskerprops={"color": colour},
+            capprops={"color": colour},
         )
-        points = (np.full(len(sample), place), sample)[:: 1 if vertical else -1]
-        dots = {"markersize": 3, "alpha": 0.8, "rasterized": len(sample) > _MOST_POINTS}
-        axes.plot(*points, **_look(results, name, linestyle="", **dots))
-    labels = [wrap(display_name(name), 18, 2) for name in samples]
+    labels = [wrap(display_name(name), 18, 2) for name in values]
     if vertical:
-        axes.set_xticks(range(len(samples)), labels)
-        axes.set_xlim(-0.6, len(samples) - 0.4)
+        axes.set_xticks(range(len(labels)), labels)
+        axes.set_xlim(-0.6, len(labels) - 0.4)
     else:
-        axes.set_yticks(range(len(samples)), labels)
-        axes.set_ylim(len(samples) - 0.4, -0.6)
-        _grid_across(axes)
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        _vertical_grid_lines(axes)
 
 
-def _grid_across(axes: Axes) -> None:
+def _plain_tick(value: float, _position: int) -> str:
+    return f"{value:,.12g}"
+
+
+def _vertical_grid_lines(axes: Axes) -> None:
     axes.grid(visible=False, axis="y")
     axes.grid(visible=True, axis="x")
 
 
 def _by_problem(axes: Axes, results: ResultTable, values: pd.DataFrame) -> None:
     for name in values:
-        look = _look(results, name, linewidth=0.9, markersize=3.5)
+        line_style = _line_style(results, name, linewidth=0.9, markersize=3.5)
         if len(values) > _MOST_POINTS:
-            look.update(linestyle="", markersize=1.5, rasterized=True)
-        axes.plot(values[name].to_numpy(), **look)
+            line_style.update(linestyle="", markersize=1.5, rasterized=True)
+        axes.plot(values[name].to_numpy(), **line_style)
 
 
 def _mark_classes(above: Axes, below: Axes, results: ResultTable) -> None:
-    """Rule off and name the classes, if each one's problems stand together."""
+    """Name the size classes and draw lines between them, if each one's problems are adjacent."""
     classes = results.size_classes or ()
     starts = [0, *sorted(row_changes(classes))]
     if not 1 < len(starts) == len(results.classes) <= _MOST_PANELS:
@@ -284,8 +311,9 @@ def _mark_classes(above: Axes, below: Axes, results: ResultTable) -> None:
         name = wrap(classes[start], max(80 * (end - start) // len(classes), 4), 2)
         middle = (start + end - 1) / 2
         above.text(middle, 1.03, name, transform=above.get_xaxis_transform(), ha="center")
-        for axes in (above, below) if start else ():
-            axes.axvline(start - 0.5, color="#cccccc", linewidth=0.7, zorder=0)
+        if start:
+            for axes in (above, below):
+                axes.axvline(start - 0.5, color="#cccccc", linewidth=0.7, zorder=0)
 
 
 def _gap_label(results: ResultTable) -> str:
@@ -293,18 +321,19 @@ def _gap_label(results: ResultTable) -> str:
 
 
 def _gap_axis(axes: Axes, gaps: np.ndarray, label: str) -> None:
-    """Where a few large gaps would flatten the rest, a log scale that is linear near zero."""
+    """Label an axis of gaps, and use a symlog scale if a few large gaps would flatten the rest."""
     positive = gaps[gaps > _NO_GAP]
     axes.set_ylabel(label)
     if len(positive) and positive.max() > 50 * np.quantile(positive, 0.25):
         linear = 10.0 ** math.floor(math.log10(np.quantile(positive, 0.25)))
         axes.set_yscale("symlog", linthresh=linear, linscale=0.6)
         axes.set_ylim(min(-0.2 * linear, 1.5 * np.nanmin(gaps)), None)
-        axes.yaxis.set_major_formatter(_PLAIN)
+        axes.yaxis.set_major_formatter(_plain_tick)
         axes.set_ylabel(f"{label} (log scale above {linear:g})")
 
 
 def _cost_unit(costs: np.ndarray, measure: Measure) -> tuple[float, str]:
+    """Return the divisor for plotted costs, and the axis label that goes with it."""
     if 1e6 <= np.abs(costs[np.isfinite(costs)]).max(initial=0) < 1e10:
         return 1e6, f"{measure.title}, millions"
     return 1, measure.title

@@ -1,4 +1,9 @@
-"""The paper's one-way ANOVA, and the two tests of all solvers at once that block by problem."""
+"""The paper's one-way ANOVA, and two tests of all solvers that use the problems as blocks.
+
+The designs are balanced, so the sums of squares have closed forms. SciPy's `f_oneway` does not
+return them, and its Friedman test needs three solvers. The tests check these against both SciPy
+and statsmodels.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +16,10 @@ from taguchi_app.compare.statistics.results import TIE, midranks
 
 @dataclass(frozen=True)
 class OneWayAnova:
-    """Two solvers' costs in one size class, treated as independent samples."""
+    """An ANOVA of two solvers' costs in one size class, treated as independent samples.
+
+    `table` is the number of its table in the report, which follows the paper's numbering.
+    """
 
     table: int
     size_class: str | None
@@ -28,7 +36,7 @@ class OneWayAnova:
 
 @dataclass(frozen=True)
 class BlockedAnova:
-    """value = mean + solver + problem + error, with one value a cell."""
+    """A randomized complete block ANOVA: value = mean + solver + problem + error."""
 
     ss_solvers: float
     ss_problems: float
@@ -43,7 +51,9 @@ class BlockedAnova:
 
 @dataclass(frozen=True)
 class Friedman:
-    mean_ranks: tuple[float, ...]  # 1 is the best
+    """Friedman's test. Rank 1 is the best, and Kendall's W is χ² / (problems × df)."""
+
+    mean_ranks: tuple[float, ...]
     chi_squared: float
     df: int
     p: float
@@ -53,7 +63,7 @@ class Friedman:
 def one_way_anova(
     costs: np.ndarray, table: int, size_class: str | None, first: str, second: str
 ) -> OneWayAnova:
-    """`costs` is problems × 2."""
+    """Compare two solvers without pairing. `costs` is a problems × 2 array."""
     count = len(costs)
     between = error = math.nan
     df_error = max(2 * count - 2, 0)
@@ -70,7 +80,7 @@ def one_way_anova(
 
 
 def blocked_anova(costs: np.ndarray, *, log: bool) -> BlockedAnova:
-    """`costs` is problems × solvers, with at least one problem."""
+    """Compare all solvers within problems. `costs` is a non-empty problems × solvers array."""
     values = np.log(costs) if log else costs
     problems, solvers = values.shape
     problem_means = values.mean(axis=1)
@@ -79,7 +89,8 @@ def blocked_anova(costs: np.ndarray, *, log: bool) -> BlockedAnova:
     ss_solvers = float(problems * (effects**2).sum())
     ss_problems = float(solvers * ((problem_means - problem_means.mean()) ** 2).sum())
     ss_error = float(((within - effects) ** 2).sum())
-    df_solvers, df_problems = solvers - 1, problems - 1
+    df_solvers = solvers - 1
+    df_problems = problems - 1
     df_error = df_solvers * df_problems
     noise = TIE if log else TIE * np.abs(costs).max()
     f, p = _f_test(ss_solvers, df_solvers, ss_error, df_error, noise)
@@ -90,7 +101,11 @@ def blocked_anova(costs: np.ndarray, *, log: bool) -> BlockedAnova:
 
 
 def friedman(costs: np.ndarray) -> Friedman:
-    """Friedman's test on problems × solvers, corrected for ties, with the χ² approximation."""
+    """Apply Friedman's test to a problems × solvers array, with the χ² approximation.
+
+    With k solvers, and ranks r centred on (k + 1) / 2 within each problem,
+    χ² = (k − 1) Σ_solvers (Σ_problems r)² / Σ r². This form includes the correction for ties.
+    """
     problems, solvers = costs.shape
     ranks = np.array([midranks(row, TIE * np.abs(row)) for row in costs])
     centred = ranks - (solvers + 1) / 2
@@ -108,7 +123,7 @@ def friedman(costs: np.ndarray) -> Friedman:
 def _f_test(
     ss: float, df: int, ss_error: float, df_error: int, noise: float
 ) -> tuple[float, float]:
-    """F and p, undefined where the residuals are no more than rounding `noise`."""
+    """Return F and p, or NaN if the residuals are no larger than the rounding `noise`."""
     if not df_error or math.sqrt(ss_error / df_error) <= noise:
         return math.nan, math.nan
     f = (ss / df) / (ss_error / df_error)

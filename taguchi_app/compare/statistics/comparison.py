@@ -1,7 +1,7 @@
-"""The whole comparison of a table of results."""
+"""Applying every test to a table of results, overall and in each size class."""
 
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import chain, combinations, product
 
 from taguchi_app.compare.statistics.anova import (
     BlockedAnova,
@@ -19,10 +19,15 @@ _FIRST_TABLE = 4  # the paper's numbering
 
 @dataclass(frozen=True)
 class Group:
-    """The tests that block by problem, for one size class or, with None, for all problems.
+    """The tests that use problems as blocks, for one size class or for all problems.
 
-    Its pairs are one family for Holm's correction. The two tests of all solvers at once use the
-    problems on which all have a cost, and are None where there is no such problem.
+    Attributes:
+        size_class: The class, or None for all problems.
+        problems: The number of problems in it.
+        complete_problems: The number on which every solver has a cost.
+        blocked: The ANOVA of the complete problems, or None if there are none.
+        friedman: Friedman's test of the complete problems, or None if there are none.
+        pairs: The tests of each pair of solvers, which are one family for Holm's correction.
     """
 
     size_class: str | None
@@ -35,37 +40,58 @@ class Group:
 
 @dataclass(frozen=True)
 class Standing:
-    """How one column did. Gaps are those of `ResultTable.gaps`."""
+    """A summary of one solver or reference, with gaps as in `ResultTable.gaps`.
+
+    `solved` counts the problems on which it has a result. `mean_gap_to_optimum` covers only the
+    problems whose optimum is known.
+    """
 
     name: str
     solved: int
     mean_gap: float
     worst_gap: float
-    mean_gap_to_optimum: float  # over the problems whose optimum is known
+    mean_gap_to_optimum: float
     mean_seconds: float
     mean: float
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """All statistics of a table of results.
+
+    Attributes:
+        results: The table.
+        log: Whether the tests use log costs. They do not for gaps, or if a cost is not positive.
+        standings: A summary of each column.
+        anova: A one-way ANOVA for each size class and pair of solvers.
+        groups: The tests for all problems, followed by those for each class if there are several.
+    """
+
     results: ResultTable
-    log: bool  # False for gaps, and where a cost is zero or negative
+    log: bool
     standings: tuple[Standing, ...]
     anova: tuple[OneWayAnova, ...]
-    groups: tuple[Group, ...]  # all problems first, then the size classes if there are several
+    groups: tuple[Group, ...]
 
     @property
     def overall(self) -> Group:
         return self.groups[0]
 
     @property
+    def all_pairs(self) -> list[PairedTest]:
+        """The paired tests of all groups."""
+        return list(chain.from_iterable(group.pairs for group in self.groups))
+
+    @property
     def side_by_side(self) -> list[tuple[OneWayAnova, PairedTest]]:
         """Each one-way ANOVA with the paired tests of the same costs."""
-        pairs = [pair for group in self.groups[1:] or self.groups for pair in group.pairs]
+        groups = self.groups[1:] if len(self.groups) > 1 else self.groups
+        pairs = chain.from_iterable(group.pairs for group in groups)
         return list(zip(self.anova, pairs, strict=True))
 
 
 def compare_solvers(results: ResultTable) -> Comparison:
+    """Run all tests on a table of results."""
     has_zero = (results.costs[list(results.solvers)] <= 0).any(axis=None)
     log = not (has_zero or results.measure.is_gap)
     cases = product(results.classes, combinations(results.solvers, 2))

@@ -1,6 +1,6 @@
 """The table that is compared, with a row for each problem and a column for each solver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +8,32 @@ import pandas as pd
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.files import shipped_studies
+from taguchi_app.core.wording import some
+
+# Columns with these names are references. They are not tested unless the user asks for them.
+_OPTIMUM_NAMES = ("exact", "lingo", "optimum", "optimal", "opt")
+_REFERENCE_NAMES = (*_OPTIMUM_NAMES, "chase", "bks", "best known", "best_known")
+_ACRONYMS = (*shipped_studies(), "lingo")
+# Costs within this relative distance differ only by rounding, which must not count as a win.
+TIE = 1e-12
+# A larger gap comes from dividing by nearly zero, and sums of such gaps would overflow.
+_LARGEST_GAP = 1e100
 
 
 @dataclass(frozen=True)
 class Measure:
-    noun: str
-    direction: int = -1  # as a goal's: -1 where lower is better, and 1 where higher is
-    # A percentage above an optimum is comparable across problems as it is, and may be next to zero.
-    is_gap: bool = False
+    """The quantity by which solvers are compared, and the words that describe it.
 
-    def _word(self, for_cost: str, lower: str, higher: str = "") -> str:
-        if self == COST:
-            return for_cost
-        return higher if higher and self.direction > 0 else lower
+    Attributes:
+        noun: Its name, such as "cost".
+        direction: -1 if lower is better, and 1 if higher is, as for a goal.
+        is_gap: Whether it is a percentage above an optimum. That is already comparable across
+            problems and may be near zero, so it is compared without logarithms or ratios.
+    """
+
+    noun: str
+    direction: int = -1
+    is_gap: bool = False
 
     @property
     def title(self) -> str:
@@ -28,35 +41,36 @@ class Measure:
 
     @property
     def plural(self) -> str:
-        return self._word("costs", "results")
+        return "costs" if self == COST else "results"
 
     @property
     def better(self) -> str:
-        return self._word("cheaper", "better")
+        return "cheaper" if self == COST else "better"
 
     @property
     def worse(self) -> str:
-        return self._word("dearer", "worse")
+        return "dearer" if self == COST else "worse"
 
     @property
     def best(self) -> str:
-        return self._word("cheapest", "best")
+        return "cheapest" if self == COST else "best"
 
     @property
     def extreme(self) -> str:
-        """The best value, as in "the lowest cost"."""
-        return self._word("lowest", "lowest", "highest")
+        """The word for the best value, as in "the lowest cost"."""
+        return "highest" if self.direction > 0 else "lowest"
 
     @property
     def behind(self) -> str:
-        """As in "5% above the optimum"."""
-        return self._word("above", "above", "below")
+        """The word for the worse side, as in "5% above the optimum"."""
+        return "below" if self.direction > 0 else "above"
 
     def lead(self, amount: str) -> str:
-        """What the better solver does, as in "costs 5% less"."""
+        """Describe the better solver's advantage, as in "costs 5% less"."""
         return self.differs(amount, upwards=self.direction > 0)
 
     def differs(self, amount: str, *, upwards: bool) -> str:
+        """Describe a difference in either direction, as in "scores 5% higher"."""
         if self.is_gap:
             amount += " percentage points"
         if self == COST:
@@ -67,28 +81,29 @@ class Measure:
 COST = Measure("cost")
 
 
-# Columns that are yardsticks and not contestants, unless they are asked for by name.
-_OPTIMUM_NAMES = ("exact", "lingo", "optimum", "optimal", "opt")
-_REFERENCE_NAMES = (*_OPTIMUM_NAMES, "chase", "bks", "best known", "best_known")
-_ACRONYMS = (*shipped_studies(), "lingo")
-# Costs this close, relatively, differ by rounding alone, which must not count as a win.
-TIE = 1e-12
-# A yardstick that gives more than this is as good as zero, and sums of such gaps overflow.
-_LARGEST_GAP = 1e100
-
-
 @dataclass(frozen=True, eq=False)
 class ResultTable:
-    """Mean costs and times, with NaN where there is none. Rows are in the order of `problems`."""
+    """Each solver's mean cost and time on each problem, with NaN where there is none.
+
+    Attributes:
+        problems: The label of each row.
+        costs: A column for each solver and each reference.
+        seconds: The times of those columns of `costs` that have any.
+        solvers: The columns under test. The others are references, such as the optimum.
+        size_classes: Each problem's class.
+        shapes: A description of each problem's size.
+        measure: What `costs` holds.
+        optimum_by_name: Whether a column with a name such as "exact" is taken to be the optimum.
+    """
 
     problems: tuple[int | str, ...]
     costs: pd.DataFrame
-    seconds: pd.DataFrame  # some of the columns of `costs`
-    solvers: tuple[str, ...]  # the columns under test; the others are references
+    seconds: pd.DataFrame
+    solvers: tuple[str, ...]
     size_classes: tuple[str, ...] | None = None
     shapes: tuple[str, ...] | None = None
     measure: Measure = COST
-    optimum_by_name: bool = True  # False where a solver called "exact" proves nothing
+    optimum_by_name: bool = True
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -113,12 +128,13 @@ class ResultTable:
         return tuple(dict.fromkeys(self.size_classes)) if self.size_classes else (None,)
 
     def rows_of(self, size_class: str | None) -> np.ndarray:
+        """Return a mask of the problems in a class, or of all problems for None."""
         if size_class is None or self.size_classes is None:
             return np.ones(len(self.problems), dtype=bool)
         return np.array([name == size_class for name in self.size_classes])
 
     def common_costs(self, solvers: Sequence[str], size_class: str | None) -> np.ndarray:
-        """Problems × solvers, for the problems of the class on which all of them have a cost."""
+        """Return a problems × solvers array, for the class's problems on which all have a cost."""
         costs = self.costs[list(solvers)].to_numpy(dtype=float)[self.rows_of(size_class)]
         return costs[~np.isnan(costs).any(axis=1)]
 
@@ -129,27 +145,31 @@ class ResultTable:
 
     @property
     def gaps_in_percent(self) -> bool:
-        """A percentage of zero is undefined, and would hide the problems that someone solved."""
+        """Whether gaps are percentages, or else differences.
+
+        A percentage of zero is undefined, and would hide the problems that a solver solved exactly.
+        """
         return self.measure == COST or not (self.measure.is_gap or (self.costs <= 0).any(axis=None))
 
     def gaps(self) -> pd.DataFrame:
-        """How far behind the optimum or, where that is unknown, the problem's best result."""
+        """Return each result's distance from the optimum or, if unknown, from the best result."""
         losses = self.losses
-        yardstick = losses.min(axis=1)
+        reference = losses.min(axis=1)
         if self.optimum is not None:
-            yardstick = losses[self.optimum].fillna(yardstick)
-        gaps = losses.sub(yardstick, axis=0) + 0.0
+            reference = losses[self.optimum].fillna(reference)
+        gaps = losses.sub(reference, axis=0) + 0.0  # adding zero turns -0.0 into 0.0
         if self.gaps_in_percent:
-            gaps = 100 * gaps.div(yardstick.abs().where(yardstick != 0), axis=0)
+            gaps = 100 * gaps.div(reference.abs().where(reference != 0), axis=0)
         return gaps.where(gaps.abs() < _LARGEST_GAP)
 
 
 def is_reference(name: str) -> bool:
+    """Return whether a column's name marks it as a reference, such as the optimum."""
     return name.casefold() in _REFERENCE_NAMES
 
 
 def choose_solvers(columns: Sequence[str], asked: Sequence[str] | None = None) -> tuple[str, ...]:
-    """The columns to test: those asked for, or else all but the references."""
+    """Return the columns to test: those asked for, or by default all but the references."""
     if asked is None:
         chosen = [name for name in columns if not is_reference(name)]
         if len(chosen) < 2:
@@ -161,24 +181,31 @@ def choose_solvers(columns: Sequence[str], asked: Sequence[str] | None = None) -
                 raise InputError(f"There is no solver {name!r}. {suggestion(name, columns)}")
         chosen = list(dict.fromkeys(known[name.casefold()] for name in asked))
     if len(chosen) < 2:
-        found = f"only {chosen[0]!r}" if chosen else "none"
+        given = f"only {chosen[0]!r}" if chosen else "none"
         raise InputError(
-            f"A comparison needs at least two solvers, and there is {found}. "
+            f"A comparison needs at least two solvers, and there is {given}. "
             "Give each solver a column of costs, with a row a problem."
         )
     return tuple(chosen)
 
 
 def display_name(solver: str) -> str:
+    """Return a solver's name for a report, with the built-in acronyms in capitals."""
     return solver.upper() if solver in _ACRONYMS else solver
 
 
+def solver_names(solvers: Iterable[str]) -> str:
+    """List solvers in a sentence."""
+    return some(map(display_name, solvers))
+
+
 def tied(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return a mask of the values that differ only by rounding."""
     return np.abs(first - second) <= TIE * np.maximum(np.abs(first), np.abs(second))
 
 
 def midranks(values: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
-    """Ranks from 1. Neighbours no further apart than their `tolerance` share their mean rank."""
+    """Rank values from 1. Neighbours within their `tolerance` are tied and share a mean rank."""
     order = np.argsort(values, kind="stable")
     slack = tolerance[order]
     steps = np.diff(values[order]) > np.maximum(slack[:-1], slack[1:])
