@@ -17,10 +17,10 @@ from taguchi_app.compare.statistics.results import Measure
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.wording import count, listing, quoted
 from taguchi_app.tuning.instances import Instance, instance_file
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_runs import folder_name
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
-from taguchi_app.tuning.workflow import StudyPlan
 
 SizeClasses = Mapping[str, Sequence[str]]  # each class's name, and the patterns of its instances
 _OTHER_CLASS = "other"
@@ -90,8 +90,8 @@ def common_measure(plans: Sequence[StudyPlan]) -> Measure:
         if plan.prepared.response != first.prepared.response:
             both = quoted([first.study.name, plan.study.name])
             raise InputError(
-                f"{both} have different responses: {_response_phrase(first)}, and {_response_phrase(plan)}. "
-                "Make their [target] sections report the same quantity."
+                f"{both} have different responses: {_response_phrase(first)}, and "
+                f"{_response_phrase(plan)}. Make their [target] sections report the same quantity."
             )
     is_gap = first.study.target_kind == "solver" and first.study.target_keys.response != "cost"
     noun = goal.measure if goal.measure else first.prepared.response

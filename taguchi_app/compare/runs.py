@@ -186,11 +186,11 @@ def _load_stored_runs(
 
     Returns the invocation of each run, by its trial's key.
     """
-    invocations = runner.recall(_INVOCATIONS_NOTE) or {}
+    invocations = runner.get_note(_INVOCATIONS_NOTE) or {}
     missing = runner.load_stored(trials, advance)
     if missing:
         invocations |= {trial.key: invocation for trial in missing}
-        runner.remember(_INVOCATIONS_NOTE, invocations)
+        runner.set_note(_INVOCATIONS_NOTE, invocations)
     return invocations
 
 
@@ -288,10 +288,10 @@ def failure_warnings(trials: pd.DataFrame, measure: Measure) -> list[str]:
     usually = "half of it or less" if measure.direction > 0 else "twice it or more"
     warnings = [
         f"{len(failed):,} of {len(trials):,} runs failed or timed out, among those of "
-        f"{solver_names(failed['solver'].unique())}. Each counts as worse than the worst result of any "
-        f"solver on its problem ({usually}, if that is positive), so the sizes of the differences "
-        f"rest on that rule, and not on measurements alone. {_first_failure(failed)} trials.csv "
-        "lists them all."
+        f"{solver_names(failed['solver'].unique())}. Each counts as worse than the worst result "
+        f"of any solver on its problem ({usually}, if that is positive), so the sizes of the "
+        "differences rest on that rule, and not on measurements alone. "
+        f"{_first_failure(failed)} trials.csv lists them all."
     ]
     solved = trials["response"].notna().groupby(trials["problem"], sort=False).any()
     unsolved = solved.index[~solved].tolist()

@@ -37,6 +37,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command
 from taguchi_app.core.wording import count, listing
 from taguchi_app.tuning.outputs import check_outputs
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.folder import open_folder
 from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.runner import RunOptions, check_target
@@ -44,7 +45,6 @@ from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
 from taguchi_app.tuning.study_runs import REPORTS, folder_name
 from taguchi_app.tuning.targets.prepared import PreparedTarget
-from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
 _TIME_WORDS = re.compile(r"time|seconds|elapsed|duration|latency", re.IGNORECASE)
@@ -180,7 +180,7 @@ def _run_tuned(
         runs = run_solvers(solvers, common.problems, seed)
         for solver in solvers:
             solver.runner.background.close()  # this checks the inputs for changes once more
-            warnings += [f"{solver.name}: {text}" for text in solver.runner.cautions]
+            warnings += [f"{solver.name}: {text}" for text in solver.runner.warnings]
     by_solver = pd.concat([runs[runs["solver"] == name] for name in names], ignore_index=True)
     return by_solver.drop(columns="details"), warnings
 
@@ -242,10 +242,10 @@ def _origin(
     each = count(replicates, "run")
     goal = tuned[0].study.goal
     method = (
-        f"{solver_names(result.study.name for result in tuned)} were each tuned by a study of their "
-        f"own. The tuned solvers then each made {each} on each of "
+        f"{solver_names(result.study.name for result in tuned)} were each tuned by a study of "
+        f"their own. The tuned solvers then each made {each} on each of "
         f"{count(runs['problem'].nunique(), 'problem')} that no study was tuned on, with the same "
-        "seeds, drawn not_interleaved from those of the tuning and its validation. A solver's result on a "
+        "seeds, drawn apart from those of the tuning and its validation. A solver's result on a "
         f"problem is its mean {measure.noun} ({goal.phrase})."
     )
     return Origin(

@@ -26,6 +26,7 @@ from taguchi_app.reporting.document import Column, Table
 from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.outputs import provenance
 from taguchi_app.tuning.record import StudyRecord
+from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.folder import stored_changes
 from taguchi_app.tuning.running.identity import Identity, changes
 from taguchi_app.tuning.running.lock import locked
@@ -34,7 +35,6 @@ from taguchi_app.tuning.running.trial import STORE_FILE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
 from taguchi_app.tuning.study_runs import REPORTS, folder_name, run_command
-from taguchi_app.tuning.workflow import StudyPlan
 
 _log = logging.getLogger(__name__)
 _LONGEST_FOLDER = 60

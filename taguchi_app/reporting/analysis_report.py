@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, goal_of
 from taguchi_app.reporting import effects, findings, formats, prediction
 from taguchi_app.reporting.analysis_sections import analysis_sections

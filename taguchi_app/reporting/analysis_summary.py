@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, goal_of
 from taguchi_app.core.wording import listing
 from taguchi_app.reporting import effects, findings, prediction, regression

@@ -20,6 +20,7 @@ from taguchi_app.reporting.panels import level_panels
 from taguchi_app.reporting.quantities import grand_mean, plural_name, with_unit
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
@@ -144,7 +145,7 @@ def _draw_effects(analysis: Analysis, quantity: str, chosen: Settings, canvas: C
             axis.plot(x, y, "o", ms=12, mfc="none", mec="black", mew=1.3, label="Chosen")
     axes[0].set_ylim(style.padded(chain.from_iterable(map(_plotted_values, effects.values()))))
     _add_y_label(canvas, analysis, quantity)
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axis in axes:
         handles, labels = axis.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

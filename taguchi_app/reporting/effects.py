@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.records import Effect
-from taguchi_app.analysis.responses import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, conditions_of, factor_names, goal_of
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting import formats

@@ -2,8 +2,7 @@
 
 from taguchi_app._version import __version__
 from taguchi_app.analysis.anova import SUMS_OF_SQUARES
-from taguchi_app.analysis.grey import DISTINGUISHING_COEFFICIENT
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import DISTINGUISHING_COEFFICIENT, CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, conditions_of, goal_of, readings_of
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.reporting import formats

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.records import BaselineGain, Confirmation, Interval
-from taguchi_app.analysis.responses import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.wording import runs_named
 from taguchi_app.reporting import formats

@@ -1,6 +1,6 @@
 """The sentences and tables of a regression equation."""
 
-from taguchi_app.analysis.responses import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.result import Analysis, goal_of
 from taguchi_app.analysis.surface.result import EquationPrediction, RegressionEquation, surfaces_of
 from taguchi_app.reporting import formats

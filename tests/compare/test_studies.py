@@ -15,7 +15,7 @@ import pytest
 from taguchi_app import InputError, WorkError, compare_studies, load_params
 from taguchi_app.compare import runs, workflow
 from taguchi_app.core.files import shipped
-from taguchi_app.tuning.pace import Pace
+from taguchi_app.tuning.progress import Pace
 from taguchi_app.tuning.running import runner
 from taguchi_app.tuning.running.executors import InProcessExecutor
 from taguchi_app.tuning.running.trial_files import TrialFiles
@@ -38,7 +38,11 @@ def calls(undrawn, monkeypatch, tmp_path):
     def load(target):
         namespace = runpy.run_path(target.function.folder / f"{target.function.module}.py")
         f = namespace["f"]
-        return lambda settings, instance, seed: target._response(f(settings["x"], instance, seed))
+
+        def evaluate(trial, instance):
+            return target._with_result(trial, f(trial.settings["x"], instance, trial.seed))
+
+        return evaluate
 
     class Listing(InProcessExecutor):
         def __init__(self, job, options):
@@ -46,9 +50,9 @@ def calls(undrawn, monkeypatch, tmp_path):
             self.name = job.target.function.module
 
         def run(self, trials, finished, *others):
-            def listed(trial, outcome):
+            def listed(trial):
                 made.append((self.name, trial.phase))
-                finished(trial, outcome)
+                finished(trial)
 
             super().run(trials, listed, *others)
 

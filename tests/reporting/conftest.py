@@ -14,7 +14,7 @@ def awkward_folder(tmp_path_factory):
         name=AWKWARD,
         response=AWKWARD,
         command=f"taguchi-app run '{AWKWARD}' --out {'x' * 150}",
-        cautions=(AWKWARD,),
+        warnings=(AWKWARD,),
         failures=(failure(reason=AWKWARD, output=AWKWARD),),
     )
     return write_study_report(record, tmp_path_factory.mktemp("awkward")).parent

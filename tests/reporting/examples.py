@@ -34,8 +34,8 @@ def readings(
 
 
 def analysis(spec=MACHINING, *, interactions=(), pool=(), goal="smaller", **shape):
-    found = readings(spec, interactions=interactions, **shape)
-    return analyze_readings(found, goal=parse_goal(goal), interactions=interactions, pool=pool)
+    result = readings(spec, interactions=interactions, **shape)
+    return analyze_readings(result, goal=parse_goal(goal), interactions=interactions, pool=pool)
 
 
 def validation(verdict="better", gain=1.5, margin=0.5, **changes):
@@ -71,11 +71,11 @@ def failure(run=1, reason="exit status 3", output="out of cheese"):
 def classic_record(spec=MACHINING, interactions=(), name="cutting", **changes):
     factors = parse_factors(spec)
     design = build_design(factors, interactions=interactions)
-    found = analysis(spec, interactions=interactions, repeats=4)
+    result = analysis(spec, interactions=interactions, repeats=4)
     baseline = design.settings()[-1]
     candidates = (
         Candidate(("run 2",), design.settings()[1], 4, 0, 9.9, -19.91),
-        Candidate(("predicted best",), found.best, 4, 0, 10.1, -20.09),
+        Candidate(("predicted best",), result.best, 4, 0, 10.1, -20.09),
         Candidate(("baseline",), baseline, 4, 0, 14.0, -22.92),
     )
     check = PredictionCheck(
@@ -88,17 +88,17 @@ def classic_record(spec=MACHINING, interactions=(), name="cutting", **changes):
         response="response",
         replicates=2,
         design=design,
-        analysis=found,
+        analysis=result,
         params=candidates[0].settings,
         baseline_name="baseline",
         method="classic",
-        account=Race(candidates, candidates[0], False, "sn", 2, check),
+        search_report=Race(candidates, candidates[0], False, "sn", 2, check),
         validation=validation(),
         trials=pd.DataFrame(),
         round_count=1,
         trial_counts={"design": design.runs * 4, "confirmation": 12, "validation": 20},
         failures=(),
-        cautions=(),
+        warnings=(),
         target_findings=lambda baseline: (),
         command="taguchi-app run cutting.toml --seed 7",
         versions={"taguchi-app": "0.1.0", "numpy": "2.0.0"},
@@ -132,7 +132,7 @@ def adaptive_record(round_count=6, **changes):
         spec,
         analysis=analysis(spec, repeats=1),
         method="adaptive rounds",
-        account=Rounds(rounds, 9 * round_count + 20, True, 0),
+        search_report=Rounds(rounds, 9 * round_count + 20, True, 0),
         round_count=round_count,
         params=rounds[-1].incumbent,
         trial_counts={"design": 9 * round_count, "validation": 20},

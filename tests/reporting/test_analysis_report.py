@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taguchi_app.analysis.responses import Response, analyze_responses
+from taguchi_app.analysis.combined import analyze_responses
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.responses import Response
 from taguchi_app.reporting import effects, findings, prediction
 from taguchi_app.reporting.analysis_report import analysis_report, write_analysis_report
 from taguchi_app.reporting.analysis_sections import analysis_sections
@@ -116,8 +117,8 @@ def test_an_undefined_sn_is_explained_and_not_plotted(tmp_path):
 def test_several_responses_get_files_of_their_own(method):
     combined = analyze_responses(
         [
-            Response(readings(name="wear"), parse_goal("smaller")),
-            Response(readings(name="rate", step=-1), parse_goal("larger"), weight=3),
+            (Response("wear", parse_goal("smaller")), readings(name="wear")),
+            (Response("rate", parse_goal("larger"), weight=3), readings(name="rate", step=-1)),
         ],
         method=method,
     )

@@ -137,7 +137,7 @@ def test_characters_that_no_font_has_give_one_warning(caplog, recwarn, monkeypat
 
 def test_a_logarithmic_range_is_labelled_with_plain_numbers():
     record = adaptive_record()
-    canvas, _ = drawn(*ranges_figures(record, record.account.rounds))
+    canvas, _ = drawn(*ranges_figures(record, record.search_report.rounds))
     rate = canvas.axes[0]
     assert rate.get_yscale() == "log"
     labels = [float(label.get_text().replace("−", "-")) for label in rate.get_yticklabels()]

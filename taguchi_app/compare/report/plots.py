@@ -284,7 +284,7 @@ def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: boo
         _vertical_grid_lines(axes)
 
 
-def _plain_tick(value: float, _position: int) -> str:
+def _plain_tick(value: float, _position: float) -> str:
     return f"{value:,.12g}"
 
 
