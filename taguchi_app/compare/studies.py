@@ -100,7 +100,7 @@ def tune_and_compare(
             )
         tuned = [to_tune.tune(options) for to_tune in located]
         runs, warnings = _run_tuned(located, tuned, common, options, replicates, seed)
-        not_interleaved = interleaving_warnings(runs, any(map(_reports_time, studies)))
+        order_warnings = interleaving_warnings(runs, any(map(_reports_time, studies)))
         runs = runs.drop(columns="invocation")
         values = _counted_values(runs, studies, measure)
         runs["counted_as"] = values.where(runs["response"].isna())
@@ -110,9 +110,9 @@ def tune_and_compare(
         command = _command(sources, size_classes, flags)
         # To repeat the comparison, any earlier `run` with options of its own must come first.
         earlier = [to_tune.command for to_tune in located if to_tune.has_own_options]
-        warnings = [*common.warnings, *warnings, *not_interleaved]
+        warnings = [*common.warnings, *warnings, *order_warnings]
         origin = _origin(tuned, runs, warnings, measure, replicates, "\n".join([*earlier, command]))
-        if not not_interleaved:
+        if not order_warnings:
             origin = replace(origin, method=f"{origin.method} {_INTERLEAVED}")
         results = replace(results, optimum_by_name=False)
         return compare_results(results, origin, options.out, trials=runs)

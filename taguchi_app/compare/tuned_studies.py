@@ -67,7 +67,7 @@ class TunedStudy:
 
     @property
     def verdict(self) -> str | None:
-        """The verdict of the validation, if there was result."""
+        """The verdict of the validation, if there was one."""
         validation = self.provenance["validation"]
         return validation.get("verdict") if validation else None
 
@@ -142,7 +142,7 @@ class StudyToTune:
         return [
             f"{tuned.study.name}: {some(dict.fromkeys(changed))} changed after its tuning began, "
             "so its settings may not suit what was compared. Undo the change and compare again, "
-            f"which repeats the affected runs, or add {option('fresh', True)} to tune it unstored."
+            f"which repeats the affected runs, or add {option('fresh', True)} to tune it anew."
         ]
 
     def _identity_now(self) -> Identity:

@@ -77,7 +77,7 @@ def _panel_width(columns: int) -> float:
 
 
 def _column_count(titles: Sequence[str], levels: Sequence[Sequence[str]], most: int) -> int:
-    """Choose the most columns that fill the rows candidates and let the labels fit horizontally.
+    """Choose the most columns that fill the rows evenly and let the labels fit horizontally.
 
     Up to three columns are accepted even if the labels do not fit.
     """
