@@ -186,11 +186,11 @@ def _load_stored_runs(
 
     Returns the invocation of each run, by its trial's key.
     """
-    invocations = runner.get_note(_INVOCATIONS_NOTE) or {}
+    invocations = runner.recall(_INVOCATIONS_NOTE) or {}
     missing = runner.load_stored(trials, advance)
     if missing:
         invocations |= {trial.key: invocation for trial in missing}
-        runner.set_note(_INVOCATIONS_NOTE, invocations)
+        runner.remember(_INVOCATIONS_NOTE, invocations)
     return invocations
 
 

@@ -180,7 +180,7 @@ def _run_tuned(
         runs = run_solvers(solvers, common.problems, seed)
         for solver in solvers:
             solver.runner.background.close()  # this checks the inputs for changes once more
-            warnings += [f"{solver.name}: {text}" for text in solver.runner.warnings]
+            warnings += [f"{solver.name}: {text}" for text in solver.runner.cautions]
     by_solver = pd.concat([runs[runs["solver"] == name] for name in names], ignore_index=True)
     return by_solver.drop(columns="details"), warnings
 

@@ -12,7 +12,7 @@ from taguchi_app.compare.statistics.comparison import compare_solvers
 from taguchi_app.compare.workflow import file_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.reporting.document import Figure, Table
-from taguchi_app.reporting.style import render
+from taguchi_app.reporting.drawing import draw_picture
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "compare_table3.csv"
 TWO = "problem,a,b\np,10,12\nq,20,23\nr,30,31\n"
@@ -153,7 +153,7 @@ def test_awkward_names_and_holes_reach_the_report(read):
     cells = [cell for table in report.blocks(Table) for row in table.display_rows() for cell in row]
     assert f"{name} vs _b" in cells
     assert not {"nan", "inf"} & set(cells)
-    drawn = {figure.name: render(figure)[1].decode() for figure in report.blocks(Figure)}
+    drawn = {figure.name: draw_picture(figure).svg.decode() for figure in report.blocks(Figure)}
     assert "&lt;b&gt;50% $x_1$ &amp; =A1" in drawn["figure20"]
     assert ">_b<" in drawn["figure20"]
 
