@@ -26,8 +26,9 @@ def tune(replicates: str, out: str | None) -> None:
 
 
 def seconds(call: Callable[[], None]) -> tuple[float, float]:
-    """On the clock, and of CPU with child processes."""
-    started, cpu = time.perf_counter(), sum(os.times()[:4])
+    """Return the wall time of a call, and its CPU time including child processes."""
+    started = time.perf_counter()
+    cpu = sum(os.times()[:4])
     call()
     return time.perf_counter() - started, sum(os.times()[:4]) - cpu
 
@@ -40,10 +41,11 @@ def main() -> None:
     parser.add_argument("--out", action="store_true", help="write to a new folder")
     parser.add_argument("--report-only", action="store_true", help="print what --out adds")
     given = parser.parse_args()
-    call, out = calls[given.call], tempfile.mkdtemp(dir=".")
+    call = calls[given.call]
+    out = tempfile.mkdtemp(dir=".")
     call(given.argument, out if given.out else None)
     if given.report_only:
-        # All but the plotting libraries has been imported by now.
+        # The first call imported everything except the libraries that write reports.
         without = seconds(lambda: call(given.argument, None))
         with_report = seconds(lambda: call(given.argument, out))
         print(with_report[0] - without[0], with_report[1] - without[1])

@@ -32,7 +32,7 @@ def pytest_sessionstart(session):
 
 @pytest.fixture(autouse=True)
 def package_is_not_the_users_code(monkeypatch):
-    """A study digests the code beside its target, which for a test is this whole checkout."""
+    """Keep this package out of a study's fingerprint, which covers the code beside its target."""
     with_imports = fingerprint.with_imports
 
     def without_the_package(paths, folder, skipped_package="taguchi_app"):

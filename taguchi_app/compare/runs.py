@@ -15,9 +15,8 @@ from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import Phase, Trial, TrialStatus, trial_seed
 from taguchi_app.core.wording import count, some
 from taguchi_app.tuning.checks import MOST_TRIALS
-from taguchi_app.tuning.running.interleaving import run_groups
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.running.runner import Runner
+from taguchi_app.tuning.running.runner import Runner, run_groups
 
 # The name of a note in the trial store, which maps each run to the invocation that made it.
 _INVOCATIONS_NOTE = "sittings"
@@ -186,11 +185,11 @@ def _load_stored_runs(
 
     Returns the invocation of each run, by its trial's key.
     """
-    invocations = runner.recall(_INVOCATIONS_NOTE) or {}
+    invocations = runner.get_note(_INVOCATIONS_NOTE) or {}
     missing = runner.load_stored(trials, advance)
     if missing:
         invocations |= {trial.key: invocation for trial in missing}
-        runner.remember(_INVOCATIONS_NOTE, invocations)
+        runner.set_note(_INVOCATIONS_NOTE, invocations)
     return invocations
 
 

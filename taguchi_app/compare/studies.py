@@ -37,9 +37,9 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command
 from taguchi_app.core.wording import count, listing
 from taguchi_app.tuning.outputs import check_outputs
+from taguchi_app.tuning.resume.folder import open_folder
+from taguchi_app.tuning.resume.identity import Identity
 from taguchi_app.tuning.run import StudyPlan
-from taguchi_app.tuning.running.folder import open_folder
-from taguchi_app.tuning.running.identity import Identity
 from taguchi_app.tuning.running.runner import RunOptions, check_target
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
@@ -180,7 +180,7 @@ def _run_tuned(
         runs = run_solvers(solvers, common.problems, seed)
         for solver in solvers:
             solver.runner.background.close()  # this checks the inputs for changes once more
-            warnings += [f"{solver.name}: {text}" for text in solver.runner.cautions]
+            warnings += [f"{solver.name}: {text}" for text in solver.runner.warnings]
     by_solver = pd.concat([runs[runs["solver"] == name] for name in names], ignore_index=True)
     return by_solver.drop(columns="details"), warnings
 

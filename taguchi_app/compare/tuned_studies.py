@@ -23,15 +23,15 @@ from taguchi_app.core.params import PARAMS_FILE, validation_warning
 from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import some
 from taguchi_app.reporting.document import Column, Table
-from taguchi_app.tuning.identity import input_files, study_identity
 from taguchi_app.tuning.outputs import provenance
 from taguchi_app.tuning.record import StudyRecord
+from taguchi_app.tuning.resume.folder import stored_changes
+from taguchi_app.tuning.resume.identity import Identity, describe_changes
+from taguchi_app.tuning.resume.study_identity import input_files, study_identity
 from taguchi_app.tuning.run import StudyPlan
-from taguchi_app.tuning.running.folder import stored_changes
-from taguchi_app.tuning.running.identity import Identity, changes
 from taguchi_app.tuning.running.lock import locked
 from taguchi_app.tuning.running.runner import Runner, RunOptions
-from taguchi_app.tuning.running.trial import STORE_FILE
+from taguchi_app.tuning.running.trial_files import STORE_FILE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
 from taguchi_app.tuning.study_runs import REPORTS, folder_name, run_command
@@ -132,7 +132,7 @@ class StudyToTune:
 
     def change_warnings(self, tuned: TunedStudy) -> list[str]:
         """Warn if the study's code or inputs have changed since its tuning began."""
-        changed = changes(json.loads(tuned.identity.to_json()), self._identity_now())
+        changed = describe_changes(json.loads(tuned.identity.to_json()), self._identity_now())
         if self.folder:
             # Only the store knows which of the other files that a command names are inputs.
             inputs = input_files(self.plan.study, self.plan.prepared, isolate=True)

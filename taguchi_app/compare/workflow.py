@@ -20,7 +20,7 @@ from taguchi_app.reporting.writer import write_report
 from taguchi_app.tables.reader import read_table
 from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.outputs import TRIALS_FILE
-from taguchi_app.tuning.running.trial import STORE_FILE
+from taguchi_app.tuning.running.trial_files import STORE_FILE
 
 _log = logging.getLogger(__name__)
 _DOCUMENT = "compare.json"

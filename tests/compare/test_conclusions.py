@@ -140,4 +140,4 @@ def test_a_winner_whose_plain_mean_is_worse_is_said_to_have_one():
 def test_passes_and_fails_that_all_agree_still_leave_room_for_doubt():
     (pair,) = compared(a=[0] * 10, b=[1] * 10).overall.pairs
     assert pair.winner == "a"
-    assert pair.quoted_difference(1).high > -(0.025 ** (1 / 10))  # Clopper and Pearson's bound
+    assert pair.adjusted_difference(1).high > -(0.025 ** (1 / 10))  # Clopper and Pearson's bound

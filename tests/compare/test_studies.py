@@ -490,7 +490,7 @@ def test_reuse_after_a_change_of_metric_judges_the_stored_runs_by_the_new_one(ca
 
 
 @pytest.mark.skipif(not shutil.which("echo"), reason="no echo")
-def test_a_doubt_about_a_result_reaches_the_comparison(undrawn, cli):
+def test_a_warning_about_a_result_reaches_the_comparison(undrawn, cli):
     keys = {"instances": [1], "held_out": [10, 11], "validation_replicates": 2}
     target = 'command = ["echo", "cost {x},234 on {instance}"]\n' + r"regex = 'cost (\d+)'"
     studies = [study(name, target=target, **keys) for name in "ab"]

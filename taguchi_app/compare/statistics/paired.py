@@ -116,7 +116,7 @@ class PairedTest:
             percents = np.minimum(100 * (solver_costs / rival_costs), _LARGEST_PERCENT)
         return _interval(percents, np.full(solver_costs.size, 100.0), ALPHA, 100 * self._resolution)
 
-    def _adjusted_difference(self, among: int) -> Estimate:
+    def adjusted_difference(self, among: int) -> Estimate:
         """Return `difference` with an interval that allows for skew, ties and selection.
 
         The pair was picked from `among` pairs, so the level is Bonferroni's, α / `among`.
@@ -128,6 +128,8 @@ class PairedTest:
         bounds = _interval(first, second, ALPHA / among, self._resolution)
         return replace(bounds, value=self.difference.value)
 
+    quoted_difference = adjusted_difference  # TEMPORARY
+
     @cached_property
     def _resolution(self) -> float:
         """The resolution of the costs, on the scale of `difference`."""
@@ -137,9 +139,9 @@ class PairedTest:
     def excess(self, solver: str, among: int = 0) -> Estimate:
         """Return `difference` from `solver`'s side, as a percentage of the rival's cost if `log`.
 
-        With `among`, the interval is that of `_adjusted_difference`.
+        With `among`, the interval is that of `adjusted_difference`.
         """
-        difference = self._adjusted_difference(among) if among else self.difference
+        difference = self.adjusted_difference(among) if among else self.difference
         signed = difference if solver == self.first else difference.negated()
         if not self.log:
             return signed
