@@ -40,30 +40,34 @@ def command(
     from taguchi_app.tuning.study_file import read_study
     from taguchi_app.tuning.suggesting.workflow import suggest_worksheet
 
-    keys, tables = read_study(study, {"replicates": replicates, "seed": seed}), results or []
+    experiment = read_study(study, {"replicates": replicates, "seed": seed})
+    tables = results or []
     request = Request(response=response, sheet=sheet, encoding=encoding, decimal=decimal)
-    found = suggest_worksheet(
-        keys, tables, request, count, out, force=force, with_results=with_results
+    suggestion = suggest_worksheet(
+        experiment, tables, request, count, out, force=force, with_results=with_results
     )
-    terminal.show(found.summary())
-    for metrics in {sheet.other_metrics for sheet in found.history.sheets} - {()}:
+    terminal.show(suggestion.summary())
+    for metrics in {earlier.other_metrics for earlier in suggestion.sheets} - {()}:
         terminal.note(
             f"Warning: {quoted(metrics)} is not the response that the study tuned, but these runs "
-            f"follow the goal in {study}: {keys.goal.phrase}. If it needs another, set `goal` in "
-            "a copy of that file."
+            f"follow the goal in {study}: {experiment.goal.phrase}. If it needs another, set "
+            "`goal` in a copy of that file."
         )
-    is_whole = found.with_results or not tables
-    options = {"response": None if is_whole else response, "count": count}
-    handed_back = map(str, [out] if is_whole else [*tables, out])
-    following = out.with_stem(f"runs-from-{found.first + len(found.runs)}")
+
+    has_all_runs = suggestion.with_results or not tables
+    next_tables = [out] if has_all_runs else [*tables, out]
+    next_options = {
+        "response": None if has_all_runs else response,
+        "count": count,
+        "out": out.with_stem(f"runs-from-{suggestion.first_number + len(suggestion.runs)}"),
+    }
     terminal.say(f"\nWrote {out}. Enter the readings, and for more runs, hand it back:")
-    terminal.write(
-        f"  {own_command(['suggest', study, *handed_back], options | {'out': following})}"
-    )
-    if is_whole:
+    terminal.write(f"  {own_command(['suggest', study, *map(str, next_tables)], next_options)}")
+    if has_all_runs:
         terminal.say("To analyse them:")
         terminal.write(f"  {own_command(['analyze', str(out)], {})}")
-        if any(f.range for f in keys.factors) and not any(f.when for f in keys.factors):
+        factors = experiment.factors
+        if any(factor.range for factor in factors) and not any(factor.when for factor in factors):
             terminal.say("For runs between the levels, --fit linear or quadratic says more.")
-    elif not found.history.by_instance:
+    elif suggestion.can_copy_results:
         terminal.say("For one sheet of all runs, to analyse them together, add --with-results.")

@@ -196,6 +196,30 @@ class Trial:
         return self if self.metric in (metric, UNNAMED) else None
 
 
+def plan_trial(
+    study_seed: int,
+    phase: Phase,
+    run: int,
+    settings: Settings,
+    cell: tuple[int, int],
+    round_number: int = 1,
+) -> Trial:
+    """Return a pending trial. `cell` holds its instance and its replicate.
+
+    Its seed does not depend on `run`, so the runs of a round use common random numbers.
+    """
+    instance, replicate = cell
+    return Trial(
+        settings,
+        phase=phase,
+        round=round_number,
+        run=run,
+        instance=instance,
+        replicate=replicate,
+        seed=trial_seed(study_seed, phase, round_number, instance, replicate),
+    )
+
+
 def trial_seed(study_seed: int, *place: str | int) -> int:
     """Return a seed from 1 to 2³¹ − 2 that depends on a trial's place, and not on when it runs."""
     return 1 + int.from_bytes(_digest([study_seed, *place])[:8]) % (2**31 - 2)

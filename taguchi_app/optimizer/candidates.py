@@ -1,117 +1,160 @@
-"""The candidates."""
+"""The candidates that a round chooses from, and how its trials are shared between branches."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from taguchi_app.core.factors import Factor
+from taguchi_app.core.factors import Factor, Level
 from taguchi_app.optimizer.space import Space, is_ordered, point_keys
 
-_FIRST_REACH = 0.45
-_LAST_REACH = 0.25
-# Boxes as (multiple of the reach, share of the candidates): to refine, to move, and to look afield.
+_FIRST_RADIUS = 0.45
+_LAST_RADIUS = 0.25
+# Each box is (a multiple of the radius, its share of the candidates), from local to global.
 _BOXES = ((0.1, 0.1), (0.4, 0.3), (1.0, 0.3), (2.5, 0.3))
-_HALVINGS = 4
-_FEW = 30
+_BISECTIONS = 4
+_MIN_CANDIDATES = 30
+
+# The shares of the budget until which all branches, and then the better half, have reserved trials.
+_ALL_BRANCHES_UNTIL = 0.4
+_BETTER_HALF_UNTIL = 0.65
 
 
-def candidates(
+def candidates_around(
     space: Space,
     centre: np.ndarray,
     count: int,
     progress: float,
     rng: np.random.Generator,
-    held: int | None = None,
+    fixed_column: int | None = None,
 ) -> np.ndarray:
-    """Different points. The boxes shrink as `progress` goes from 0 to 1. Column `held` is kept."""
-    reach = _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** progress
+    """Return distinct allowed points from Latin hypercubes in nested boxes around `centre`.
+
+    Args:
+        space: The space to search.
+        centre: The incumbent's point.
+        count: About how many points.
+        progress: The share of the budget that is spent. The boxes shrink as it goes from 0 to 1.
+        rng: The source of random numbers.
+        fixed_column: The column of a factor that keeps the centre's value, if it is a category.
+    """
+    radius = _FIRST_RADIUS * (_LAST_RADIUS / _FIRST_RADIUS) ** progress
     boxes = [
-        space.around(centre, min(size * reach, 1), round(share * count), rng)
-        for size, share in _BOXES
+        space.around(centre, min(multiple * radius, 1), round(share * count), rng)
+        for multiple, share in _BOXES
     ]
-    places = np.vstack([centre, *boxes])
-    if held is not None and not space.ordered[held]:
-        places[:, held] = centre[held]
-    points = space.settled(places)
+    coordinates = np.vstack([centre, *boxes])
+    if fixed_column is not None and not space.ordered[fixed_column]:
+        coordinates[:, fixed_column] = centre[fixed_column]
+    points = space.snapped(coordinates)
     if space.region.constraints:
-        points = _allowed(space, centre, points, rng)
-    return distinct(points)
+        points = _within_constraints(space, centre, points, rng)
+    return _distinct(points)
 
 
-def distinct(points: np.ndarray) -> np.ndarray:
-    return points[list({key: row for row, key in enumerate(point_keys(points))}.values())]
+def candidates_anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return distinct allowed points from the whole space, enough to choose `count` from."""
+    seed = int(rng.integers(2**62))
+    if space.region.constraints:
+        return _distinct(space.points(space.region.sample(2 * count, seed)))
+    no_centre = np.full(len(space.axes), np.nan)
+    boxes = [space.around(no_centre, 1.0, count, rng) for _ in range(4)]
+    return _distinct(space.snapped(np.vstack(boxes)))
 
 
-def _allowed(
+def _distinct(points: np.ndarray) -> np.ndarray:
+    row_by_key = {key: row for row, key in enumerate(point_keys(points))}
+    return points[list(row_by_key.values())]
+
+
+def _within_constraints(
     space: Space, centre: np.ndarray, points: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    def allows(point: np.ndarray) -> bool:
-        return space.region.allows(space.settings(point))
+    """Keep the allowed points, and add some from the constraints' boundary."""
 
-    fine = np.array(list(map(allows, points)))
-    found = list(points[fine])
-    # The best settings often lie on a constraint's edge, so find it on the way to some others.
-    outside = rng.permutation(points[~fine])[: len(points) // 3]
-    inside = np.where(space.ordered & ~np.isnan(outside + centre), centre, outside)
-    for _ in range(_HALVINGS if len(outside) else 0):
-        middle = space.settled((inside + outside) / 2)
-        works = np.array(list(map(allows, middle)))
-        inside[works], outside[~works] = middle[works], middle[~works]
-    found += [point for point in inside if space.admits(space.settings(point))]
-    if len(distinct(np.array([centre, *found]))) < _FEW + len(points) // 10:
+    def are_allowed(rows: np.ndarray) -> np.ndarray:
+        return np.array([space.region.allows(space.settings(point)) for point in rows])
+
+    is_allowed = are_allowed(points)
+    kept = list(points[is_allowed])
+    # The best settings often lie on the boundary, so bisect from the centre to forbidden points.
+    outside = rng.permutation(points[~is_allowed])[: len(points) // 3]
+    if len(outside):
+        inside = np.where(space.ordered & ~np.isnan(outside + centre), centre, outside)
+        for _ in range(_BISECTIONS):
+            middle = space.snapped((inside + outside) / 2)
+            is_inside = are_allowed(middle)
+            inside[is_inside] = middle[is_inside]
+            outside[~is_inside] = middle[~is_inside]
+        kept += [point for point in inside if space.admits(space.settings(point))]
+    # Boxes miss a thin region, such as that of an equality, but a random walk stays within it.
+    if len(_distinct(np.array([centre, *kept]))) < _MIN_CANDIDATES + len(points) // 10:
         seed = int(rng.integers(2**62))
-        found += list(space.points(space.region.near(space.settings(centre), _FEW, seed)))
-    return np.array(found)
-
-
-# Shares of the budget.
-_ALL_UNTIL, _HALF_UNTIL = 0.4, 0.65
+        nearby = space.region.near(space.settings(centre), _MIN_CANDIDATES, seed)
+        kept += list(space.points(nearby))
+    return np.array(kept)
 
 
 class Branches:
-    """Without conditions there is one branch, which holds everything."""
+    """The values of the selector: the factor on which most others depend, such as an algorithm.
+
+    A branch that is poor untuned may be the best when tuned, so each has trials reserved for it
+    at first. Without conditions there is one branch.
+
+    Attributes:
+        column: The selector's column in the space, or None without conditions.
+    """
 
     def __init__(self, space: Space) -> None:
-        self._space = space
-        roots = [factor for factor in space.factors if not factor.when]
-        selector = max(roots, key=lambda root: len(_dependants(space.factors, root.name)))
-        self._name, dependants = selector.name, _dependants(space.factors, selector.name)
+        unconditional = [factor for factor in space.factors if not factor.when]
+        selector = max(unconditional, key=lambda f: len(_dependants(space.factors, f.name)))
+        dependants = _dependants(space.factors, selector.name)
         self.column = space.columns[selector.name] if dependants else None
-        # A small switch among many common factors deserves few trials of its own.
-        self._weight = min(1.0, 1.5 * len(dependants) / len(space.factors))
-        self._sets = [values for f in dependants for n, values in f.when if n == selector.name]
+        self._space = space
+        self._selector = selector.name
+        # A switch with few dependants among many common factors needs few reserved trials.
+        self._reserved_share = min(1.0, 1.5 * len(dependants) / len(space.factors))
+        # Each category is a branch. Numbers share one if they meet the same conditions.
         if dependants and not is_ordered(selector):
-            self._sets = [(level,) for level in selector.levels]
+            self._value_sets: list[Sequence[Level]] = [(level,) for level in selector.levels]
+        else:
+            conditions = [dict(factor.when) for factor in dependants]
+            self._value_sets = [when[selector.name] for when in conditions if selector.name in when]
 
-    def of(self, points: np.ndarray) -> np.ndarray:
-        """A number for each point's branch. Values of a number share one if they act alike."""
-        met = [self._space.takes(points, self._name, values) for values in self._sets]
-        if not met:
+    def branch_of(self, points: np.ndarray) -> np.ndarray:
+        """Return a number for each point's branch."""
+        if not self._value_sets:
             return np.zeros(len(points), dtype=int)
-        return np.unique(np.column_stack(met), axis=0, return_inverse=True)[1].ravel()
+        memberships = [
+            self._space.has_value(points, self._selector, values) for values in self._value_sets
+        ]
+        _, branches = np.unique(np.column_stack(memberships), axis=0, return_inverse=True)
+        return branches.ravel()
 
-    def reserved(
-        self, centres: np.ndarray, count: int, progress: float, rng: np.random.Generator
+    def reserve(
+        self, incumbents: np.ndarray, count: int, progress: float, rng: np.random.Generator
     ) -> np.ndarray:
-        """The branch for each of `count` trials, or -1 where all compete.
+        """Return the branch for each of `count` trials, or -1 where all branches compete.
 
-        `centres` has each branch's incumbent, the best first. All branches get trials at first,
-        then the better half, and then none. The more factors a branch has, the more it gets.
+        All branches get trials at first, then the better half, and then none. Each gets them in
+        proportion to its number of factors. `incumbents` has a point for each, the best first.
         """
-        sizes = (~np.isnan(centres)).sum(axis=1) - 1.0
-        if progress >= _ALL_UNTIL:
+        sizes = (~np.isnan(incumbents)).sum(axis=1) - 1.0
+        if progress >= _ALL_BRANCHES_UNTIL:
             sizes[max(2, math.ceil(len(sizes) / 2)) :] = 0
-        share = self._weight * (progress < _HALF_UNTIL and len(centres) > 1)
-        if not share * sizes.sum():
+        if progress >= _BETTER_HALF_UNTIL or len(incumbents) == 1 or not sizes.sum():
             return np.full(count, -1)
-        bounds = share * sizes.cumsum() / sizes.sum()
-        chosen = np.searchsorted(bounds, (rng.permutation(count) + rng.random()) / count)
-        return np.where(chosen < len(sizes), chosen, -1)
+        bounds = self._reserved_share * sizes.cumsum() / sizes.sum()
+        branches = np.searchsorted(bounds, (rng.permutation(count) + rng.random()) / count)
+        return np.where(branches < len(sizes), branches, -1)
 
 
 def _dependants(factors: Sequence[Factor], name: str) -> list[Factor]:
+    """Return the factors whose conditions lead to the factor `name`, directly or through others."""
     names = {name}
-    while more := {f.name for f in factors if names & dict(f.when).keys()} - names:
-        names |= more
-    return [factor for factor in factors if factor.name in names - {name}]
+    while True:
+        dependants = [factor for factor in factors if names & dict(factor.when).keys()]
+        reached = {name, *(factor.name for factor in dependants)}
+        if reached == names:
+            return dependants
+        names = reached

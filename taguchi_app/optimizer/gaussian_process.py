@@ -1,4 +1,14 @@
-"""The Gaussian process."""
+"""A Gaussian process that separates the settings' effect from those of instance, seed and noise.
+
+The score of a trial with the settings x, on instance i and with seed s, is modelled as
+
+    y = f(x) + u(i) + v(i, s) + ε,    f ~ GP(m, k),
+
+where u, v and ε are independent normal terms with a mean of 0. The instance effect u has the
+fixed variance ½. Trials with common random numbers share v, whose variance is the seed variance,
+and ε is noise. `Kernel` defines m and k and fits their hyperparameters. `Posterior` conditions f
+on the scores.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,21 +18,21 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
 _INSTANCE_VARIANCE = 0.5
 _FIT_STEPS = 25
-_BOWL = 0.3  # People put a range around the values that they believe in.
+_PRIOR_CURVATURE = 0.3  # users centre a range on the values that they expect to be good
 
 # Log-normal priors, as (median, standard deviation of the logarithm).
-_EFFECT_PRIOR = (0.5, 0.8)
-_NOISE_PRIOR = (0.2, 0.7)
-_LUCK_PRIOR = (0.03, 1.2)
-_LENGTH_PRIOR = (0.2, 1.0)
-_PRIOR_REACH = 5.0
-_SLANT_SPREAD = 2.5
-_SLANT_NUDGE = 0.4
+_EFFECT_VARIANCE_PRIOR = (0.5, 0.8)
+_NOISE_VARIANCE_PRIOR = (0.2, 0.7)
+_SEED_VARIANCE_PRIOR = (0.03, 1.2)
+_LENGTH_SCALE_PRIOR = (0.2, 1.0)
+_PROJECTION_PRIOR_STD = 2.5  # of a normal prior with a mean of 0
+_PROJECTION_JITTER = 0.4
+_BOUND_IN_STDS = 5.0  # how far a hyperparameter may move from its prior's mean
 
 
 @dataclass(frozen=True)
 class Observations:
-    """A row a trial. Those of one block had the same instance and seed."""
+    """Arrays with a row for each trial. The trials of a block had the same instance and seed."""
 
     points: np.ndarray
     scores: np.ndarray
@@ -30,166 +40,222 @@ class Observations:
     blocks: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Observations":
-        return Observations(*(column[rows] for column in vars(self).values()))
+        return Observations(
+            self.points[rows], self.scores[rows], self.instances[rows], self.blocks[rows]
+        )
 
 
 class Kernel:
-    """A main effect for each factor, plus Matérn 5/2 over all of them for their interactions.
+    """The prior of the settings' effect: a main effect for each factor, plus their interactions.
 
-    `values` holds the logarithms of four variances (interactions, main effects, noise, and the
-    luck that trials with one seed share), then those of a length scale a factor, and then the
-    slant: a weight for each ordered factor, giving one more direction in which distance counts.
-    With it the model can follow a diagonal valley, as where a learning rate trades against its
-    decay. An inactive factor has no main effect.
+        k(x, x′) = σ²_joint · (1 + √5·r + 5r²/3) · exp(−√5·r) + σ²_main · Σⱼ exp(−2·dⱼ² / ℓⱼ²)
+        r² = Σⱼ dⱼ² / ℓⱼ² + (w · (x − x′))²
+
+    The first term is a Matérn 5/2 kernel. dⱼ is the distance along factor j, which is 1 between
+    different categories, and ℓⱼ is its length scale. Only factors that are active at both points
+    have a main effect. The projection w has a weight for each ordered factor. It lets the model
+    follow a diagonal valley, as where a learning rate trades against its decay.
+
+    Args:
+        ordered: Whether each factor is numeric.
+        mean_active: The mean number of active factors in a trial.
+
+    Attributes:
+        values: The hyperparameters: the logarithms of four variances (joint, main, noise and
+            seed), then those of the length scales, and then the projection.
     """
 
-    def __init__(self, ordered: np.ndarray, active: float) -> None:
-        """`active` is how many factors a trial has, on average."""
-        self._ordered, self._bowl = ordered, _BOWL / math.sqrt(active)
-        count, slanted = len(ordered), int(ordered.sum())
+    def __init__(self, ordered: np.ndarray, mean_active: float) -> None:
+        self._ordered = ordered
+        self._curvature = _PRIOR_CURVATURE / math.sqrt(mean_active)
         # Points lie further apart in more dimensions, so the expected length grows with them.
-        length = (_LENGTH_PRIOR[0] * math.sqrt(active), _LENGTH_PRIOR[1])
-        main = (_EFFECT_PRIOR[0] / math.sqrt(active), _EFFECT_PRIOR[1])
-        priors = np.array([_EFFECT_PRIOR, main, _NOISE_PRIOR, _LUCK_PRIOR, *[length] * count])
-        self._prior_mean = np.append(np.log(priors[:, 0]), np.zeros(slanted))
-        self._prior_spread = np.append(priors[:, 1], np.full(slanted, _SLANT_SPREAD))
-        self.values = self._prior_mean.copy()
+        length = (_LENGTH_SCALE_PRIOR[0] * math.sqrt(mean_active), _LENGTH_SCALE_PRIOR[1])
+        main = (_EFFECT_VARIANCE_PRIOR[0] / math.sqrt(mean_active), _EFFECT_VARIANCE_PRIOR[1])
+        variances = [_EFFECT_VARIANCE_PRIOR, main, _NOISE_VARIANCE_PRIOR, _SEED_VARIANCE_PRIOR]
+        medians, stds = np.array(variances + [length] * len(ordered)).T
+        projected = int(ordered.sum())
+        self._hyperprior_mean = np.append(np.log(medians), np.zeros(projected))
+        self._hyperprior_std = np.append(stds, np.full(projected, _PROJECTION_PRIOR_STD))
+        self.values = self._hyperprior_mean.copy()
 
-    def expected(self, points: np.ndarray) -> np.ndarray:
-        """The score before any trial: a little worse towards the ends of the ranges."""
+    def prior_mean(self, points: np.ndarray) -> np.ndarray:
+        """Return m(x) = c · Σⱼ (12·(xⱼ − ½)² − 1), which is a little worse at the ranges' ends.
+
+        The sum is over the active ordered factors, and c = 0.3 / √mean_active.
+        """
         offsets = np.clip(points[:, self._ordered], 0, 1) - 0.5
-        return self._bowl * np.nansum(12 * offsets**2 - 1, axis=1)
+        return self._curvature * np.nansum(12 * offsets**2 - 1, axis=1)
 
-    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The covariance of the settings' effects."""
-        (joint, main, *_), weights, slant = self._parts(self.values)
-        squares = _squares(self._places(first) @ slant, self._places(second) @ slant)
-        mains = np.zeros_like(squares)
+    def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return k between each of the `first` points and each of the `second`."""
+        variances, weights, projection = self._unpack(self.values)
+        joint_variance, main_variance = variances[:2]
+        squares = _squared_differences(
+            self._numeric(first) @ projection, self._numeric(second) @ projection
+        )
+        main_effects = np.zeros_like(squares)
         for column in range(len(weights)):
-            a, b = first[:, column], second[:, column]
-            if np.isnan(a).all() and np.isnan(b).all():
+            left, right = first[:, column], second[:, column]
+            if np.isnan(left).all() and np.isnan(right).all():
                 continue
-            # Each different value is worked out once: most factors have few, or are often idle.
-            values, rows = np.unique(a, return_inverse=True)
-            gaps = weights[column] * self._gaps(column, values, b)
+            # Each distinct value is computed once: most factors have few, or are often inactive.
+            values, rows = np.unique(left, return_inverse=True)
+            gaps = weights[column] * self._squared_gaps(column, values, right)
             squares += gaps[rows]
-            mains += (_bell(gaps) * _both_active(values, b))[rows]
-        return joint * _matern(squares)[0] + main * mains
+            main_effects += (_squared_exponential(gaps) * _both_active(values, right))[rows]
+        return joint_variance * _matern(squares)[0] + main_variance * main_effects
 
-    def fit(self, readings: Observations, rng: np.random.Generator) -> None:
-        """Move `values` towards their posterior mode, from where they are."""
-        from scipy.optimize import minimize  # slow to import, and the classic study has no need
+    def fit(self, observations: Observations, rng: np.random.Generator) -> None:
+        """Move `values` towards their posterior mode, by about 25 steps of L-BFGS-B."""
+        from scipy.optimize import minimize  # slow to import, and a classic study never needs it
 
-        start, reach = self.values.copy(), _PRIOR_REACH * self._prior_spread
-        # No slant is a stationary point, which the search would never leave.
-        slant = self._parts(start)[2]
-        slant += _SLANT_NUDGE * rng.standard_normal(len(slant))
-        columns = list(enumerate(readings.points.T))
-        gaps = np.array([self._gaps(column, places, places) for column, places in columns])
-        active = np.array([_both_active(places, places) for _, places in columns])
-        found = minimize(
-            self.misfit,
+        start = self.values.copy()
+        # A projection of zero is a stationary point, which the search would never leave.
+        _, _, projection = self._unpack(start)
+        projection += _PROJECTION_JITTER * rng.standard_normal(len(projection))
+        columns = observations.points.T
+        gaps = np.array([self._squared_gaps(j, column, column) for j, column in enumerate(columns)])
+        active = np.array([_both_active(column, column) for column in columns])
+        margin = _BOUND_IN_STDS * self._hyperprior_std
+        result = minimize(
+            self.negative_log_posterior,
             start,
-            args=(readings, gaps, active),
+            args=(observations, gaps, active),
             jac=True,
             method="L-BFGS-B",
-            bounds=np.column_stack([self._prior_mean - reach, self._prior_mean + reach]),
+            bounds=np.column_stack(
+                [self._hyperprior_mean - margin, self._hyperprior_mean + margin]
+            ),
             options={"maxfun": _FIT_STEPS, "ftol": 2e-4},
         )
-        # Rounded, so that another processor's last digits go no further.
-        self.values = found.x.round(2)
+        # Rounded, so that processors whose last digits differ still agree.
+        self.values = result.x.round(2)
 
-    def misfit(
-        self, values: np.ndarray, readings: Observations, gaps: np.ndarray, active: np.ndarray
+    def negative_log_posterior(
+        self, values: np.ndarray, observations: Observations, gaps: np.ndarray, active: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        """The negative log posterior of `values`, up to a constant, and its gradient."""
-        variances, weights, slant = self._parts(values)
-        joint, main, noise, luck = variances
-        places = self._places(readings.points)
-        along = places @ slant
-        shape, slope = _matern(np.tensordot(weights, gaps, 1) + _squares(along, along))
-        bells = _bell(weights[:, None, None] * gaps)
-        bells *= active
-        mains = bells.sum(0)
-        root = _root(joint * shape + main * mains, readings, noise, luck)
-        surprise = readings.scores - self.expected(readings.points)
-        solved = cho_solve((root, True), surprise, check_finite=False)
-        offsets = (values - self._prior_mean) / self._prior_spread
-        misfit = (surprise @ solved + offsets @ offsets) / 2 + np.log(np.diag(root)).sum()
+        """Return the negative log posterior of `values`, up to a constant, and its gradient.
 
-        # `pull` is the misfit's derivative by each entry of the covariance.
-        half = lapack.dpotri(root, lower=True)[0]
-        pull = (half + half.T - np.diag(np.diag(half)) - np.outer(solved, solved)) / 2
-        stretch = joint * pull * slope
-        by_variance = [np.vdot(pull, shape), np.vdot(pull, mains), np.trace(pull)]
-        by_variance.append(pull[readings.blocks[:, None] == readings.blocks].sum())
-        by_length = np.tensordot(gaps, stretch)
-        by_length += 4 * main * np.tensordot(np.multiply(bells, gaps, out=bells), pull)
-        by_slant = 2 * (stretch @ along - stretch.sum(1) * along) @ places
-        gradient = np.concatenate([variances * by_variance, weights * by_length, by_slant])
-        return misfit, gradient + offsets / self._prior_spread
+        With the scores' covariance K, the residuals e = y − m, α = K⁻¹e, and the
+        hyperparameters z in standard deviations from their priors' means,
 
-    def _parts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The variances, each factor's 1 / length², and a view of the slant."""
-        variances, lengths, slant = np.split(values, [4, 4 + len(self._ordered)])
-        return np.exp(variances), np.exp(-2 * lengths), slant
+            L = ½·eᵀα + ½·ln|K| + ½·zᵀz,    ∂L/∂K = ½·(K⁻¹ − α·αᵀ).
 
-    def _places(self, points: np.ndarray) -> np.ndarray:
+        Args:
+            values: The hyperparameters.
+            observations: The trials.
+            gaps: For each factor, the matrix of squared distances between the trials.
+            active: For each factor, the matrix of whether it is active in both trials.
+        """
+        variances, weights, projection = self._unpack(values)
+        joint_variance, main_variance, noise_variance, seed_variance = variances
+        numeric = self._numeric(observations.points)
+        projected = numeric @ projection
+        squares = np.tensordot(weights, gaps, 1) + _squared_differences(projected, projected)
+        matern, matern_slope = _matern(squares)
+        main_terms = _squared_exponential(weights[:, None, None] * gaps)
+        main_terms *= active
+        main_effects = main_terms.sum(0)
+        effects = joint_variance * matern + main_variance * main_effects
+        lower = _cholesky_of_scores(effects, observations, noise_variance, seed_variance)
+        residuals = observations.scores - self.prior_mean(observations.points)
+        alpha = cho_solve((lower, True), residuals, check_finite=False)
+        z = (values - self._hyperprior_mean) / self._hyperprior_std
+        loss = (residuals @ alpha + z @ z) / 2 + np.log(np.diag(lower)).sum()
+
+        # Each `by_x` is the derivative of L with respect to x.
+        triangle = lapack.dpotri(lower, lower=True)[0]  # the lower triangle of K⁻¹
+        inverse = triangle + triangle.T - np.diag(np.diag(triangle))
+        by_covariance = (inverse - np.outer(alpha, alpha)) / 2
+        same_block = observations.blocks[:, None] == observations.blocks
+        by_variances = [
+            np.vdot(by_covariance, matern),
+            np.vdot(by_covariance, main_effects),
+            np.trace(by_covariance),
+            by_covariance[same_block].sum(),
+        ]
+        slopes = joint_variance * by_covariance * matern_slope  # −2·∂L/∂r²
+        by_lengths = np.tensordot(gaps, slopes)
+        main_terms *= gaps
+        by_lengths += 4 * main_variance * np.tensordot(main_terms, by_covariance)
+        by_projection = 2 * (slopes @ projected - slopes.sum(1) * projected) @ numeric
+        # The factors in front are the chain rule's, since `values` holds logarithms.
+        gradient = np.concatenate([variances * by_variances, weights * by_lengths, by_projection])
+        return loss, gradient + z / self._hyperprior_std
+
+    def _unpack(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the variances, each factor's weight 1/ℓ², and a view of the projection."""
+        log_variances, log_lengths, projection = np.split(values, [4, 4 + len(self._ordered)])
+        return np.exp(log_variances), np.exp(-2 * log_lengths), projection
+
+    def _numeric(self, points: np.ndarray) -> np.ndarray:
+        """Return the columns of the ordered factors, with an inactive one at its middle."""
         return np.nan_to_num(points[:, self._ordered], nan=0.5)
 
-    def _gaps(self, column: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Squared distances along an axis. Different categories are 1 apart.
-
-        An inactive number counts as its middle, and an inactive category as one more.
-        """
-        idle = 0.5 if self._ordered[column] else -1.0
-        gaps = _squares(*(np.where(np.isnan(places), idle, places) for places in (first, second)))
+    def _squared_gaps(self, column: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return dⱼ². An inactive number is at its middle, and an inactive category is one more."""
+        inactive = 0.5 if self._ordered[column] else -1.0
+        gaps = _squared_differences(
+            np.where(np.isnan(first), inactive, first), np.where(np.isnan(second), inactive, second)
+        )
         return gaps if self._ordered[column] else np.minimum(gaps, 1, out=gaps)
 
 
 class Posterior:
-    """What the readings say of the settings' effect, apart from instance and noise."""
+    """The distribution of the settings' effect f, given the scores y at the points X.
 
-    def __init__(self, kernel: Kernel, readings: Observations) -> None:
+    With the scores' covariance K, it is normal at any points X* with
+
+        μ = m(X*) + k(X*, X) · K⁻¹ · (y − m(X)),
+        Σ = k(X*, X*) − k(X*, X) · K⁻¹ · k(X, X*).
+    """
+
+    def __init__(self, kernel: Kernel, observations: Observations) -> None:
         self._kernel = kernel
-        self._points = readings.points
-        self._effects = kernel.between(readings.points, readings.points)
-        self._root = _root(self._effects.copy(), readings, *np.exp(kernel.values[2:4]))
-        self._expected = kernel.expected(readings.points)
-        self._solved = self._solve(readings.scores)
+        self._points = observations.points
+        self._effects = kernel.covariance(self._points, self._points)
+        noise_variance, seed_variance = np.exp(kernel.values[2:4])
+        self._lower = _cholesky_of_scores(
+            self._effects.copy(), observations, noise_variance, seed_variance
+        )
+        self._prior_mean = kernel.prior_mean(self._points)
+        self._alpha = self._solve(observations.scores)
 
     def fitted(self, scores: np.ndarray) -> np.ndarray:
-        """The effect at each reading's point, had the readings these scores."""
-        return self._expected + self._effects @ self._solve(scores)
+        """Return μ at the observed points, as it would be if they had these scores."""
+        return self._prior_mean + self._effects @ self._solve(scores)
 
-    def spread(self, points: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(np.diag(self._at(points)[1]), 0))
+    def std(self, points: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of f at each point."""
+        _, covariance = self._mean_and_covariance(points)
+        return np.sqrt(np.maximum(np.diag(covariance), 0))
 
     def draws(
-        self, points: np.ndarray, count: int, rng: np.random.Generator, boldness: float = 1.0
+        self, points: np.ndarray, count: int, rng: np.random.Generator, scale: float = 1.0
     ) -> np.ndarray:
-        """`count` possible truths, a row each. `boldness` scales how far they stray."""
-        mean, covariance = self._at(points)
-        root = cholesky(covariance + 1e-6 * np.eye(len(points)), check_finite=False)
-        return mean + boldness * rng.standard_normal((count, len(points))) @ root
+        """Return `count` joint draws of f from N(μ, scale²·Σ), one in each row."""
+        mean, covariance = self._mean_and_covariance(points)
+        upper = cholesky(covariance + 1e-6 * np.eye(len(points)), check_finite=False)
+        return mean + scale * rng.standard_normal((count, len(points))) @ upper
 
     def _solve(self, scores: np.ndarray) -> np.ndarray:
-        return cho_solve((self._root, True), scores - self._expected, check_finite=False)
+        return cho_solve((self._lower, True), scores - self._prior_mean, check_finite=False)
 
-    def _at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the covariance."""
-        cross = self._kernel.between(self._points, points)
-        explained = solve_triangular(self._root, cross, lower=True, check_finite=False)
-        covariance = self._kernel.between(points, points) - explained.T @ explained
-        return self._kernel.expected(points) + self._solved @ cross, covariance
+    def _mean_and_covariance(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cross = self._kernel.covariance(self._points, points)
+        explained = solve_triangular(self._lower, cross, lower=True, check_finite=False)
+        covariance = self._kernel.covariance(points, points) - explained.T @ explained
+        return self._kernel.prior_mean(points) + self._alpha @ cross, covariance
 
 
-def _root(effects: np.ndarray, readings: Observations, noise: float, luck: float) -> np.ndarray:
-    """The Cholesky factor of the scores' covariance. It uses up `effects`."""
-    # Each instance has a level of its own, since it has met its own sample of settings.
-    effects[readings.instances[:, None] == readings.instances] += _INSTANCE_VARIANCE
-    effects[readings.blocks[:, None] == readings.blocks] += luck
-    effects.flat[:: len(effects) + 1] += noise
+def _cholesky_of_scores(
+    effects: np.ndarray, observations: Observations, noise_variance: float, seed_variance: float
+) -> np.ndarray:
+    """Return the lower Cholesky factor of K, given k(X, X) in `effects`, which is overwritten."""
+    # Scores are ranks within an instance, so their level depends on the settings that it met.
+    effects[observations.instances[:, None] == observations.instances] += _INSTANCE_VARIANCE
+    effects[observations.blocks[:, None] == observations.blocks] += seed_variance
+    effects.flat[:: len(effects) + 1] += noise_variance
     return cholesky(effects, lower=True, overwrite_a=True, check_finite=False)
 
 
@@ -197,20 +263,20 @@ def _both_active(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return ~np.isnan(first)[:, None] & ~np.isnan(second)
 
 
-def _squares(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _squared_differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     differences = np.subtract.outer(first, second)
     return np.square(differences, out=differences)
 
 
-def _bell(squares: np.ndarray) -> np.ndarray:
-    """exp(−2·squares), in place. The floor keeps clear of subnormal numbers, which are slow."""
+def _squared_exponential(squares: np.ndarray) -> np.ndarray:
+    """Compute exp(−2·squares) in place. The floor avoids subnormal numbers, which are slow."""
     squares *= -2
     return np.exp(np.maximum(squares, -40, out=squares), out=squares)
 
 
 def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Matérn 5/2 at squared distances, and −2 times its derivative by them."""
+    """Return the Matérn 5/2 kernel at squared distances, and −2 times its derivative by them."""
     distance = np.sqrt(5 * squares)
     decay = np.exp(-distance)
-    near = (1 + distance) * decay
-    return near + (5 / 3) * squares * decay, (5 / 3) * near
+    first_terms = (1 + distance) * decay
+    return first_terms + (5 / 3) * squares * decay, (5 / 3) * first_terms

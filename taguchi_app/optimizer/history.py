@@ -1,104 +1,186 @@
-"""The history."""
+"""The history: the trials that have ended, as the arrays that the surrogate learns from."""
 
 import hashlib
-import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from taguchi_app.core.factors import Settings
+from taguchi_app.core.goals import Goal
+from taguchi_app.core.trials import Trial
+from taguchi_app.optimizer.ranking import trial_losses
 from taguchi_app.optimizer.space import Space, point_keys
 
+# Where a tenth of all trials fail, three failures in a row happen by chance once in 1,000.
+_CONCLUSIVE_FAILURES = 3
+_MAX_COMPARED = 500
 
-@dataclass(frozen=True)
-class KnownResult:
-    """A loss: smaller is better, and NaN means that the trial failed.
 
-    It is compared only with those of the same `instance`. Those with the same `seed` too, unless
-    that is None, met the same luck. One that is `borrowed`, from another study, informs the model
-    but is never the pick.
+class History:
+    """The ended trials that have a point in the space. Each array has a row for each trial.
+
+    Attributes:
+        trials: The trials, in the order in which they were added.
+        points: Their points in the space.
+        losses: Their losses, with infinity for a failure.
+        instances: A number for each instance. Losses are comparable only within one.
+        blocks: A number for each group of trials with the same instance and seed.
+        is_allowed: Whether the settings may be tried in this space.
+        is_own: Whether the trial belongs to this study, and is not borrowed from another.
     """
 
-    settings: Settings
-    loss: float
-    instance: Hashable = None
-    seed: Hashable = None
-    borrowed: bool = False
-
-
-class Experience:
-    """The results that have a place in the space, a row each.
-
-    `losses` holds infinity for a failure. `allowed` marks settings that may be tried, and `own`
-    what is not borrowed. `at` has the own blocks and losses at each point, by its key.
-    """
-
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, goal: Goal) -> None:
         self.space = space
-        self.rows: list[KnownResult] = []
+        self.trials: list[Trial] = []
         self.points = np.empty((0, len(space.axes)))
         self.losses = np.empty(0)
-        self.allowed = self.own = np.empty(0, dtype=bool)
-        self.instances = self.blocks = np.empty(0, dtype=int)
-        self.at: dict[bytes, list[tuple[int, float]]] = {}
+        self.instances = np.empty(0, dtype=int)
+        self.blocks = np.empty(0, dtype=int)
+        self.is_allowed = np.empty(0, dtype=bool)
+        self.is_own = np.empty(0, dtype=bool)
+        self._goal = goal
         self._numbers: dict[Hashable, int] = {}
-        self._varies = self._repeats = False
+        # The block and the loss of each of the study's own trials, by the key of their point.
+        self._results_at: dict[bytes, list[tuple[int, float]]] = {}
+        self._has_repeats = False
+        self._repeats_differ = False
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.trials)
 
-    @property
-    def noisy(self) -> bool:
-        """Whether one loss is known to be less than the whole truth about its settings."""
-        return self._varies or len(set(self.instances[self.own])) > 1
+    def add(self, trials: Iterable[Trial], borrowed_from: int | None = None) -> None:
+        """Add those of the ended `trials` that have a point in the space.
 
-    @property
-    def exact(self) -> bool:
-        """Whether there are repeats, and all have agreed."""
-        return self._repeats and not self.noisy
-
-    def add(self, results: Iterable[KnownResult]) -> None:
-        placed = [(one, self.space.point(one.settings)) for one in results]
-        rows = [(one, point) for one, point in placed if point is not None]
-        if not rows:
+        Args:
+            trials: The trials.
+            borrowed_from: A number for the other study that they come from, if they do. Its
+                instances are kept apart from all others, so its losses may have any scale.
+        """
+        placed, points = [], []
+        for trial in trials:
+            point = self.space.point(trial.settings)
+            if point is not None:
+                placed.append(trial)
+                points.append(point)
+        if not placed:
             return
-        points = np.array([point for _, point in rows])
-        losses = [one.loss if math.isfinite(one.loss) else math.inf for one, _ in rows]
+        losses = trial_losses(self._goal, placed)
+        has_failed = np.array([trial.failed for trial in placed]) | ~np.isfinite(losses)
+        losses = np.where(has_failed, np.inf, losses)
+
         instances, blocks = [], []
-        for (one, _), key, loss in zip(rows, point_keys(points), losses, strict=True):
-            luck = ("alone", len(self.rows)) if one.seed is None else ("seed", one.seed)
-            instances.append(self._number("instance", one.instance))
-            blocks.append(self._number(*luck, one.instance))
-            self.rows.append(one)
-            if not one.borrowed:
-                here = self.at.setdefault(key, [])
-                here.append((blocks[-1], loss))
-                self._varies |= loss != here[0][1]
-                # The same seed would agree with itself, noise or no noise.
-                self._repeats |= blocks[-1] != here[0][0]
+        keys = point_keys(np.array(points))
+        for trial, key, loss in zip(placed, keys, losses.tolist(), strict=True):
+            instance = (borrowed_from, trial.instance)
+            instances.append(self._number("instance", instance))
+            if trial.seed:
+                blocks.append(self._number("seed", trial.seed, instance))
+            else:
+                blocks.append(self._number("unknown seed", len(self.trials)))
+            self.trials.append(trial)
+            if borrowed_from is None:
+                self._note_result(key, blocks[-1], loss)
+
         self.points = np.vstack([self.points, points])
         self.losses = np.append(self.losses, losses)
         self.instances = np.append(self.instances, instances)
         self.blocks = np.append(self.blocks, blocks)
-        self.own = np.append(self.own, [not one.borrowed for one, _ in rows])
-        self.allowed = np.append(self.allowed, [self.space.admits(one.settings) for one, _ in rows])
+        self.is_own = np.append(self.is_own, [borrowed_from is None] * len(placed))
+        is_allowed = [self.space.admits(trial.settings) for trial in placed]
+        self.is_allowed = np.append(self.is_allowed, is_allowed)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the same settings are known to give different losses, by seed or by instance."""
+        return self._repeats_differ or len(set(self.instances[self.is_own])) > 1
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether some settings were repeated, and all repeats have agreed."""
+        return self._has_repeats and not self.is_noisy
+
+    def times_tried(self, points: np.ndarray) -> np.ndarray:
+        """Return how many of the study's own trials were at each point."""
+        counts = [len(self._results_at.get(key, ())) for key in point_keys(points)]
+        return np.array(counts, dtype=int)
 
     def digest(self) -> str:
-        """It changes with the results, and with ranges, levels or constraints that bear on them."""
-        marks = self.losses, self.instances, self.blocks, self.own, self.allowed
-        places = point_keys(self.space.zoomed(self.points))
-        rows = np.column_stack(marks).astype(float).tobytes()
-        return hashlib.sha256(b"".join([*places, rows])).hexdigest()[:20]
+        """Return a hash of the results, and of how the ranges and constraints bear on them.
 
-    def sample(self, most: int, newest: int, rng: np.random.Generator) -> np.ndarray:
-        """Every row, or if there are more than `most`, the `newest` and a draw of the others."""
-        if len(self) <= most:
+        It is stored with a study's pick, so its bytes must not change between releases.
+        """
+        columns = self.losses, self.instances, self.blocks, self.is_own, self.is_allowed
+        keys = point_keys(self.space.zoomed(self.points))
+        rows = np.column_stack(columns).astype(float).tobytes()
+        return hashlib.sha256(b"".join([*keys, rows])).hexdigest()[:20]
+
+    def sample_rows(self, limit: int, newest: int, rng: np.random.Generator) -> np.ndarray:
+        """Return all rows or, if they exceed `limit`, the `newest` and a sample of the rest."""
+        if len(self) <= limit:
             return np.arange(len(self))
         older = len(self) - newest
-        return np.append(
-            rng.choice(older, most - newest, replace=False), range(older, len(self))
-        ).astype(int)
+        sample = rng.choice(older, limit - newest, replace=False)
+        return np.append(sample, range(older, len(self))).astype(int)
+
+    def instances_failed(self, rows: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+        """Count, for each row, the instances on which the nearest `evidence` rows all failed.
+
+        Ranks within instances hide settings that always fail on one of them. An instance on
+        which nothing has worked does not count. With only one instance the counts are 0, since
+        the surrogate then sees the failures itself.
+        """
+        counts = np.zeros(len(rows), dtype=int)
+        instances = np.unique(self.instances[evidence])
+        if len(instances) < 2:
+            return counts
+        for instance in instances:
+            on_instance = evidence[self.instances[evidence] == instance]
+            failed = np.isinf(self.losses[on_instance])
+            if _CONCLUSIVE_FAILURES <= failed.sum() < len(on_instance):
+                distances = self._squared_distances(rows, on_instance)
+                nearest_success = distances[:, ~failed].min(axis=1, keepdims=True)
+                nearer_failures = (distances[:, failed] < nearest_success).sum(axis=1)
+                counts[nearer_failures >= _CONCLUSIVE_FAILURES] += 1
+        return counts
+
+    def least_like_failures(self, instance: int) -> Settings | None:
+        """Return settings to try on an instance on which every trial has failed, or else None.
+
+        They have worked elsewhere, and are the farthest from those that failed. Trying them tells
+        an instance that the incumbent cannot solve from one that no settings can.
+        """
+        is_on_instance = self.instances == self._numbers.get(("instance", (None, instance)), -1)
+        failures = np.flatnonzero(is_on_instance)
+        working = np.flatnonzero(self.is_allowed & self.is_own & np.isfinite(self.losses))
+        if len(failures) < 2 or not len(working) or np.isfinite(self.losses[failures]).any():
+            return None
+        working = working[:_MAX_COMPARED]  # the earliest are the most varied
+        gaps = self._squared_distances(working, failures[-_MAX_COMPARED:]).min(axis=1)
+        if not gaps.any():
+            return None
+        return self.space.settings(self.points[working[gaps.argmax()]])
+
+    def _squared_distances(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """A different category, or an inactive factor, is as far away as a whole range."""
+        total = np.zeros((len(rows), len(others)))
+        for column, is_ordered in zip(self.points.T, self.space.ordered, strict=True):
+            values = np.nan_to_num(column, nan=-9)
+            gaps = np.abs(values[rows, None] - values[others])
+            if is_ordered:
+                total += np.minimum(gaps, 1) ** 2
+            else:
+                total[gaps > 0] += 1
+        return total
+
+    def _note_result(self, key: bytes, block: int, loss: float) -> None:
+        results = self._results_at.setdefault(key, [])
+        results.append((block, loss))
+        first_block, first_loss = results[0]
+        if loss != first_loss:
+            self._repeats_differ = True
+        # Trials with the same seed agree even where there is noise, so they are no true repeats.
+        if block != first_block:
+            self._has_repeats = True
 
     def _number(self, *label: Hashable) -> int:
         return self._numbers.setdefault(label, len(self._numbers))

@@ -1,250 +1,231 @@
-"""The surrogate."""
+"""The surrogate: a model of the history, which proposes new settings and rates tried ones."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from taguchi_app.core.constraints import Region
 from taguchi_app.core.factors import Settings
-from taguchi_app.optimizer.candidates import Branches, candidates, distinct
+from taguchi_app.optimizer.candidates import Branches, candidates_anywhere, candidates_around
 from taguchi_app.optimizer.gaussian_process import Kernel, Observations, Posterior
-from taguchi_app.optimizer.history import Experience, KnownResult
-from taguchi_app.optimizer.ranking import scores_by_instance
-from taguchi_app.optimizer.space import Space, point_keys
+from taguchi_app.optimizer.history import History
+from taguchi_app.optimizer.ranking import normal_scores, scores_by_instance
 
-# These bound the time a round, which would otherwise grow with the cube of the trials.
-_MOST_FITTED = 250
-_MOST_MODELLED = 1000
-_MOST_BRANCHES = 12
+# These bound a round's time, which would otherwise grow with the cube of the number of trials.
+_MAX_FITTED = 250
+_MAX_MODELLED = 1000
+_MAX_BRANCHES = 12
 _REFIT_GROWTH = 1.3
 _CANDIDATES = 300
 _FITS_FROM_SCRATCH = 2
 _FINALISTS = 40
-_RESULTS_FOR_BOLDNESS = 100
-_OUT_OF_TURN = 1e3
-_DIGITS = 7  # so that a tie does not hang on a processor's last digit
-
-
-def propose(
-    region: Region, results: Sequence[KnownResult], count: int, *, seed: int
-) -> list[Settings]:
-    """`count` allowed settings to try next: different and untried, for as long as any are left."""
-    experience = Experience(Space(region))
-    experience.add(results)
-    progress = len(results) / (len(results) + 2 * count)  # as if one more batch were to follow
-    advice = Advice(experience, np.random.default_rng([abs(seed), len(experience)]))
-    return advice.next(count, progress, repeats=False)
+_TRIALS_FOR_FULL_EXPLORATION = 100
+_OTHER_BRANCH_PENALTY = 1e3
+_DIGITS = 7  # ratings are rounded, so that a tie does not depend on a processor's last digit
 
 
 @dataclass(frozen=True)
 class KernelFit:
-    """The kernel's `values`, as fitted when there were `size` results."""
+    """The kernel's hyperparameters (`values`), as fitted to a history of `size` trials."""
 
     values: Sequence[float]
     size: int
 
 
-class Advice:
-    """A model of the results. An `earlier` fit saves time, and `fit` is the one for next time.
+class Surrogate:
+    """A Gaussian process of the history's losses, as normal scores within their instances.
 
-    `boldness` scales how far the draws that choose trials stray from the model's mean.
+    Args:
+        history: The trials to learn from.
+        rng: The source of all its random numbers.
+        earlier_fit: Used as it is until the history has grown by 30%, and then as a starting point.
+        exploration_scale: Multiplies how far the posterior draws stray from the mean.
+
+    Attributes:
+        fit: The fit in use, to pass to the next surrogate.
     """
 
     def __init__(
         self,
-        known: Experience,
+        history: History,
         rng: np.random.Generator,
-        earlier: KernelFit | None = None,
-        boldness: float = 1.0,
+        earlier_fit: KernelFit | None,
+        exploration_scale: float,
     ) -> None:
-        self._known, self._space, self._rng, self.fit = known, known.space, rng, earlier
-        self._boldness = boldness
-        self._usable = known.allowed & np.isfinite(known.losses)
-        self._has_model = bool(np.isfinite(known.losses).any())
+        self.fit = earlier_fit
+        self._history = history
+        self._space = history.space
+        self._rng = rng
+        self._exploration_scale = exploration_scale
+        self._is_usable = history.is_allowed & np.isfinite(history.losses)
+        self._has_model = bool(np.isfinite(history.losses).any())
         if not self._has_model:
             return
-        scores = scores_by_instance(known.losses, known.instances)
-        readings = Observations(
-            self._space.zoomed(known.points), scores, known.instances, known.blocks
+        self._scores = scores_by_instance(history.losses, history.instances, normal_scores)
+        observations = Observations(
+            self._space.zoomed(history.points), self._scores, history.instances, history.blocks
         )
-        kernel = Kernel(self._space.ordered, (~np.isnan(known.points)).sum(axis=1).mean())
+        kernel = Kernel(self._space.ordered, (~np.isnan(history.points)).sum(axis=1).mean())
         with _one_thread():
-            self._refit(kernel, readings)
-            self._rows = known.sample(_MOST_MODELLED, _MOST_MODELLED * 2 // 3, rng)
-            self._posterior = Posterior(kernel, readings[self._rows])
+            self._refit(kernel, observations)
+            self._modelled_rows = history.sample_rows(_MAX_MODELLED, _MAX_MODELLED * 2 // 3, rng)
+            self._posterior = Posterior(kernel, observations[self._modelled_rows])
+
+    def sample(self, count: int, progress: float, *, may_repeat: bool) -> list[Settings]:
+        """Propose `count` allowed settings by Thompson sampling.
+
+        Each is the minimiser, over a set of candidates, of its own draw from the posterior:
+
+            f = μ + β·L·z,  with z ~ N(0, I) and L·Lᵀ = Σ,
+
+        where μ and Σ are the candidates' posterior mean and covariance. Plain Thompson sampling
+        has β = 1. Here, after n trials,
+
+            β = exploration_scale · clip(n / 100, ½, 1) · (1 − progress / 2),
+
+        since among hundreds of candidates the widest draws would spend a short search far from
+        the best results.
+
+        Args:
+            count: How many settings.
+            progress: The share of the budget that is spent.
+            may_repeat: Whether to repeat settings, to detect noise and to average it out.
+                Otherwise they are repeated only when no candidate is untried.
+        """
+        proposals = [
+            self._space.settings(point) for point in self._choose(count, progress, may_repeat)
+        ]
+        # A point holds about 16 digits of a value, and a constraint or a condition may need more.
+        for position, settings in enumerate(proposals):
+            if not self._space.admits(settings):
+                seed = int(self._rng.integers(2**62))
+                proposals[position] = self._space.region.sample(1, seed)[0]
+        return proposals
 
     def best(self) -> Settings | None:
-        """The tried settings that the model rates best, of those that worked at least once.
+        """Return the tried settings with the least μ + σ, of those that have worked at least once.
 
-        Settings near a disaster, and those of which little is known, are marked down. Those that
-        fail on some instance come after all that do not.
+        Here μ is fitted to scores that penalise outliers, which keeps the choice away from
+        disastrous settings. Settings that fail on some instance come after all that do not.
         """
-        known = self._known
-        rows = np.flatnonzero(self._usable & known.own)
+        history = self._history
+        rows = np.flatnonzero(self._is_usable & history.is_own)
         if not len(rows):
             return None
-        ratings = self._ratings(severe=True)
-        if len(rated := rows[np.isfinite(ratings[rows])]):
-            failing = instances_failed(known, rated, self._rows)
-            rows = rated[failing == failing.min()]
-        rows = self._ranked(rows, ratings)[: 1 if known.exact else _FINALISTS]
+        scoring = partial(normal_scores, penalize_outliers=True)
+        ratings = self._ratings(scores_by_instance(history.losses, history.instances, scoring))
+        rated = rows[np.isfinite(ratings[rows])]
+        if len(rated):
+            failures = history.instances_failed(rated, self._modelled_rows)
+            rows = rated[failures == failures.min()]
+        finalists = self._best_first(rows, ratings)[: 1 if history.is_deterministic else _FINALISTS]
         with _one_thread():
-            doubts = self._posterior.spread(self._space.zoomed(known.points[rows]))
-        settings = known.rows[rows[(ratings[rows] + doubts).round(_DIGITS).argmin()]].settings
-        factors = self._space.region.factors
-        return {f.name: f.own(settings[f.name])[0] for f in factors if f.name in settings}
+            stds = self._posterior.std(self._space.zoomed(history.points[finalists]))
+        winner = finalists[(ratings[finalists] + stds).round(_DIGITS).argmin()]
+        return self._space.canonical(history.trials[winner].settings)
 
-    def next(self, count: int, progress: float, repeats: bool = True) -> list[Settings]:
-        """Thompson sampling: each trial is the best candidate in one draw from the model.
-
-        `progress` is the share of the budget that is spent. All the settings are allowed.
-        """
-        chosen = self._sampled(count, progress, repeats)
-        # A point holds about 16 digits of a value, and a constraint or a condition may need all.
-        for turn, settings in enumerate(chosen):
-            if not self._space.admits(settings):
-                [chosen[turn]] = self._space.region.sample(1, int(self._rng.integers(2**62)))
-        return chosen
-
-    def _sampled(self, count: int, progress: float, repeats: bool) -> list[Settings]:
-        if not self._usable.any():
-            points = self._anywhere(count)
-            return self._untried(points, self._draws(points, count, progress))
+    def _choose(self, count: int, progress: float, may_repeat: bool) -> np.ndarray:
+        """Return `count` points."""
+        history = self._history
+        if not self._is_usable.any():
+            points = candidates_anywhere(self._space, count, self._rng)
+            return self._best_untried(points, self._draws(points, count, progress))
         branches = Branches(self._space)
-        centres = self._centres(branches)
-        reserved = branches.reserved(centres, count, progress, self._rng)
-        fields, parts = [], []
-        for branch, centre in enumerate(centres):
-            size = max(_CANDIDATES, 3 * count) // (min(len(centres), 3) if branch else 1)
-            field = candidates(self._space, centre, size, progress, self._rng, branches.column)
-            fields.append(field)
-            parts.append(self._draws(field, count, progress))
-            parts[-1][(reserved >= 0) & (reserved != branch)] += _OUT_OF_TURN
-        points, draws, known = np.vstack(fields), np.hstack(parts), self._known
-        if repeats and known.noisy:
-            return [self._space.settings(point) for point in points[draws.argmin(axis=1)]]
-        # A repeat shows whether there is any noise.
-        is_sure = known.exact and len(known.at.get(point_keys(centres)[0], ())) > 1
-        if repeats and not is_sure:
-            return [self._space.settings(centres[0]), *self._untried(points, draws[1:])]
-        return self._untried(points, draws)
+        incumbents = self._incumbents(branches)
+        points, draws = self._draws_by_branch(branches, incumbents, count, progress)
+        if not may_repeat:
+            return self._best_untried(points, draws)
+        if history.is_noisy:
+            return points[draws.argmin(axis=1)]
+        if history.is_deterministic and history.times_tried(incumbents[:1])[0] > 1:
+            return self._best_untried(points, draws)
+        # A repeat of the incumbent shows whether there is any noise.
+        return np.vstack([incumbents[:1], self._best_untried(points, draws[1:])])
 
-    def _refit(self, kernel: Kernel, readings: Observations) -> None:
-        # The fit is of no use if the factors have changed their kinds.
-        earlier = self.fit if self.fit and len(self.fit.values) == len(kernel.values) else None
-        if earlier:
-            kernel.values = np.array(earlier.values)
-        if not earlier or len(self._known) >= _REFIT_GROWTH * earlier.size:
-            sample = readings[self._known.sample(_MOST_FITTED, 0, self._rng)]
-            for _ in range(1 if earlier else _FITS_FROM_SCRATCH):
-                kernel.fit(sample, self._rng)
-            self.fit = KernelFit(kernel.values.tolist(), len(self._known))
+    def _draws_by_branch(
+        self, branches: Branches, incumbents: np.ndarray, count: int, progress: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the candidates of all branches, and a row of their values for each draw."""
+        reserved = branches.reserve(incumbents, count, progress, self._rng)
+        all_points, all_draws = [], []
+        for branch, incumbent in enumerate(incumbents):
+            size = max(_CANDIDATES, 3 * count)
+            if branch > 0:
+                size //= min(len(incumbents), 3)
+            points = candidates_around(
+                self._space, incumbent, size, progress, self._rng, branches.column
+            )
+            draws = self._draws(points, count, progress)
+            draws[(reserved >= 0) & (reserved != branch)] += _OTHER_BRANCH_PENALTY
+            all_points.append(points)
+            all_draws.append(draws)
+        return np.vstack(all_points), np.hstack(all_draws)
 
     def _draws(self, points: np.ndarray, count: int, progress: float) -> np.ndarray:
+        """Return `count` rows of values. Without a model, they keep the points in their order."""
         if not self._has_model:
             return np.tile(np.arange(len(points), dtype=float), (count, 1))
-        # Among hundreds of candidates, the widest draws would spend a short search far afield.
-        damping = np.clip(len(self._known) / _RESULTS_FOR_BOLDNESS, 0.5, 1) * (1 - progress / 2)
-        boldness = self._boldness * damping
+        maturity = np.clip(len(self._history) / _TRIALS_FOR_FULL_EXPLORATION, 0.5, 1)
+        scale = self._exploration_scale * (maturity * (1 - progress / 2))
         with _one_thread():
-            draws = self._posterior.draws(self._space.zoomed(points), count, self._rng, boldness)
+            draws = self._posterior.draws(self._space.zoomed(points), count, self._rng, scale)
         return draws.round(_DIGITS)
 
-    def _ratings(self, severe: bool = False) -> np.ndarray:
-        known = self._known
-        scores = scores_by_instance(known.losses, known.instances, severe)
-        ratings = np.full(len(known), np.inf)
-        with _one_thread():
-            ratings[self._rows] = self._posterior.fitted(scores[self._rows]).round(_DIGITS)
-        return ratings
-
-    def _ranked(self, rows: np.ndarray, ratings: np.ndarray) -> np.ndarray:
-        """The best first. Without noise, a reading says more than the model does."""
-        known = self._known
-        readings = np.where(known.own & known.exact, known.losses, np.inf)
-        return rows[np.lexsort((ratings[rows], readings[rows]))]
-
-    def _centres(self, branches: Branches) -> np.ndarray:
-        """The best point of each branch, the best first. An untried branch gets any of its own."""
-        points = self._known.points[self._ranked(np.flatnonzero(self._usable), self._ratings())]
-        if branches.column is not None:
-            points = np.vstack([points, self._anywhere(_MOST_BRANCHES // 3)])
-        firsts = np.unique(branches.of(points), return_index=True)[1]
-        return points[np.sort(firsts)[:_MOST_BRANCHES]]
-
-    def _anywhere(self, count: int) -> np.ndarray:
-        """Different allowed points from all over the space, to choose `count` from."""
-        space, seed = self._space, int(self._rng.integers(2**62))
-        if space.region.constraints:
-            return distinct(space.points(space.region.sample(2 * count, seed)))
-        nowhere = np.full(len(space.axes), np.nan)
-        boxes = [space.around(nowhere, 1.0, count, self._rng) for _ in range(4)]
-        return distinct(space.settled(np.vstack(boxes)))
-
-    def _untried(self, points: np.ndarray, draws: np.ndarray) -> list[Settings]:
-        """The best point in each draw, with none repeated while another is untried."""
-        uses = np.array([key in self._known.at for key in point_keys(points)], dtype=int)
+    def _best_untried(self, points: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Return the best point in each draw, and repeat none while another is untried."""
+        uses = np.minimum(self._history.times_tried(points), 1)
         chosen = []
         for draw in draws:
-            chosen.append(np.lexsort((draw, uses))[0])
-            uses[chosen[-1]] += 1
-        return [self._space.settings(point) for point in points[chosen]]
+            row = np.lexsort((draw, uses))[0]
+            uses[row] += 1
+            chosen.append(row)
+        return points[chosen]
+
+    def _incumbents(self, branches: Branches) -> np.ndarray:
+        """Return each branch's best point, with the best first. An untried one gets any point."""
+        rows = self._best_first(np.flatnonzero(self._is_usable), self._ratings(self._scores))
+        points = self._history.points[rows]
+        if branches.column is not None:
+            anywhere = candidates_anywhere(self._space, _MAX_BRANCHES // 3, self._rng)
+            points = np.vstack([points, anywhere])
+        _, first_of_branch = np.unique(branches.branch_of(points), return_index=True)
+        return points[np.sort(first_of_branch)[:_MAX_BRANCHES]]
+
+    def _ratings(self, scores: np.ndarray) -> np.ndarray:
+        """Return the posterior mean at each trial, or infinity for one that is not modelled."""
+        rows = self._modelled_rows
+        ratings = np.full(len(self._history), np.inf)
+        with _one_thread():
+            ratings[rows] = self._posterior.fitted(scores[rows]).round(_DIGITS)
+        return ratings
+
+    def _best_first(self, rows: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+        """Sort rows by rating; but without noise, a measured loss says more than the model."""
+        history = self._history
+        exact_losses = np.where(history.is_own & history.is_deterministic, history.losses, np.inf)
+        return rows[np.lexsort((ratings[rows], exact_losses[rows]))]
+
+    def _refit(self, kernel: Kernel, observations: Observations) -> None:
+        """Give the kernel its hyperparameters, and fit them if the earlier fit is out of date."""
+        size, attempts = len(self._history), _FITS_FROM_SCRATCH
+        # The number of hyperparameters changes if a factor changes from numbers to categories.
+        if self.fit is not None and len(self.fit.values) == len(kernel.values):
+            kernel.values = np.array(self.fit.values)
+            if size < _REFIT_GROWTH * self.fit.size:
+                return
+            attempts = 1
+        sample = observations[self._history.sample_rows(_MAX_FITTED, 0, self._rng)]
+        for _ in range(attempts):
+            kernel.fit(sample, self._rng)
+        self.fit = KernelFit(kernel.values.tolist(), size)
 
 
 def _one_thread() -> AbstractContextManager[object]:
-    """Threads would sum in another order, and a last digit can change a choice."""
+    """Limit BLAS to one thread. More would sum in another order, which can change a choice."""
     return _controller().limit(limits=1)
 
 
 _controller = cache(ThreadpoolController)
-
-
-# So many failures in a row are seldom luck: once in 1,000, where a tenth of all trials fail.
-_WITNESSES = 3
-_MOST_COMPARED = 500
-
-
-def instances_failed(known: Experience, rows: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
-    """For each row, on how many instances the nearest of the `witnesses` rows all failed.
-
-    An instance on which nothing has worked does not count. Nor does a single one, where the model
-    sees failures for what they are.
-    """
-    counts = np.zeros(len(rows), dtype=int)
-    instances = np.unique(known.instances[witnesses])
-    for instance in instances if len(instances) > 1 else ():
-        there = witnesses[known.instances[witnesses] == instance]
-        failed = np.isinf(known.losses[there])
-        if _WITNESSES <= failed.sum() < len(there):
-            distances = _distances(known, rows, there)
-            nearest_success = distances[:, ~failed].min(axis=1, keepdims=True)
-            counts += (distances[:, failed] < nearest_success).sum(axis=1) >= _WITNESSES
-    return counts
-
-
-def unlike_the_failures(known: Experience, instance: int) -> Settings | None:
-    """Where nothing has worked on an instance, the working settings least like those that failed.
-
-    Without trying them, an instance that the favourite cannot do looks like one that nothing can.
-    """
-    there = np.flatnonzero([one.instance == instance for one in known.rows])
-    rows = np.flatnonzero(known.allowed & known.own & np.isfinite(known.losses))
-    if len(there) < 2 or not len(rows) or np.isfinite(known.losses[there]).any():
-        return None
-    rows = rows[:_MOST_COMPARED]  # the earliest are the most varied
-    gaps = _distances(known, rows, there[-_MOST_COMPARED:]).min(axis=1)
-    return known.space.settings(known.points[rows[gaps.argmax()]]) if gaps.any() else None
-
-
-def _distances(known: Experience, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Another category, or being inactive, is as far as a whole range."""
-    total = np.zeros((len(rows), len(others)))
-    for column, is_ordered in zip(known.points.T, known.space.ordered, strict=True):
-        values = np.nan_to_num(column, nan=-9)
-        gaps = np.abs(values[rows, None] - values[others])
-        total += np.minimum(gaps, 1) ** 2 if is_ordered else gaps > 0
-    return total

@@ -1,4 +1,4 @@
-"""The next runs to make, from the table as the page shows it, with every click on it."""
+"""The page's next runs, suggested from the table with the user's corrections to it."""
 
 import tempfile
 from dataclasses import dataclass, replace
@@ -13,22 +13,27 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Level, is_number, written_levels
 from taguchi_app.core.goals import Goal
 from taguchi_app.core.schema import read_keys
-from taguchi_app.designs.schema import ExperimentKeys
+from taguchi_app.designs.experiment import Experiment
+from taguchi_app.designs.terms import term_name
 from taguchi_app.lab.options import Request
-from taguchi_app.lab.request import SheetAnalysis
-from taguchi_app.lab.runs import Experiment
+from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.source import Data
 from taguchi_app.lab.trials import holds_trials
+from taguchi_app.lab.workflow import SheetAnalysis
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX
-from taguchi_app.reporting.document import Cautions, Section
+from taguchi_app.reporting.document import Section, Warnings
 from taguchi_app.tuning.suggesting.workflow import suggest_worksheet
 from taguchi_app.web.log import warnings_of
 from taguchi_app.web.sheet import ShownSheet
 from taguchi_app.web.uploads import DataFile
 
+_LevelsByName = dict[str, list[Level]]  # each row's level, by the name of the factor
+
 
 @dataclass(frozen=True)
 class NextRuns:
+    """The page's section on the next runs, and their worksheet to download."""
+
     section: Section
     workbook: bytes
 
@@ -36,61 +41,42 @@ class NextRuns:
 def next_runs(
     outcome: SheetAnalysis, data: DataFile, sheet: ShownSheet, count: Any, between: bool
 ) -> NextRuns:
-    """With `between`, a numeric factor may take any value within its tested range."""
-    experiment, goal = outcome.experiment, _goal(outcome)
-    roles, outer = experiment.roles, _outer_levels(experiment)
-    stem = "S/N ratio " if roles.holds_sn else "y"
-    readings = {
-        f"{stem}{at}": experiment.table.numbers(name) for at, name in enumerate(roles.readings, 1)
-    }
-    runs = [experiment.runs[at] for at in experiment.run_of_row]
-    columns = {
-        "run": [run.label for run in runs],
-        **{name: [run.settings.get(name, pd.NA) for run in runs] for name in roles.factors},
-        **outer["noise"],
-        **outer["signal"],
-        **readings,
-    }
-    # Repeats that stood in rows of their own get columns in the worksheet.
-    repeats = 1 if any(outer.values()) else len(runs) // len(experiment.runs)
-    study = {
-        "goal": "larger" if roles.holds_sn else goal.name,
-        "target_value": goal.target,
-        "factors": _factors(experiment, between),
-        "constraints": [one.text for one in sheet.plan.constraints] if sheet.plan else [],
-        "interactions": list(outcome.interactions),
-        "pool": list(outcome.pool),
-        "replicates": repeats * len(readings),
-    }
-    for key, found in outer.items():
-        study[key] = {name: list(dict.fromkeys(levels)) for name, levels in found.items()}
-    results: Data = pd.DataFrame(columns, dtype=object)
-    # Naming the S/N ratios avoids a warning that the answer has already given.
-    request = Request(response=list(readings), sn=list(readings) if roles.holds_sn else None)
-    if holds_trials(experiment.table):
-        # The analysis has only a study's first round.
+    """Suggest runs that follow up an analysis.
+
+    Args:
+        outcome: The analysis of the uploaded table.
+        data: The uploaded file.
+        sheet: The table as the page shows it, with the options that read it.
+        count: How many runs, as the user typed it.
+        between: Whether a numeric factor may take any value within its tested range.
+    """
+    parsed = outcome.sheet
+    roles = parsed.roles
+    goal = _goal(outcome)
+    noise, signal = _noise_levels(parsed), _signal_levels(parsed)
+    experiment = _next_experiment(outcome, goal, noise, signal, between)
+    results: Data
+    if holds_trials(parsed.table):
+        # The analysis has only a study's first round, so the file is read again.
         results = data.path
         request = replace(Request(**sheet.options), response=roles.readings, sn=None)
-    with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as cautions:
+    else:
+        results, request = _tidy_results(parsed, noise | signal)
+    with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as warnings:
         out = Path(folder, "next-runs.xlsx")
         suggestion = suggest_worksheet(
-            read_keys(ExperimentKeys, study),
-            [results],
-            request,
-            count,
-            out,
-            with_results=not roles.holds_sn,
+            experiment, [results], request, count, out, with_results=not roles.holds_sn
         )
-        new = [data.named(caution) for caution in cautions]
-        blocks = [*suggestion.summary(), Cautions(new)]
+        blocks = [*suggestion.summary(), Warnings([data.named(warning) for warning in warnings])]
         return NextRuns(Section("What to run next", blocks), out.read_bytes())
 
 
 def _goal(outcome: SheetAnalysis) -> Goal:
+    """Return the analysis's goal, or refuse an analysis that `suggest` cannot follow up."""
     if not isinstance(outcome.result, Analysis):
         raise InputError("Runs are suggested for one response. Analyse one at a time.")
     goal = goal_of(outcome.result)
-    if goal.needs_signal and (goal.reference or not outcome.experiment.roles.signal):
+    if goal.needs_signal and (goal.reference or not outcome.sheet.roles.signal):
         raise InputError(
             "For a dynamic response, runs are suggested only where a column holds the signal and "
             "the line passes through zero."
@@ -98,25 +84,76 @@ def _goal(outcome: SheetAnalysis) -> Goal:
     return goal
 
 
-def _factors(experiment: Experiment, between: bool) -> dict[str, Any]:
-    factors = written_levels(experiment.factors)
-    switches = {name for factor in experiment.factors for name, _ in factor.when}
-    for factor in experiment.factors if between else ():
+def _next_experiment(
+    outcome: SheetAnalysis, goal: Goal, noise: _LevelsByName, signal: _LevelsByName, between: bool
+) -> Experiment:
+    """Return the experiment that a study file for the next runs would describe."""
+    parsed, analysed = outcome.sheet, outcome.analysed
+    replicates = len(parsed.roles.readings)
+    if not (noise or signal):
+        # Repeats that had rows of their own get columns in the worksheet.
+        replicates *= len(parsed.run_of_row) // len(parsed.runs)
+    keys = {
+        "goal": "larger" if parsed.roles.holds_sn else goal.name,
+        "target_value": goal.target,
+        "factors": _factors(parsed, between),
+        "constraints": [rule.text for rule in parsed.plan.constraints] if parsed.plan else [],
+        "interactions": [term_name(pair) for pair in analysed.interactions],
+        "pool": list(analysed.pool),
+        "replicates": replicates,
+        "randomize": analysed.randomize,
+        "noise": {name: list(dict.fromkeys(levels)) for name, levels in noise.items()},
+        "signal": {name: list(dict.fromkeys(levels)) for name, levels in signal.items()},
+    }
+    return read_keys(Experiment, keys)
+
+
+def _tidy_results(parsed: ParsedSheet, outer: _LevelsByName) -> tuple[pd.DataFrame, Request]:
+    """Return only the rows and columns that were analysed, and a request that reads them."""
+    roles = parsed.roles
+    runs = [parsed.runs[index] for index in parsed.run_of_row]
+    columns: dict[str, Any] = {"run": [run.label for run in runs]}
+    for name in roles.factors:
+        columns[name] = [run.settings.get(name, pd.NA) for run in runs]
+    stem = "S/N ratio " if roles.holds_sn else "y"
+    readings = {
+        f"{stem}{number}": parsed.table.numbers(name)
+        for number, name in enumerate(roles.readings, 1)
+    }
+    # Naming the S/N ratios avoids a warning that the analysis has already given.
+    request = Request(response=list(readings), sn=list(readings) if roles.holds_sn else None)
+    return pd.DataFrame(columns | outer | readings, dtype=object), request
+
+
+def _factors(parsed: ParsedSheet, between: bool) -> dict[str, Any]:
+    """Return the factors as in a study file. With `between`, numeric ones become ranges."""
+    factors = written_levels(parsed.factors)
+    if not between:
+        return factors
+    # A condition needs a list of levels to refer to.
+    parents = {name for factor in parsed.factors for name, _ in factor.when}
+    for factor in parsed.factors:
         numbers = list(filter(is_number, factor.levels))
-        if len(numbers) == len(factor.levels) and factor.name not in switches:
-            span = {"low": min(numbers), "high": max(numbers)}
-            factors[factor.name] = span | ({"when": dict(factor.when)} if factor.when else {})
+        if len(numbers) == len(factor.levels) and factor.name not in parents:
+            factors[factor.name] = {"low": min(numbers), "high": max(numbers)}
+            if factor.when:
+                factors[factor.name]["when"] = dict(factor.when)
     return factors
 
 
-def _outer_levels(experiment: Experiment) -> dict[str, dict[str, list[Level]]]:
-    """Each row's noise and signal, by a study's key and the name that the factor has there."""
-    table, roles = experiment.table, experiment.roles
-    noise = {name.removeprefix(NOISE_PREFIX): table.levels(name) for name in roles.repeats}
-    signal = {
-        name.removeprefix(SIGNAL_PREFIX): table.levels(name) for name in [roles.signal] if name
-    }
-    # A column such as a seed has more values than one run can meet.
-    most = np.bincount(experiment.run_of_row).max()
-    met = {name: levels for name, levels in noise.items() if 1 < len(set(levels)) <= most}
-    return {"noise": met, "signal": signal}
+def _noise_levels(parsed: ParsedSheet) -> _LevelsByName:
+    # A column such as a seed has more values than one run can meet, so it is no noise factor.
+    rows_per_run = np.bincount(parsed.run_of_row).max()
+    noise = {}
+    for column in parsed.roles.repeats:
+        levels = parsed.table.levels(column)
+        if 1 < len(set(levels)) <= rows_per_run:
+            noise[column.removeprefix(NOISE_PREFIX)] = levels
+    return noise
+
+
+def _signal_levels(parsed: ParsedSheet) -> _LevelsByName:
+    column = parsed.roles.signal
+    if not column:
+        return {}
+    return {column.removeprefix(SIGNAL_PREFIX): parsed.table.levels(column)}

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from taguchi_app import CustomGoal, InputError, WorkError, analyze, design, status, tune
-from taguchi_app.reporting.analysis_words import method_sentences
-from taguchi_app.tuning.report.methods import methods_paragraph
+from taguchi_app.reporting.methods import method_sentences
+from taguchi_app.tuning.report.sections import methods_paragraph
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 

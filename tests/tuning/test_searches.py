@@ -10,8 +10,8 @@ import pytest
 from taguchi_app import WorkError, status, tune
 from taguchi_app.reporting.plain_text import as_text
 from taguchi_app.tuning import searches
-from taguchi_app.tuning.report.methods import methods_paragraph
 from taguchi_app.tuning.report.page import study_report
+from taguchi_app.tuning.report.sections import methods_paragraph
 from tests.manual import worked_example
 from tests.tuning.helpers import write_study
 

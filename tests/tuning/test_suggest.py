@@ -95,6 +95,29 @@ def test_a_dynamic_worksheet_is_judged_by_its_line():
     line, scatter = sheet["signal: volts"] * 10, (sheet.heat - 140) / 50
     sheet = sheet.assign(y1=line + scatter, y2=line - scatter)
     assert suggest(LEVELS, sheet, goal="dynamic", signal=signal).heat.median() == 150
+    assert suggest(LEVELS, sheet, goal="dynamic").heat.median() == 150  # by its plan's signal
+
+
+def test_a_factor_that_was_never_active_needs_no_column():
+    factors = LEVELS | {
+        "glue": ["a", "b", "None", "c"],
+        "coats": {"levels": [1, 2], "when": {"glue": "c"}},
+    }
+    assert len(suggest(factors, l9(), goal="larger")) == 4
+    with pytest.raises(InputError, match="coats"):
+        suggest(factors, l9().replace("b", "c"), goal="larger")
+
+
+def test_a_worksheet_that_drops_the_noise_or_the_random_order_says_so(cli, tmp_path):
+    factors = "[factors]\na = [1, 2, 3]\nb = [1, 2, 3]\n"
+    (tmp_path / "plain.toml").write_text(factors)
+    (tmp_path / "noisy.toml").write_text(f"randomize = true\n{factors}[noise]\nday = [1, 2]\n")
+    cli("design", "noisy.toml", "--out", "1.csv")
+    sheet = pd.read_csv("1.csv")
+    sheet.assign(y1=sheet.a + sheet.b).to_csv("1.csv", index=False)
+    assert not cli("suggest", "noisy.toml", "1.csv", "--out", "2.csv").stderr
+    warnings = cli("suggest", "plain.toml", "1.csv", "--out", "3.csv").stderr
+    assert "`noise`" in warnings and "randomize" in warnings
 
 
 def test_sums_under_the_array_are_no_runs(tmp_path):

@@ -2,7 +2,7 @@
 
 from benchmarks.tuners.sampling import tuning_seed
 from taguchi_app import tune
-from taguchi_app.optimizer.first_round import RICH_LEVEL_CAPS, first_array
+from taguchi_app.optimizer.first_round import VERSION_1_LEVEL_CAPS, first_array
 
 _MOST_RACED = 4
 _LEAST = 125  # Fewer trials leave no room for the array and the race.
@@ -21,7 +21,7 @@ def _study(task, budget, repetition):
         return task.loss(settings, instance, tuning_seed(seed))
 
     # As many levels as fit, since five for every factor may not.
-    design = first_array(task.factors, budget, repetition, level_caps=RICH_LEVEL_CAPS)
+    design = first_array(task.factors, budget, repetition, level_caps=VERSION_1_LEVEL_CAPS)
     each = budget // task.instance_count
     replicates = max(1, each * 4 // 5 // design.runs)
     result = tune(

@@ -1,10 +1,11 @@
-"""Adaptive rounds, through their planner: `tune` would spend longer on storing and reporting."""
+"""Adaptive rounds, through the optimizer: `tune` would spend longer on storing and reporting."""
+
+from dataclasses import replace
 
 from benchmarks.tuners.sampling import tuning_seed
 from taguchi_app.core.constraints import Region
-from taguchi_app.optimizer.first_round import allowed_runs, first_array
-from taguchi_app.optimizer.history import KnownResult
-from taguchi_app.optimizer.optimizer import PlannerMemory, Proposal, RoundPlanner
+from taguchi_app.core.goals import parse_goal
+from taguchi_app.optimizer.optimizer import Optimizer
 
 
 def picks(task, budgets, repetition):
@@ -12,20 +13,19 @@ def picks(task, budgets, repetition):
 
 
 def search(task, trials, repetition):
-    region, memory, spent = Region(task.factors), PlannerMemory(), 0
-    planner = RoundPlanner(region, task.instance_count, repetition)
-    runs = allowed_runs(region, first_array(task.factors, trials, repetition), repetition)
-    proposals = [Proposal(settings, planner.instances[0], 1) for settings in runs]
-    while True:
-        planner.experience.add(_measure(task, one, repetition, trials, spent) for one in proposals)
-        spent += len(proposals)
-        if spent == trials:
-            return planner.best(spent, memory)
-        planned = planner.plan(spent, trials, memory)
-        proposals, memory = planned.proposals, planned.memory
+    optimizer = Optimizer(
+        Region(task.factors),
+        parse_goal("smaller", None),
+        seed=repetition,
+        budget=trials,
+        instance_count=task.instance_count,
+    )
+    while planned := optimizer.ask():
+        spent = len(optimizer.history)
+        optimizer.tell([_run(task, trial, repetition, trials, spent) for trial in planned])
+    return optimizer.best
 
 
-def _measure(task, proposal, *labels):
-    settings, instance = proposal.settings, proposal.instance
-    seed = tuning_seed("rounds", *labels, instance, proposal.replicate)
-    return KnownResult(settings, task.loss(settings, instance, seed), instance, seed)
+def _run(task, trial, *labels):
+    seed = tuning_seed("rounds", *labels, trial.instance, trial.replicate)
+    return replace(trial, seed=seed).with_result(task.loss(trial.settings, trial.instance, seed))

@@ -1,123 +1,110 @@
-"""Adaptive rounds: the planner proposes, the runner runs, until the budget is spent."""
+"""Adaptive rounds: ask the optimizer, run the trials and tell it, until the budget is spent."""
 
 import logging
-import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import Phase, Trial
-from taguchi_app.optimizer.first_round import allowed_runs, first_array
-from taguchi_app.optimizer.history import KnownResult
-from taguchi_app.optimizer.optimizer import PlannerMemory, RoundPlanner
+from taguchi_app.lab.results import borrowed_trials
+from taguchi_app.optimizer.optimizer import Optimizer
 from taguchi_app.tuning.checks import check_size
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.searches.adaptive_report import Rounds, edge_cautions, summarised
-from taguchi_app.tuning.searches.base import Search, SearchResult, is_whole_array
-from taguchi_app.tuning.searches.budget import first_allotment, next_allotment
-from taguchi_app.tuning.searches.earlier_results import earlier_results
+from taguchi_app.tuning.searches.adaptive_report import AdaptiveReport, summarize_round
+from taguchi_app.tuning.searches.base import Search, SearchResult, best_so_far, is_whole_array
+from taguchi_app.tuning.searches.budget import extended_split, first_split
 from taguchi_app.tuning.searches.journal import Journal, Pick, StoredRound, migrate
-from taguchi_app.tuning.session import Cell, Session, crossed, grouped, make_trial
+from taguchi_app.tuning.session import Cell, Session, grouped
 from taguchi_app.tuning.study import Study
 
 _log = logging.getLogger(__name__)
 
 
 class AdaptiveSearch(Search):
+    """The search of a study with a budget of `trials`.
+
+    Each round is stored in the journal before it is run. To resume, the search replays the stored
+    rounds, and then asks for new ones.
+    """
+
     name = "adaptive rounds"
     version = 2
 
     def __init__(self, study: Study) -> None:
-        for key in ("keep_predicted", "confirmation_replicates", "interactions"):
-            if getattr(study, key):
-                raise InputError(
-                    f"`{key}` is for the classic study. Remove it, or remove `trials`."
-                )
-        check_size(study.trials or 0)
-        if study.goal.needs_whole_runs:
-            instead = "target" if study.goal.of_variation else study.goal.name_for_trials
-            raise InputError(
-                f"Adaptive rounds try most settings once, so they cannot judge the goal "
-                f"{study.goal.name!r}. Use the goal {instead!r}, or the classic study, without "
-                "`trials`."
-            )
-        self.study = study
-        self._allotment = first_allotment(study, study.trials or 0)
-        self._earlier = earlier_results(study)
-        self._planner = RoundPlanner(study.region, len(study.tuning_instances), study.seed)
-        self._incumbent: Settings | None = None
-        self._memory = PlannerMemory()  # of the round under way
-        self.design = first_array(
-            study.factors, self._allotment.rounds, study.seed, len(self._earlier)
+        super().__init__(study)
+        _check_study(study)
+        self._split = first_split(study, study.trials or 0)
+        held_out = {instance.name for instance in study.held_out}
+        borrowed = [borrowed_trials(table, study, held_out) for table in study.start_from]
+        self._borrowed_count = sum(map(len, borrowed))
+        self._optimizer = Optimizer(
+            study.region,
+            study.goal,
+            seed=study.seed,
+            budget=self._split.rounds,
+            instance_count=len(study.tuning_instances),
+            baseline=study.baseline,
+            borrowed=borrowed,
         )
-        runs = allowed_runs(study.region, self.design, study.seed)
-        self._first = crossed(study, Phase.DESIGN, runs, [(self._planner.instances[0], 1)])
+        assert self._optimizer.design is not None
+        # If the study resumes, the journal's array and first round replace these.
+        self.design = self._optimizer.design
+        self._first_trials = self._optimizer.first_round
 
     @staticmethod
     def suits(study: Study) -> bool:
         return bool(study.trials)
 
-    def most_trials(self) -> dict[str, int]:
-        return {Phase.DESIGN: self._allotment.rounds}
+    def plan(self) -> str:
+        opening = "That is the first round"
+        if not is_whole_array(self._first_trials, self.design):
+            opening += ", less what conditions and constraints rule out"
+        return f"{opening}. Each later one is planned from the results so far."
 
     def first_trials(self) -> list[Trial]:
-        return self._first
+        return self._first_trials
 
-    def plan(self) -> str:
-        change = "" if self._is_array_whole else ", less what conditions and constraints rule out"
-        return (
-            f"That is the first round{change}. Each later one is planned from the results so far."
-        )
+    def most_trials(self) -> dict[str, int]:
+        return {Phase.DESIGN: self._split.rounds}
 
     def validation_pairs(self) -> int:
-        return self._allotment.pairs
+        return self._split.pairs
 
     def validation_cells(self) -> list[Cell]:
-        return self._allotment.cells(self.study)
-
-    def leader(self) -> Settings | None:
-        return self._incumbent
-
-    def allows(self, settings: Settings) -> bool:
-        return self._planner.experience.space.admits(settings)
-
-    def wrap_up(self, session: Session) -> SearchResult:
-        # A stored round's incumbent may date from other ranges or constraints.
-        self._incumbent = self._planner.best(len(self._planner.experience), self._memory)
-        return super().wrap_up(session)
+        return self._split.validation_cells(self.study)
 
     def search(self, session: Session) -> SearchResult:
-        study, stored = self.study, session.runner.stored_trials()
+        stored = session.runner.stored_trials()
         journal = self._open_journal(session)
-        if last := journal.pick and journal.pick.allotment:
-            validated = _validations(stored, last.last_replicate(study))
-            self._allotment = next_allotment(study, last, len(validated))
-        self._planner = RoundPlanner(study.region, len(study.tuning_instances), study.seed)
-        self._planner.experience.add(self._earlier)
-        with session.runner.progress.phase("Rounds", self._allotment.rounds) as advance:
+        if journal.pick:
+            last_split = journal.pick.split
+            validated = _validation_trials(stored, last_split.last_replicate(self.study))
+            self._split = extended_split(self.study, last_split, len(validated))
+            self._optimizer.budget = self._split.rounds
+
+        with session.runner.progress.phase("Rounds", self._split.rounds) as advance:
             ended = self._run_rounds(session, journal, stored, advance)
         by_round = grouped(session.record(ended), "round")
         params = self._pick(journal, ended)
-        if old := _validations(stored, self._allotment.used_replicates):
-            session.record([replace(trial, phase=Phase.SUPERSEDED) for trial in old])
-        session.cautions += edge_cautions(self._planner.experience.space, params)
-        first = by_round.get(1, [])
-        is_array = self._is_array_whole and len(first) == len(self._first)
-        worked = any(entry.succeeded for entry in first)
-        analysis = session.analyze(self.design, first) if is_array and worked else None
-        incumbents = [*(one.incumbent for one in journal.rounds[1:]), params]
-        rounds = tuple(summarised(study, by_round[n], incumbents[n - 1]) for n in by_round)
-        account = Rounds(rounds, self._allotment.trials, is_array, len(self._earlier))
-        return SearchResult(params, analysis, account)
 
-    @property
-    def _is_array_whole(self) -> bool:
-        return is_whole_array(self._first, self.design)
+        superseded = _validation_trials(stored, self._split.used_replicates)
+        if superseded:
+            session.record([replace(trial, phase=Phase.SUPERSEDED) for trial in superseded])
+        session.cautions += self._edge_warnings(params)
+        return self._result(session, journal, by_round, params)
+
+    def wrap_up(self, session: Session) -> SearchResult:
+        # A stored round's incumbent may date from other ranges or constraints.
+        self.incumbent = self._optimizer.best
+        ended = session.runner.ended.values()
+        return best_so_far(self, session, (t for t in ended if self._is_allowed(t.settings)))
 
     def _open_journal(self, session: Session) -> Journal:
+        """Open the study's journal, or begin one with the first round."""
         out = session.runner.out
         for source in self.study.start_from:
             if out and isinstance(source, Path) and source.resolve().parent == out.resolve():
@@ -129,107 +116,153 @@ class AdaptiveSearch(Search):
         if journal.design is None:
             migrate(self.study, session.runner, journal)
         if journal.design is None:
-            journal.begin(self.design, [StoredRound(self._first)])
-        self.design, self._first = journal.design or self.design, journal.rounds[0].trials
+            journal.begin(self.design, [self._ask()])
+        else:
+            self.design = journal.design
+            self._first_trials = journal.rounds[0].trials
         return journal
+
+    def _ask(self) -> StoredRound:
+        trials = self._optimizer.ask()
+        return StoredRound(trials, self._optimizer.state)
 
     def _run_rounds(
         self, session: Session, journal: Journal, stored: list[Trial], advance: Advance
     ) -> list[Trial]:
-        """The rounds in the journal, and then new ones."""
-        known = {trial.key: trial for trial in stored}
-        budget = self._allotment.rounds
-        # Later rounds count from the start: they may have used up what an earlier one passed over.
-        room = budget - sum(t.key in known for one in journal.rounds for t in one.trials)
+        """Run the journal's rounds and then new ones, and return all the trials that ended."""
+        budget = self._split.rounds
+        by_key = {trial.key: trial for trial in stored}
+        # Every stored trial counts from the start, since a later round may have spent the budget
+        # of trials that an earlier one skipped.
+        journaled = [trial for planned in journal.rounds for trial in planned.trials]
+        unspent = budget - sum(trial.key in by_key for trial in journaled)
         ended: list[Trial] = []
         number = 0
         while number < len(journal.rounds) or len(ended) < budget:
-            if number == len(journal.rounds):
-                journal.add(self._next_round(journal, len(ended)))
-            planned, number = journal.rounds[number], number + 1
-            self._memory = planned.memory
-            if planned.incumbent and self.allows(planned.incumbent):
-                self._incumbent = planned.incumbent
-            results = {t.run: known[key] for t in planned.trials if (key := t.key) in known}
-            batch = self._to_ask_for(planned.trials, results, room)
-            room -= sum(trial.run not in results for trial in batch)
+            number += 1
+            if number > len(journal.rounds):
+                journal.add(self._ask())
+            planned = journal.rounds[number - 1]
+            self._optimizer.restore(planned.state)
+            if planned.state.incumbent and self._is_allowed(planned.state.incumbent):
+                self.incumbent = planned.state.incumbent
+
+            by_run = {t.run: by_key[t.key] for t in planned.trials if t.key in by_key}
+            batch = self._runnable(planned.trials, by_run, unspent)
+            unspent -= sum(trial.run not in by_run for trial in batch)
             if batch and number == 1:
-                found = session.run_array(batch, self.design, advance)
+                results = session.run_array(batch, self.design, advance)
             else:
-                found = session.runner.run(batch, advance)
-            results |= {trial.run: trial for trial in found}
-            done = [results[trial.run] for trial in planned.trials if trial.run in results]
-            self._planner.experience.add(self._results(done))
-            ended += done
+                results = session.runner.run(batch, advance)
+            by_run |= {trial.run: trial for trial in results}
+
+            in_order = [by_run[trial.run] for trial in planned.trials if trial.run in by_run]
+            self._optimizer.tell(in_order)
+            ended += in_order
         return ended
 
-    def _to_ask_for(self, trials: list[Trial], known: dict[int, Trial], room: int) -> list[Trial]:
-        """The budget or the allowed settings may have shrunk since the trials were planned.
+    def _runnable(
+        self, planned: list[Trial], stored_by_run: Mapping[int, Trial], unspent: int
+    ) -> list[Trial]:
+        """Return the trials to give the runner, which answers from its store where it can.
 
-        The runner repeats failures on request, so it is asked for none that is no longer allowed.
+        The budget or the allowed settings may have shrunk since the trials were planned. The
+        runner may retry a stored failure, so it gets none that is no longer allowed.
         """
-        asked = []
-        for trial in trials:
-            if trial.run in known:
-                if known[trial.run].succeeded or self.allows(trial.settings):
-                    asked.append(trial)
-            elif room > 0 and self.allows(trial.settings):
-                asked.append(trial)
-                room -= 1
-        return asked
+        runnable = []
+        for trial in planned:
+            if trial.run in stored_by_run:
+                if stored_by_run[trial.run].succeeded or self._is_allowed(trial.settings):
+                    runnable.append(trial)
+            elif unspent > 0 and self._is_allowed(trial.settings):
+                runnable.append(trial)
+                unspent -= 1
+        return runnable
 
-    def _next_round(self, journal: Journal, spent: int) -> StoredRound:
-        number = len(journal.rounds) + 1
-        start = self.study.baseline if number == 2 else None
-        planned = self._planner.plan(
-            spent, self._allotment.rounds, journal.rounds[-1].memory, start
-        )
-        trials = [
-            make_trial(
-                self.study, Phase.DESIGN, run, one.settings, (one.instance, one.replicate), number
-            )
-            for run, one in enumerate(planned.proposals, 1)
-        ]
-        return StoredRound(trials, planned.incumbent, planned.memory)
+    def _is_allowed(self, settings: Settings) -> bool:
+        return self._optimizer.space.admits(settings)
 
     def _pick(self, journal: Journal, ended: list[Trial]) -> Settings:
-        last, basis = journal.pick, [self._planner.experience.digest()]
-        stands = last and (last.basis == basis or self._migrated_pick_stands(last, journal, ended))
-        if last and stands and self.allows(last.params):
-            params: Settings | None = last.params
+        """Choose the settings and store them. A stored pick stands while its results do."""
+        stored = journal.pick
+        basis = [self._optimizer.history.digest()]
+        params: Settings | None
+        if (
+            stored
+            and (stored.basis == basis or self._version_1_pick_stands(stored, journal, ended))
+            and self._is_allowed(stored.params)
+        ):
+            params = self._optimizer.space.canonical(stored.params)
             _log.info("The rounds have spent their budget. To search on, raise `trials`.")
         else:
-            params = self._planner.best(len(ended), journal.rounds[-1].memory)
+            params = self._optimizer.best
         if params is None:
             raise WorkError(
                 "No trial that worked has settings which the study now allows. Raise `trials` to "
                 f"search on, or add {option('fresh', True)} to start again."
             )
-        params = {f.name: f.own(params[f.name])[0] for f in self.study.factors if f.name in params}
-        if (pick := Pick(params, self._allotment, basis)) != last:
-            journal.choose(pick)
+        pick = Pick(params, self._split, basis)
+        if pick != stored:
+            journal.set_pick(pick)
         return params
 
-    def _migrated_pick_stands(self, pick: Pick, journal: Journal, ended: list[Trial]) -> bool:
+    def _version_1_pick_stands(self, pick: Pick, journal: Journal, ended: list[Trial]) -> bool:
         """Version 1's pick cannot be made again, so it is kept for as long as its results are."""
-        if journal.rounds[-1].memory.fit is not None:  # a later version planned the last round
-            return False
+        if journal.rounds[-1].state.kernel_fit is not None:
+            return False  # a later version planned the last round
         if not pick.basis:
-            return pick.allotment.rounds == len(ended)
-        goal, worked = self.study.goal, sum(trial.succeeded for trial in ended)
-        return pick.basis == [len(ended), worked, len(self._earlier), goal.name, goal.target]
+            return pick.split.rounds == len(ended)
+        goal = self.study.goal
+        succeeded = sum(trial.succeeded for trial in ended)
+        return pick.basis == [len(ended), succeeded, self._borrowed_count, goal.name, goal.target]
 
-    def _results(self, ended: list[Trial]) -> Iterable[KnownResult]:
-        # The planner ranks within each instance, so a relative response would change nothing.
-        for trial in ended:
-            loss = math.nan if trial.value is None else self.study.goal.losses(trial.value)
-            yield KnownResult(trial.settings, float(loss), trial.instance, trial.seed)
+    def _edge_warnings(self, params: Settings) -> Iterator[str]:
+        for name, value in params.items():
+            edge = self._optimizer.space.edge_of(name, value)
+            if edge:
+                yield (
+                    f"The best {name}, {value}, is at the {edge} edge of its range. A better "
+                    "value may lie beyond it."
+                )
+
+    def _result(
+        self, session: Session, journal: Journal, by_round: dict[int, list[Trial]], params: Settings
+    ) -> SearchResult:
+        first = by_round.get(1, [])
+        is_complete = len(first) == len(self._first_trials)
+        is_array = is_complete and is_whole_array(self._first_trials, self.design)
+        analysis: Analysis | None = None
+        if is_array and any(trial.succeeded for trial in first):
+            analysis = session.analyze(self.design, first)
+        # The incumbent after a round is stored with the next round.
+        incumbents = [*(planned.state.incumbent for planned in journal.rounds[1:]), params]
+        rounds = tuple(
+            summarize_round(self.study, trials, incumbents[number - 1])
+            for number, trials in by_round.items()
+        )
+        report = AdaptiveReport(rounds, self._split.trials, is_array, self._borrowed_count)
+        return SearchResult(params, analysis, report)
 
 
-def _validations(stored: list[Trial], last_replicate: int) -> list[Trial]:
-    found = [
+def _check_study(study: Study) -> None:
+    for key in ("keep_predicted", "confirmation_replicates", "interactions"):
+        if getattr(study, key):
+            raise InputError(f"`{key}` is for the classic study. Remove it, or remove `trials`.")
+    check_size(study.trials or 0)
+    if study.goal.needs_whole_runs:
+        instead = "target" if study.goal.judges_variation else study.goal.name_for_trials
+        raise InputError(
+            f"Adaptive rounds try most settings once, so they cannot judge the goal "
+            f"{study.goal.name!r}. Use the goal {instead!r}, or the classic study, without "
+            "`trials`."
+        )
+
+
+def _validation_trials(stored: list[Trial], last_replicate: int) -> list[Trial]:
+    """Return the stored validation trials up to a replicate, in a fixed order."""
+    trials = [
         trial
         for trial in stored
         if trial.phase == Phase.VALIDATION and trial.replicate <= last_replicate
     ]
-    return sorted(found, key=lambda trial: (trial.replicate, trial.run, trial.instance))
+    return sorted(trials, key=lambda trial: (trial.replicate, trial.run, trial.instance))

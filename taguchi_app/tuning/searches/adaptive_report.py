@@ -1,4 +1,4 @@
-"""The report of adaptive rounds."""
+"""The adaptive search's part of the report: a summary of each round, in words and tables."""
 
 import statistics
 from collections import Counter
@@ -8,21 +8,31 @@ from typing import Any
 
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
 from taguchi_app.core.trials import Phase, Trial
-from taguchi_app.optimizer.space import CategoryAxis, Space, is_ordered
+from taguchi_app.optimizer.ranking import trial_losses
+from taguchi_app.optimizer.space import is_ordered
 from taguchi_app.reporting import formats
-from taguchi_app.reporting.analysis_tables import level_cell, level_column, level_list
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
+from taguchi_app.reporting.quantities import level_cell, level_column, level_list
 from taguchi_app.tuning.record import SearchReport, StudyRecord
-from taguchi_app.tuning.report.tables import design_blocks, instance_list, values_allowed
-from taguchi_app.tuning.report.words import array_phrase
+from taguchi_app.tuning.report.sections import design_blocks, instance_list, values_allowed
+from taguchi_app.tuning.report.summary import array_phrase
 from taguchi_app.tuning.study import Study
-
-_EDGE = 0.05
 
 
 @dataclass(frozen=True)
-class Round:
-    """One adaptive round. The responses are those of its trials that worked."""
+class RoundSummary:
+    """What one round tried and found. It is written to analysis.json under these names.
+
+    Attributes:
+        number: The round's number, from 1.
+        trials: The number of its trials.
+        failed: How many of them failed.
+        median_response: The median response of the trials that worked.
+        best_response: The best response of the trials that worked.
+        incumbent: The settings rated best after the round.
+        ranges: The span of each numeric factor's middle 80% of values, or all of them in round 1.
+        favoured: The value that was tried most often, for each other factor.
+    """
 
     number: int
     trials: int
@@ -30,16 +40,49 @@ class Round:
     median_response: float | None
     best_response: float | None
     incumbent: Settings | None
-    ranges: Mapping[str, tuple[float, float]]  # numeric factors: the middle 80% of their values
-    favoured: Mapping[str, Level]  # other factors: the value tried most
+    ranges: Mapping[str, tuple[float, float]]
+    favoured: Mapping[str, Level]
+
+
+def summarize_round(
+    study: Study, scored: Sequence[Trial], incumbent: Settings | None
+) -> RoundSummary:
+    """Summarise the scored trials of one round."""
+    number = scored[0].round
+    ranges, favoured = {}, {}
+    for factor in study.factors:
+        values = [trial.settings[factor.name] for trial in scored if factor.name in trial.settings]
+        numbers = sorted(filter(is_number, values))
+        if is_ordered(factor) and numbers:
+            trimmed = round(len(numbers) / 10) if number > 1 else 0
+            ranges[factor.name] = (numbers[trimmed], numbers[-1 - trimmed])
+        elif values:
+            favoured[factor.name] = Counter(values).most_common(1)[0][0]
+
+    worked = [trial for trial in scored if trial.succeeded]
+    median = best = None
+    if worked:
+        median = statistics.median(trial.reading for trial in worked)
+        best = worked[trial_losses(study.goal, worked).argmin()].reading
+    failed = len(scored) - len(worked)
+    return RoundSummary(number, len(scored), failed, median, best, incumbent, ranges, favoured)
 
 
 @dataclass(frozen=True)
-class Rounds(SearchReport):
-    rounds: tuple[Round, ...]
+class AdaptiveReport(SearchReport):
+    """The report of adaptive rounds.
+
+    Attributes:
+        rounds: A summary of each round.
+        budget: The study's number of trials, including the validation.
+        is_array: Whether the first round was the whole orthogonal array.
+        borrowed: The number of results from `start_from`.
+    """
+
+    rounds: tuple[RoundSummary, ...]
     budget: int
-    is_array: bool  # whether the first round was the whole of the orthogonal array
-    borrowed: int  # results of earlier studies
+    is_array: bool
+    borrowed: int
 
     analysed_part = "the first round"
 
@@ -55,151 +98,118 @@ class Rounds(SearchReport):
         return "conditions or constraints kept the first round from being an orthogonal array"
 
     def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
-        later, instances = self.rounds[1:], len(record.study.instances)
-        scope = f", drawing on {formats.count(instances, 'instance')}" if instances else ""
-        where = " on one instance" if instances else ""
-        exception = " (or, if repeats showed no noise, which did best)" if instances < 2 else ""
-        first = array_phrase(record)
+        instances = len(record.study.instances)
+        first_round = array_phrase(record)
         if not self.is_array:
-            first = (
+            first_round = (
                 f"{formats.count(self.rounds[0].trials, 'allowed setting')}, taken where possible "
                 f"from the orthogonal array {record.design.array_name},"
             )
-        sentences = [f"The budget was {formats.count(self.budget, 'trial')}{scope}."]
+        where = " on one instance" if instances else ""
+        later_rounds = formats.count(len(self.rounds) - 1, "further round")
+        later_trials = formats.count(sum(summary.trials for summary in self.rounds[1:]), "trial")
+        exception = " (or, if repeats showed no noise, which did best)" if instances < 2 else ""
+        return [
+            *self._setup_sentences(record),
+            f"The first round tried {first_round} once each{where}.",
+            *analysed,
+            f"In {later_rounds} ({later_trials}), a Gaussian process fitted to the responses so "
+            "far steered which settings were tried next. The chosen settings were those, of all "
+            f"that were tried, which it rated best{exception}.",
+        ]
+
+    def _setup_sentences(self, record: StudyRecord) -> Iterator[str]:
+        """Describe the budget, the constraints and any earlier results."""
+        study = record.study
+        budget = formats.count(self.budget, "trial")
+        if study.instances:
+            budget += f", drawing on {formats.count(len(study.instances), 'instance')}"
+        yield f"The budget was {budget}."
         superseded = record.trial_counts.get(Phase.SUPERSEDED, 0)
         if superseded:
-            sentences.append(
+            yield (
                 f"The budget was raised after {formats.count(superseded, 'trial')} had validated "
                 "an earlier choice; those were not used again."
             )
-        rules = formats.listing(one.text for one in record.study.constraints)
-        if rules:
-            sentences.append(f"Settings were allowed only if they met {rules}.")
+        if study.constraints:
+            rules = formats.listing(constraint.text for constraint in study.constraints)
+            yield f"Settings were allowed only if they met {rules}."
         if self.borrowed:
-            earlier = formats.count(self.borrowed, "earlier result")
-            sentences.append(f"The search also learnt from {earlier}.")
-        return [
-            *sentences,
-            f"The first round tried {first} once each{where}.",
-            *analysed,
-            f"In {formats.count(len(later), 'further round')} "
-            f"({formats.count(sum(done.trials for done in later), 'trial')}), a Gaussian process "
-            "fitted to the responses so far steered which settings were tried next. The chosen "
-            f"settings were those, of all that were tried, which it rated best{exception}.",
-        ]
+            yield f"The search also learnt from {formats.count(self.borrowed, 'earlier result')}."
 
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
-        from taguchi_app.tuning.searches import adaptive_plots as plots
+        from taguchi_app.tuning.searches import adaptive_plots as plots  # slow to import
 
-        course: list[Block] = [
+        blocks: list[Block] = [
             Paragraph(" ".join(self.methods(record, []))),
-            *instance_list("Instances", [str(one.name) for one in record.study.instances]),
+            *instance_list(
+                "Instances", [str(instance.name) for instance in record.study.instances]
+            ),
             plots.progress_figure(record, self.rounds),
-            rounds_table(record, self),
+            _rounds_table(record, self),
             *plots.ranges_figures(record, self.rounds),
             ranges_table(record, self),
         ]
         if not self.is_array:
-            return [Section("Adaptive rounds", course), *analysed]
+            return [Section("Adaptive rounds", blocks), *analysed]
         first = design_blocks(
             record,
             "The effects, ANOVA and residuals below are of the first round alone. The best levels "
             "marked there need not be the chosen settings, which rest on all the rounds.",
         )
-        return [Section("Adaptive rounds", course), Section("First round", first), *analysed]
+        return [Section("Adaptive rounds", blocks), Section("First round", first), *analysed]
 
     def results(self) -> dict[str, Any]:
         return {"rounds": self.rounds}
 
 
-def summarised(study: Study, scored: Sequence[Trial], incumbent: Settings | None) -> Round:
-    number = scored[0].round
-    ranges, favoured = {}, {}
-    for factor in study.factors:
-        tried = (entry.settings for entry in scored)
-        values = [settings[factor.name] for settings in tried if factor.name in settings]
-        if is_ordered(factor) and (numbers := sorted(filter(is_number, values))):
-            tenth = round(len(numbers) / 10) if number > 1 else 0
-            ranges[factor.name] = (numbers[tenth], numbers[-1 - tenth])
-        elif values:
-            favoured[factor.name] = Counter(values).most_common(1)[0][0]
-    responses = [entry.response for entry in scored if entry.response is not None]
-    return Round(
-        number=number,
-        trials=len(scored),
-        failed=len(scored) - len(responses),
-        median_response=statistics.median(responses) if responses else None,
-        best_response=min(responses, key=lambda y: float(study.goal.losses(y)), default=None),
-        incumbent=incumbent,
-        ranges=ranges,
-        favoured=favoured,
-    )
-
-
-def edge_cautions(space: Space, params: Settings) -> Iterator[str]:
-    """A sentence for each numeric factor whose best value is at an end of its range."""
-    for name, value in params.items():
-        axis = space.axes[name]
-        place = axis.place(value)
-        # Of two values, the better is always at an end.
-        if isinstance(axis, CategoryAxis) or axis.two_valued or place is None:
-            continue
-        margin = _EDGE * space.extents[1][space.columns[name]]
-        if not margin < place < 1 - margin:
-            yield (
-                f"The best {name}, {value}, is at the {'low' if place < 0.5 else 'high'} edge "
-                "of its range. A better value may lie beyond it."
-            )
-
-
-def _cell(settings: Settings | None, name: str) -> Level:
-    """Empty for an inactive factor."""
-    return level_cell(settings[name]) if settings and name in settings else None
-
-
-def rounds_table(record: StudyRecord, account: Rounds) -> Table:
+def _rounds_table(record: StudyRecord, report: AdaptiveReport) -> Table:
     names = [factor.name for factor in record.study.factors]
+    headings = ("Round", "Trials", "Failed", "Median", "Best")
+    rows = []
+    for summary in report.rounds:
+        counts = [summary.number, summary.trials, summary.failed]
+        levels = [_level_or_empty(summary.incumbent, name) for name in names]
+        rows.append([*counts, summary.median_response, summary.best_response, *levels])
     return Table(
         "rounds",
         "Progress by round",
-        [*map(Column, ("Round", "Trials", "Failed", "Median", "Best")), *map(level_column, names)],
-        [
-            [done.number, done.trials, done.failed, done.median_response, done.best_response]
-            + [_cell(done.incumbent, name) for name in names]
-            for done in account.rounds
-        ],
+        [*map(Column, headings), *map(level_column, names)],
+        rows,
         note="The median and best are of the round's trials that worked. The settings are those "
         "rated best after the round.",
     )
 
 
-def ranges_table(record: StudyRecord, account: Rounds) -> Table:
-    first = {factor.name: level_list(factor.levels) for factor in record.design.factors}
-    return Table(
-        "ranges",
-        "The values searched",
-        [
-            *map(Column, ("Factor", "Allowed", "First round", "Last round, middle 80%")),
-            level_column("Chosen"),
-        ],
-        [
-            [
-                factor.name,
-                account.values_tried(factor),
-                first.get(factor.name, "")
-                if account.is_array
-                else _searched(account.rounds[0], factor),
-                _searched(account.rounds[-1], factor),
-                _cell(record.params, factor.name),
-            ]
-            for factor in record.study.factors
-        ],
-    )
+def ranges_table(record: StudyRecord, report: AdaptiveReport) -> Table:
+    """Return the table of each factor's values: allowed, tried first, tried last, and chosen."""
+    array_levels = {factor.name: level_list(factor.levels) for factor in record.design.factors}
+    headings = ("Factor", "Allowed", "First round", "Last round, middle 80%")
+    rows = []
+    for factor in record.study.factors:
+        if report.is_array:
+            first = array_levels.get(factor.name, "")
+        else:
+            first = _values_phrase(report.rounds[0], factor)
+        last = _values_phrase(report.rounds[-1], factor)
+        chosen = _level_or_empty(record.params, factor.name)
+        rows.append([factor.name, report.values_tried(factor), first, last, chosen])
+    columns = [*map(Column, headings), level_column("Chosen")]
+    return Table("ranges", "The values searched", columns, rows)
 
 
-def _searched(done: Round, factor: Factor) -> str:
-    if factor.name in done.ranges:
-        return " to ".join(map(formats.level, dict.fromkeys(done.ranges[factor.name])))
-    if factor.name not in done.favoured:
-        return "inactive"
-    return f"most often {formats.level(done.favoured[factor.name])}"
+def _level_or_empty(settings: Settings | None, name: str) -> Level:
+    return level_cell(settings[name]) if settings and name in settings else None
+
+
+def _values_phrase(summary: RoundSummary, factor: Factor) -> str:
+    if factor.name in summary.ranges:
+        ends = dict.fromkeys(summary.ranges[factor.name])
+        return " to ".join(map(formats.level, ends))
+    if factor.name in summary.favoured:
+        return f"most often {formats.level(summary.favoured[factor.name])}"
+    return "inactive"
+
+
+Round = RoundSummary  # FORWARD
+Rounds = AdaptiveReport  # FORWARD

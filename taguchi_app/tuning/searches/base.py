@@ -1,11 +1,12 @@
-"""What every search offers."""
+"""The interface of a search, and the answer that any search gives when its time runs out."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from taguchi_app.analysis.result import Analysis
-from taguchi_app.core.errors import WorkError
+from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import Phase, Trial
@@ -13,88 +14,156 @@ from taguchi_app.core.wording import count, duration
 from taguchi_app.designs.layout import Design
 from taguchi_app.optimizer.ranking import best_tried
 from taguchi_app.reporting.document import Section
-from taguchi_app.tuning.early_stop import nothing_worked
 from taguchi_app.tuning.record import SearchReport, StudyRecord
-from taguchi_app.tuning.report.words import array_phrase
-from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.session import Cell, Session, grid
+from taguchi_app.tuning.report.summary import array_phrase
+from taguchi_app.tuning.session import Cell, Session, crossed, grid, nothing_worked
 from taguchi_app.tuning.study import Study
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The settings that a search arrived at, and how."""
+    """The settings that a search chose, the analysis of its array, and its part of the report."""
 
     params: Settings
     analysis: Analysis | None
-    account: SearchReport
+    report: SearchReport
+
+    @property
+    def account(self) -> SearchReport:  # TEMPORARY
+        return self.report
 
 
-class Search(Protocol):
-    """A way to choose settings. Inherit from this for the defaults."""
+class Search(ABC):
+    """A way to choose settings. An object serves one run of one study.
+
+    A subclass sets `name`, sets `design` in its constructor, and implements `suits`, `plan` and
+    `search`. Its constructor raises `InputError` for a study that it cannot run. The other methods
+    have defaults, which assume that it tries `design` on every instance.
+
+    Attributes:
+        name: What reports and params.json call it.
+        study: The study.
+        design: The array that it begins with.
+        version: The version of its method, if it stores its decisions and so can be extended.
+        replicates: The seeds for each run and instance, or None if it ignores the study's.
+        incumbent: The best settings so far, if it knows better than a ranking of the trials.
+    """
 
     name: str
-    study: Study
-    design: Design  # the array that it begins with
-    version: int | None = None  # of a search that stores its decisions, and can be carried on
-    replicates: int | None = None  # seeds for each run and instance; None if it decides itself
+    design: Design
+    version: int | None = None
+    replicates: int | None = None
+    incumbent: Settings | None = None
 
     def __init__(self, study: Study) -> None:
-        """Refuse a study that this search cannot run, with `InputError`."""
+        self.study = study
 
     @staticmethod
+    @abstractmethod
     def suits(study: Study) -> bool:
-        """Whether the study asks for this search."""
+        """Return whether the study asks for this search."""
 
-    def most_trials(self) -> dict[str, int]:
-        """By phase, without the validation."""
+    @abstractmethod
+    def plan(self) -> str:
+        """Say what it will do with `design`, in a sentence for a dry run."""
+
+    @abstractmethod
+    def search(self, session: Session) -> SearchResult:
+        """Run trials through the session, on the tuning instances alone, and choose settings."""
 
     def first_trials(self) -> list[Trial]:
-        """The trials of `design`."""
+        """Return the trials of `design`."""
+        cells = grid(range(len(self.study.tuning_instances)), self.replicates or 1)
+        return crossed(self.study, Phase.DESIGN, self.design.settings(), cells)
 
-    def plan(self) -> str:
-        """What it will do with `design`, as a sentence for a dry run."""
-
-    def search(self, session: Session) -> SearchResult:
-        """Run trials through the session, on the tuning instances alone, and choose."""
-
-    def leader(self) -> Settings | None:
-        """What it would choose now, if it knows better than a ranking of the trials would."""
-        return None
-
-    def allows(self, settings: Settings) -> bool:
-        """Whether it may choose these tried settings, which an earlier run may have stored."""
-        return True
-
-    def wrap_up(self, session: Session) -> SearchResult:
-        """Choose from the trials that have ended, once `search` has raised `OutOfTime`."""
-        session.record_rest()
-        leader = self.leader()
-        allowed = [trial for trial in session.runner.ended.values() if self.allows(trial.settings)]
-        params = leader or best_tried(self.study.goal, allowed)
-        if params is None:
-            raise no_answer(session)
-        first = self.first_trials()
-        is_array = is_whole_array(first, self.design)
-        replicates = complete_replicates(first, session.runner) if is_array else 0
-        keys = {trial.key for trial in first if trial.replicate <= replicates}
-        array = [entry for entry in session.log if entry.key in keys]
-        can_analyze = any(entry.succeeded for entry in array)
-        analysis = session.analyze(self.design, array) if can_analyze else None
-        return SearchResult(dict(params), analysis, BestSoFar(replicates, leader is not None))
+    def most_trials(self) -> dict[str, int]:
+        """Return the most trials that it may run in each phase, without the validation."""
+        trials_per_run = len(self.study.tuning_instances) * (self.replicates or 1)
+        return {Phase.DESIGN: self.design.runs * trials_per_run}
 
     def validation_pairs(self) -> int:
-        """How many cells there are, known before a study that is too large lists them."""
+        """Count the `validation_cells` without listing them, as there may be far too many."""
         return len(self.study.validation_positions) * self.study.validation_seeds
 
     def validation_cells(self) -> list[Cell]:
+        """Return the instances and replicates on which to validate the chosen settings."""
         return grid(self.study.validation_positions, self.study.validation_seeds)
+
+    def wrap_up(self, session: Session) -> SearchResult:
+        """Choose from the trials that have ended, after `search` has raised `OutOfTime`."""
+        return best_so_far(self, session, session.runner.ended.values())
+
+    def leader(self) -> Settings | None:  # TEMPORARY
+        return self.incumbent
+
+
+def best_so_far(search: Search, session: Session, eligible: Iterable[Trial]) -> SearchResult:
+    """Choose the search's incumbent, or else the best of the `eligible` trials.
+
+    The complete replicates of its array are analysed, if there are any.
+    """
+    session.record_rest()
+    params = search.incumbent or best_tried(search.study.goal, eligible)
+    if params is None:
+        raise out_of_time_error(session)
+    first_trials = search.first_trials()
+    replicates = 0
+    if is_whole_array(first_trials, search.design):
+        replicates = complete_replicates(first_trials, session)
+    keys = {trial.key for trial in first_trials if trial.replicate <= replicates}
+    array_trials = [trial for trial in session.log if trial.key in keys]
+    analysis = None
+    if any(trial.succeeded for trial in array_trials):
+        analysis = session.analyze(search.design, array_trials)
+    report = _TimeLimitReport(replicates, chose_incumbent=search.incumbent is not None)
+    return SearchResult(dict(params), analysis, report)
+
+
+def is_whole_array(first_trials: Iterable[Trial], design: Design) -> bool:
+    """Return whether the trials are the array's runs, unaltered by constraints or conditions."""
+    settings_by_run = {trial.run: trial.settings for trial in first_trials}
+    return settings_by_run == dict(enumerate(design.settings(), 1))
+
+
+def complete_replicates(first_trials: list[Trial], session: Session) -> int:
+    """Return how many times the array has been run in full."""
+    missing = [trial.replicate for trial in first_trials if trial.key not in session.runner.ended]
+    if missing:
+        return min(missing) - 1
+    return max(trial.replicate for trial in first_trials)
+
+
+def check_variance_is_measured(study: Study) -> None:
+    """Refuse a goal that judges variation if each setting would get only one trial."""
+    if study.goal.judges_variation and study.replicates * len(study.tuning_instances) < 2:
+        raise InputError(
+            f"The goal {study.goal.name!r} needs a variance. Set replicates to 2 or more."
+        )
+
+
+def out_of_time_error(session: Session) -> WorkError:
+    """Return the error for a time limit that passed before there was anything to choose."""
+    limit = f"The time limit of {duration(session.study.time_limit or 0)}"
+    hint = f"Raise {option('time_limit')}; with an output folder, the finished trials are kept."
+    ended = list(session.runner.ended.values())
+    if ended and all(trial.failed for trial in ended):
+        return nothing_worked(ended, f"{limit} then passed. {hint}", session.runner.out)
+    return WorkError(
+        f"{limit} passed with {count(len(ended), 'trial')} ended, too few to choose from. {hint}"
+    )
 
 
 @dataclass(frozen=True)
-class BestSoFar(SearchReport):
-    replicates: int  # of the first array, that are complete
-    is_leader: bool  # the search named them, rather than a ranking of the trials
+class _TimeLimitReport(SearchReport):
+    """The report of a search that the time limit stopped.
+
+    Attributes:
+        replicates: The number of complete replicates of its array.
+        chose_incumbent: Whether the search named the settings, and not a ranking of the trials.
+    """
+
+    replicates: int
+    chose_incumbent: bool
 
     @property
     def analysed_part(self) -> str:
@@ -104,11 +173,9 @@ class BestSoFar(SearchReport):
         return "stopped by its time limit"
 
     def findings(self, record: StudyRecord) -> list[str]:
-        tried = count(
-            sum(n for phase, n in record.trial_counts.items() if phase != Phase.VALIDATION), "trial"
-        )
-        how = "the search rated best" if self.is_leader else "did best of those tried"
-        sentences = [f"When time ran out, after {tried}, these settings {how}."]
+        trials = sum(n for phase, n in record.trial_counts.items() if phase != Phase.VALIDATION)
+        how = "the search rated best" if self.chose_incumbent else "did best of those tried"
+        sentences = [f"When time ran out, after {count(trials, 'trial')}, these settings {how}."]
         if not self.replicates:
             sentences.append(
                 f"The array {record.design.array_name} had not been run in full, so no effects "
@@ -117,49 +184,31 @@ class BestSoFar(SearchReport):
         return sentences
 
     def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
-        began = f"The search ({record.method}) began with {array_phrase(record)}."
-        used = f"Its {count(self.replicates, 'complete replicate')} went into the analysis."
-        rule = (
-            "Settings were ranked by their share of failed trials, and then by their results "
-            "among those on the same instance."
-        )
-        parts = [used, *analysed] if analysed else []
-        sentences = [began, *parts, *self.findings(record)]
-        if not self.is_leader:
-            sentences.append(rule)
+        sentences = [f"The search ({record.method}) began with {array_phrase(record)}."]
+        if analysed:
+            replicates = count(self.replicates, "complete replicate")
+            sentences += [f"Its {replicates} went into the analysis.", *analysed]
+        sentences += self.findings(record)
+        if not self.chose_incumbent:
+            sentences.append(
+                "Settings were ranked by their share of failed trials, and then by their results "
+                "among those on the same instance."
+            )
         return sentences
 
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         if record.analysis or self.replicates:
             return analysed
-        from taguchi_app.reporting.effect_plots import absent_figure  # loads the plotting libraries
+        from taguchi_app.reporting.effect_plots import (
+            placeholder_figure,  # loads the plotting libraries
+        )
 
-        why = "plot: the array was not run in full within the time limit."
-        plots = [("sn", f"There is no S/N {why}"), ("mean", f"There is no means {why}")]
-        return [Section("Main effects", [absent_figure(*plot) for plot in plots])]
+        reason = "the array was not run in full within the time limit."
+        figures = [
+            placeholder_figure("sn", f"There is no S/N plot: {reason}"),
+            placeholder_figure("mean", f"There is no means plot: {reason}"),
+        ]
+        return [Section("Main effects", figures)]
 
     def provenance(self) -> dict[str, Any]:
         return {"chosen_as": ["best so far"]}
-
-
-def is_whole_array(first_trials: Sequence[Trial], design: Design) -> bool:
-    """Constraints can rule out some of its runs, and conditions some of their factors."""
-    tried = {trial.run: trial.settings for trial in first_trials}
-    return tried == dict(enumerate(design.settings(), 1))
-
-
-def complete_replicates(first_trials: Sequence[Trial], runner: Runner) -> int:
-    """How many times over the array has been run in full."""
-    lacking = [trial.replicate for trial in first_trials if trial.key not in runner.ended]
-    return min(lacking) - 1 if lacking else max(trial.replicate for trial in first_trials)
-
-
-def no_answer(session: Session) -> WorkError:
-    limit = f"The time limit of {duration(session.study.time_limit or 0)}"
-    cure = f"Raise {option('time_limit')}; with an output folder, the finished trials are kept."
-    ended = list(session.runner.ended.values())
-    if ended and all(trial.failed for trial in ended):
-        return nothing_worked(ended, f"{limit} then passed. {cure}", session.runner.out)
-    return WorkError(
-        f"{limit} passed with {count(len(ended), 'trial')} ended, too few to choose from. {cure}"
-    )

@@ -1,4 +1,4 @@
-"""The report of the classic study."""
+"""The classic study's part of the report: its array, and the confirmation of its candidates."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,18 +6,18 @@ from typing import Any
 from taguchi_app.analysis.records import Confirmation
 from taguchi_app.core.factors import Settings
 from taguchi_app.reporting import formats
-from taguchi_app.reporting.analysis_tables import (
+from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
+from taguchi_app.reporting.prediction import prediction_table, verdict_sentence
+from taguchi_app.reporting.quantities import (
     LABELS,
+    NOUNS,
     level_cells,
     level_column,
-    prediction_table,
     quantity_format,
 )
-from taguchi_app.reporting.analysis_words import NOUNS, verdict_sentence
-from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.tuning.record import SearchReport, StudyRecord
-from taguchi_app.tuning.report.tables import design_blocks, instance_list
-from taguchi_app.tuning.report.words import array_phrase, baseline_phrase, conditions_phrase
+from taguchi_app.tuning.report.sections import design_blocks, instance_list
+from taguchi_app.tuning.report.summary import array_phrase, baseline_phrase, conditions_phrase
 
 # The roles of a candidate. They are stored in params.json, under `chosen_as`.
 PREDICTED_BEST = "predicted best"
@@ -25,15 +25,25 @@ BASELINE = "baseline"
 
 
 def run_role(run: object) -> str:
-    """The role of a candidate that is one of the array's runs."""
+    """Return the role of a candidate that is one of the array's runs."""
     return f"run {run}"
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One entrant of the confirmation race. `mean` and `sn` count its failed trials in."""
+    """How one setting did in the confirmation. It is written to analysis.json under these names.
 
-    roles: tuple[str, ...]  # "predicted best", "run 7", "baseline": several where they coincide
+    Attributes:
+        roles: Why it took part, as in "predicted best", "run 7" or "baseline". It has several
+            roles where those settings coincide.
+        settings: Its settings.
+        trials: The number of its trials.
+        failed: How many of them failed.
+        mean: The mean reading, in which a failure counts as its penalty.
+        sn: The S/N ratio of those readings, or None if it is undefined.
+    """
+
+    roles: tuple[str, ...]
     settings: Settings
     trials: int
     failed: int
@@ -43,47 +53,61 @@ class Candidate:
 
 @dataclass(frozen=True)
 class PredictionCheck(Confirmation):
-    """What the design predicted for its best levels, against what fresh trials gave."""
+    """The prediction for the best levels, compared with their confirmation trials."""
 
     quantity: str = "sn"  # or "mean"
 
 
 @dataclass(frozen=True)
-class Race(SearchReport):
-    """A race on fresh seeds, ranked by `basis`, but with those that fail more behind the rest."""
+class ClassicReport(SearchReport):
+    """The confirmation of a classic study. It is written to analysis.json under these names.
 
-    candidates: tuple[Candidate, ...]  # best first
-    chosen: Candidate  # the first, unless the study keeps the predicted best regardless
+    Attributes:
+        candidates: The candidates, best first. Those that failed more than the rest come last.
+        chosen: The first candidate, or the predicted best if `keeps_predicted`.
+        keeps_predicted: Whether the study chooses the predicted best, whatever its rank.
+        basis: What ranked the candidates: "sn" or "mean".
+        replicates: The fresh seeds for each candidate and instance.
+        prediction: The check of the prediction, if there was one to check.
+    """
+
+    candidates: tuple[Candidate, ...]
+    chosen: Candidate
     keeps_predicted: bool
-    basis: str  # "sn" or "mean"
+    basis: str
     replicates: int
     prediction: PredictionCheck | None
 
     def findings(self, record: StudyRecord) -> list[str]:
-        """Which candidate won the race, and what became of the prediction."""
-        winner, count = _entrant(record, self.candidates[0]), len(self.candidates)
-        sentences = [
-            f"Of {count} candidates raced on fresh seeds, the winner was {winner}."
-            if count > 1
-            else f"The confirmation had one candidate: {winner}."
-        ]
+        """Say which candidate won, and whether the prediction held."""
+        winner = _candidate_phrase(record, self.candidates[0])
+        count = len(self.candidates)
+        if count > 1:
+            sentences = [f"Of {count} candidates raced on fresh seeds, the winner was {winner}."]
+        else:
+            sentences = [f"The confirmation had one candidate: {winner}."]
         if self.chosen != self.candidates[0]:
             sentences.append("The predicted best was kept regardless, as the study asks.")
-        if (check := self.prediction) and record.analysis:
+        check = self.prediction
+        if check and record.analysis:
             whose = "the predicted best's"
             sentences.append(verdict_sentence(record.analysis, check.quantity, check, whose))
         return sentences
 
     def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
-        return [_design_sentence(record), *analysed, _race_sentence(record, self)]
+        return [_design_sentence(record), *analysed, _confirmation_sentence(record, self)]
 
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         assert record.analysis
-        design = design_blocks(record, _design_sentence(record))
-        design[1:1] = instance_list("Instances", [str(one.name) for one in record.study.instances])
-        found = Paragraph(" ".join(self.findings(record)))
-        race: list[Block] = [found, prediction_table(record.analysis), race_table(record, self)]
-        return [Section("Design", design), *analysed, Section("Confirmation", race)]
+        introduction, *tables = design_blocks(record, _design_sentence(record))
+        names = [str(instance.name) for instance in record.study.instances]
+        design = [introduction, *instance_list("Instances", names), *tables]
+        confirmation: list[Block] = [
+            Paragraph(" ".join(self.findings(record))),
+            prediction_table(record.analysis),
+            candidates_table(record, self),
+        ]
+        return [Section("Design", design), *analysed, Section("Confirmation", confirmation)]
 
     def provenance(self) -> dict[str, Any]:
         return {"chosen_as": self.chosen.roles}
@@ -92,29 +116,31 @@ class Race(SearchReport):
         return {"confirmation": self}
 
 
-def race_table(record: StudyRecord, race: Race) -> Table:
+def candidates_table(record: StudyRecord, report: ClassicReport) -> Table:
+    """Return the table of the confirmation's candidates, best first."""
     names = [factor.name for factor in record.study.factors]
-    quantities = [
-        q for q in ("mean", "sn") if any(getattr(c, q) is not None for c in race.candidates)
-    ]
+    columns = [Column("Candidate"), *map(level_column, names), Column("Trials"), Column("Failed")]
+    quantities = []
+    for quantity in ("mean", "sn"):
+        values = [getattr(candidate, quantity) for candidate in report.candidates]
+        if any(value is not None for value in values):
+            quantities.append(quantity)
+            columns.append(Column(LABELS[quantity], quantity_format(quantity, values)))
+    basis = _basis_phrase(record, report)
+    rows = []
+    for candidate in report.candidates:
+        roles = [record.baseline_name if role == BASELINE else role for role in candidate.roles]
+        levels = level_cells(candidate.settings, names)
+        figures = [getattr(candidate, quantity) for quantity in quantities]
+        rows.append([", ".join(roles), *levels, candidate.trials, candidate.failed, *figures])
     return Table(
         "confirmation",
         "The confirmation race, best first",
-        [Column("Candidate"), *map(level_column, names), Column("Trials"), Column("Failed")]
-        + [
-            Column(LABELS[q], quantity_format(q, [getattr(c, q) for c in race.candidates]))
-            for q in quantities
-        ],
-        [
-            [", ".join(record.baseline_name if role == BASELINE else role for role in c.roles)]
-            + [*level_cells(c.settings, names), c.trials, c.failed]
-            + [getattr(c, quantity) for quantity in quantities]
-            for c in race.candidates
-        ],
-        note=f"Ranked by {_basis(record, race)}, but those that failed more than the rest come "
-        "last. The chosen candidate is in bold. The winner of a race tends to look better than it "
-        "is.",
-        bold={(race.candidates.index(race.chosen), 0)},
+        columns,
+        rows,
+        note=f"Ranked by {basis}, but those that failed more than the rest come last. The chosen "
+        "candidate is in bold. The winner of a race tends to look better than it is.",
+        bold={(report.candidates.index(report.chosen), 0)},
     )
 
 
@@ -129,35 +155,40 @@ def _design_sentence(record: StudyRecord) -> str:
     )
 
 
-def _race_sentence(record: StudyRecord, race: Race) -> str:
-    roles = [role for candidate in race.candidates for role in candidate.roles]
+def _confirmation_sentence(record: StudyRecord, report: ClassicReport) -> str:
+    roles = [role for candidate in report.candidates for role in candidate.roles]
     runs = sum(role not in (PREDICTED_BEST, BASELINE) for role in roles)
-    entrants = []
+    phrases = []
     if PREDICTED_BEST in roles:
-        entrants.append("the predicted best settings")
+        phrases.append("the predicted best settings")
     if runs:
-        entrants.append(f"{runs} of the array's runs")
+        phrases.append(f"{runs} of the array's runs")
     if BASELINE in roles:
-        entrants.append(baseline_phrase(record))
+        phrases.append(baseline_phrase(record))
     conditions = conditions_phrase(
-        len(record.study.instances), "instance", race.replicates, "fresh seed"
+        len(record.study.instances), "instance", report.replicates, "fresh seed"
     )
-    choice = (
-        "the predicted best was kept regardless" if race.keeps_predicted else "the first was chosen"
-    )
+    candidates = formats.count(len(report.candidates), "distinct candidate")
+    choice = "the first was chosen"
+    if report.keeps_predicted:
+        choice = "the predicted best was kept regardless"
     return (
-        f"For confirmation, {formats.listing(entrants)} "
-        f"({formats.count(len(race.candidates), 'distinct candidate')}) were run {conditions} and "
-        f"ranked by {_basis(record, race)}, with any that failed more often last; {choice}."
+        f"For confirmation, {formats.listing(phrases)} ({candidates}) were run {conditions} and "
+        f"ranked by {_basis_phrase(record, report)}, with any that failed more often last; "
+        f"{choice}."
     )
 
 
-def _basis(record: StudyRecord, race: Race) -> str:
-    """What ranked candidates that failed equally often."""
-    return NOUNS["sn"] if race.basis == "sn" else record.study.goal.fallback
+def _basis_phrase(record: StudyRecord, report: ClassicReport) -> str:
+    """Name the quantity that ranked the candidates."""
+    return NOUNS["sn"] if report.basis == "sn" else record.study.goal.fallback
 
 
-def _entrant(record: StudyRecord, candidate: Candidate) -> str:
+def _candidate_phrase(record: StudyRecord, candidate: Candidate) -> str:
     names = {PREDICTED_BEST: "the predicted best", BASELINE: baseline_phrase(record)}
     first, *others = (names.get(role, role) for role in candidate.roles)
     return f"{first} (the same as {formats.listing(others)})" if others else first
+
+
+Race = ClassicReport  # FORWARD
+race_table = candidates_table  # FORWARD

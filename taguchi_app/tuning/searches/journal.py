@@ -1,4 +1,9 @@
-"""The journal."""
+"""The journal of adaptive rounds, and its migration from studies that had none.
+
+The journal holds the array, each round with the optimizer's state, and the pick. It is kept in the
+trial store. Since a round is stored before it is run, the optimizer may change between releases
+without spoiling a study that is under way.
+"""
 
 import json
 from dataclasses import asdict, dataclass, replace
@@ -11,76 +16,78 @@ from taguchi_app.core.errors import refuse_newer_format
 from taguchi_app.core.factors import Factor, Range, Settings
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
-from taguchi_app.optimizer.first_round import RICH_LEVEL_CAPS, first_array
-from taguchi_app.optimizer.optimizer import PlannerMemory, instances_for
+from taguchi_app.optimizer.first_round import VERSION_1_LEVEL_CAPS, first_array
+from taguchi_app.optimizer.optimizer import OptimizerState, instances_for
 from taguchi_app.optimizer.surrogate import KernelFit
 from taguchi_app.tuning.running.runner import Runner
-from taguchi_app.tuning.searches.budget import Allotment, first_allotment
-from taguchi_app.tuning.session import make_trial
+from taguchi_app.tuning.searches.budget import BudgetSplit, first_split
+from taguchi_app.tuning.session import crossed
 from taguchi_app.tuning.study import Study
 
 _FORMAT = 1
-_START, _ROUND, _PICK = "rounds: start", "rounds: round {}", "rounds: pick"
+_START_KEY = "rounds: start"
+_ROUND_KEY = "rounds: round {}"
+_PICK_KEY = "rounds: pick"
 
 
 @dataclass(frozen=True)
 class StoredRound:
-    """`incumbent` was the pick before these trials."""
+    """A round's planned trials, and the optimizer's state after it asked for them."""
 
     trials: list[Trial]
-    incumbent: Settings | None = None
-    memory: PlannerMemory = PlannerMemory()  # noqa: RUF009 (it is frozen)
+    state: OptimizerState
 
 
 @dataclass(frozen=True)
 class Pick:
-    """`basis` holds a digest of what it was made from. It stands until that changes.
+    """The settings that the rounds chose.
 
-    Earlier releases stored counts of the results there, and a migrated pick has nothing yet.
+    Attributes:
+        params: The settings.
+        split: The budget under which they were chosen.
+        basis: A list of the history's digest. The pick stands until that changes. Older releases
+            stored counts of the results here, and a pick that was just migrated has nothing.
     """
 
     params: Settings
-    allotment: Allotment
+    split: BudgetSplit
     basis: list[Any]
 
 
 class Journal:
+    """The stored decisions of one study. `design` is None until it has begun."""
+
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self.design: Design | None = None
         self.rounds: list[StoredRound] = []
         self.pick: Pick | None = None
-        if (start := runner.recall(_START)) is None:
+        start = runner.recall(_START_KEY)
+        if start is None:
             return
         refuse_newer_format(f"The record of the rounds in {runner.out}", start["format"], _FORMAT)
         factors = tuple(Factor(name, tuple(levels)) for name, levels in start["levels"].items())
-        rows, notes = np.array(start["rows"]), tuple(start["notes"])
-        self.design = Design(start["array"], factors, start["columns"], rows, notes=notes)
-        while stored := runner.recall(_ROUND.format(number := len(self.rounds) + 1)):
-            fit = stored["memory"]["fit"]
-            memory = PlannerMemory(fit and KernelFit(**fit), stored["memory"]["instances"])
-            trials = [
-                Trial(
-                    settings,
-                    round=number,
-                    run=run,
-                    instance=instance,
-                    replicate=replicate,
-                    seed=seed,
-                )
-                for run, settings, instance, replicate, seed in stored["trials"]
-            ]
-            self.rounds.append(StoredRound(trials, stored["incumbent"], memory))
-        if pick := runner.recall(_PICK):
-            self.pick = Pick(pick["params"], Allotment(**pick["allotment"]), pick["basis"])
+        self.design = Design(
+            start["array"],
+            factors,
+            start["columns"],
+            np.array(start["rows"]),
+            notes=tuple(start["notes"]),
+        )
+        while stored := runner.recall(_ROUND_KEY.format(len(self.rounds) + 1)):
+            self.rounds.append(_read_round(stored, len(self.rounds) + 1))
+        pick = runner.recall(_PICK_KEY)
+        if pick:
+            self.pick = Pick(pick["params"], BudgetSplit(**pick["allotment"]), pick["basis"])
 
     def begin(self, design: Design, rounds: list[StoredRound], pick: Pick | None = None) -> None:
-        for one in rounds:
-            self.add(one)
+        """Store the array and what has been decided so far."""
+        for planned in rounds:
+            self.add(planned)
         if pick:
-            self.choose(pick)
+            self.set_pick(pick)
         self.design = design
-        # Last, since nothing counts without it: an interruption before here leaves no half.
+        # The start is stored last. Nothing counts without it, so an interruption does no harm.
         start = {
             "format": _FORMAT,
             "array": design.array_name,
@@ -89,68 +96,108 @@ class Journal:
             "rows": design.rows.tolist(),
             "notes": design.notes,
         }
-        self._runner.remember(_START, start)
+        self._runner.remember(_START_KEY, start)
 
     def add(self, planned: StoredRound) -> None:
+        """Store the next round."""
         self.rounds.append(planned)
-        rows = [[t.run, t.settings, t.instance, t.replicate, t.seed] for t in planned.trials]
-        stored = {"trials": rows, "incumbent": planned.incumbent, "memory": asdict(planned.memory)}
-        self._runner.remember(_ROUND.format(len(self.rounds)), stored)
+        state = planned.state
+        fit = None if state.kernel_fit is None else asdict(state.kernel_fit)
+        stored = {
+            "trials": [
+                [t.run, t.settings, t.instance, t.replicate, t.seed] for t in planned.trials
+            ],
+            "incumbent": state.incumbent,
+            "memory": {"fit": fit, "instances": state.instances_in_use},
+        }
+        self._runner.remember(_ROUND_KEY.format(len(self.rounds)), stored)
 
-    def choose(self, pick: Pick) -> None:
+    def set_pick(self, pick: Pick) -> None:
+        """Store the pick, in place of any earlier one."""
         self.pick = pick
-        self._runner.remember(_PICK, asdict(pick))
+        stored = {"params": pick.params, "allotment": asdict(pick.split), "basis": pick.basis}
+        self._runner.remember(_PICK_KEY, stored)
+
+
+def _read_round(stored: dict[str, Any], number: int) -> StoredRound:
+    trials = [
+        Trial(settings, round=number, run=run, instance=instance, replicate=replicate, seed=seed)
+        for run, settings, instance, replicate, seed in stored["trials"]
+    ]
+    memory = stored["memory"]
+    fit = KernelFit(**memory["fit"]) if memory["fit"] else None
+    return StoredRound(
+        trials, OptimizerState(number, stored["incumbent"], fit, memory["instances"])
+    )
 
 
 def migrate(study: Study, runner: Runner, journal: Journal) -> None:
-    """Keep every round as far as it was run, the array whole, and the pick if one was made."""
-    identity, ended = runner.stored_identity, runner.stored_trials()
+    """Begin the journal of a version 1 study, if the store holds one.
+
+    Version 1 stored only its trials. The journal gets its whole array, each later round as far as
+    it was run, and its pick if it made one.
+    """
+    identity = runner.stored_identity
+    ended = runner.stored_trials()
     if not identity or identity.get("method") is None or not ended:
         return
-    allotment = first_allotment(study, identity["trials"])
-    factors = [
-        Factor(one["name"], tuple(one["levels"]), Range(**one["range"]) if "range" in one else None)
-        for one in identity["factors"]
-    ]
-    design = first_array(factors, allotment.rounds, seed=None, level_caps=RICH_LEVEL_CAPS)
-    # A changed budget made version 1 plan anew. The latest trial in each place is of the last plan.
-    places = {(t.round, t.run): t for t in ended if t.phase == Phase.DESIGN}
-    cell = next(iter(places.values())).instance, 1
-    rounds = [
-        [
-            make_trial(study, Phase.DESIGN, n, run, cell)
-            for n, run in enumerate(design.settings(), 1)
-        ]
-    ]
-    while later := [places[at] for at in sorted(places) if at[0] == len(rounds) + 1]:
-        rounds.append(later)
-    results = _results(runner.out)
-    sizes = [done["trials"] for done in results.get("rounds", ())]
-    if sum(sizes) != allotment.rounds:
-        results, sizes = {}, []  # They are of another budget.
-    rounds = [trials[:size] for trials, size in zip(rounds, sizes, strict=False)] or rounds
-    incumbents = [None, *(done["incumbent"] for done in results.get("rounds", ()))]
-    incumbents += [None] * len(rounds)
-    memory = PlannerMemory(instances=instances_for(allotment.rounds - design.runs))
-    stored = [
-        StoredRound(trials, best, memory) for trials, best in zip(rounds, incumbents, strict=False)
-    ]
-    params, spent = results.get("params") or _validated(ended), sum(map(len, rounds))
+    split = first_split(study, identity["trials"])
+    factors = [_stored_factor(factor) for factor in identity["factors"]]
+    design = first_array(factors, split.rounds, seed=None, level_caps=VERSION_1_LEVEL_CAPS)
+    rounds = _version_1_rounds(study, design, ended)
+
+    results = _read_analysis(runner.out)
+    if sum(summary["trials"] for summary in results.get("rounds", ())) != split.rounds:
+        results = {}  # they belong to another budget
+    summaries = results.get("rounds", [])
+    if summaries:
+        pairs = zip(rounds, summaries, strict=False)
+        rounds = [trials[: summary["trials"]] for trials, summary in pairs]
+
+    instances = instances_for(split.rounds - design.runs)
+    stored_rounds = []
+    for number, trials in enumerate(rounds, 1):
+        incumbent = summaries[number - 2]["incumbent"] if summaries and number > 1 else None
+        state = OptimizerState(number, incumbent, instances_in_use=instances)
+        stored_rounds.append(StoredRound(trials, state))
+
+    params = results.get("params") or _validated_settings(ended)
+    spent = sum(map(len, rounds))
     pick = None
-    if params and spent >= allotment.rounds:
-        pick = Pick(params, replace(allotment, rounds=spent), basis=[])
-    journal.begin(design, stored, pick)
+    if params and spent >= split.rounds:
+        pick = Pick(params, replace(split, rounds=spent), basis=[])
+    journal.begin(design, stored_rounds, pick)
 
 
-def _results(out: Path | None) -> dict[str, Any]:
+def _stored_factor(stored: dict[str, Any]) -> Factor:
+    span = Range(**stored["range"]) if "range" in stored else None
+    return Factor(stored["name"], tuple(stored["levels"]), span)
+
+
+def _version_1_rounds(study: Study, design: Design, ended: list[Trial]) -> list[list[Trial]]:
+    # Version 1 planned anew if the budget changed, so keep the latest trial of each round and run.
+    latest = {(trial.round, trial.run): trial for trial in ended if trial.phase == Phase.DESIGN}
+    first_instance = next(iter(latest.values())).instance
+    rounds = [crossed(study, Phase.DESIGN, design.settings(), [(first_instance, 1)])]
+    in_order = [latest[place] for place in sorted(latest)]
+    while True:
+        trials = [trial for trial in in_order if trial.round == len(rounds) + 1]
+        if not trials:
+            return rounds
+        rounds.append(trials)
+
+
+def _read_analysis(out: Path | None) -> dict[str, Any]:
+    """Return the contents of analysis.json, or nothing if it cannot be read."""
     try:
         return dict(json.loads(((out or Path()) / "analysis.json").read_text(encoding="utf-8")))
     except (OSError, ValueError):
         return {}
 
 
-def _validated(ended: list[Trial]) -> Any:
-    chosen = [
-        trial.settings for trial in ended if trial.phase == Phase.VALIDATION and trial.run == 1
-    ]
-    return chosen[-1] if chosen else None
+def _validated_settings(ended: list[Trial]) -> Settings | None:
+    """Return the settings that were validated last. They are run 1, and the baseline is run 2."""
+    for trial in reversed(ended):
+        if trial.phase == Phase.VALIDATION and trial.run == 1:
+            return trial.settings
+    return None

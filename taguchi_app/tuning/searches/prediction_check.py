@@ -1,7 +1,7 @@
-"""Whether the predicted best did, on fresh seeds, what the design predicted for it.
+"""The check of whether the predicted best did, on fresh seeds, what the design predicted for it.
 
-The confirmation runs later than the design, and the machine may have changed in between. The
-array's best runs are repeated beside the predicted best, and so serve as controls for that.
+The confirmation runs later than the design, and the machine may have drifted in between. The
+array's best runs are repeated beside the predicted best, and so serve as controls for that drift.
 """
 
 import math
@@ -28,102 +28,122 @@ from taguchi_app.tuning.study import Study
 def check_prediction(
     study: Study,
     analysis: Analysis,
-    design: Sequence[Trial],
-    fresh: Sequence[Trial],
+    design_trials: Sequence[Trial],
+    predicted_trials: Sequence[Trial],
     controls: Mapping[int, Sequence[Trial]],
 ) -> PredictionCheck | None:
-    """`fresh` are the trials of the predicted best, and `controls` those of the array's runs."""
-    quantity, check = decisive_check(analysis, analysis.confirm([e.reading for e in fresh]))
+    """Compare the predicted best's confirmation with its prediction, if both are defined.
+
+    Args:
+        study: The study.
+        analysis: The analysis of the array.
+        design_trials: The array's trials.
+        predicted_trials: The confirmation trials of the predicted best.
+        controls: The confirmation trials of the array's runs, by their number in the array.
+    """
+    readings = [trial.reading for trial in predicted_trials]
+    quantity, check = decisive_check(analysis, analysis.confirm(readings))
     if check.observed is None or check.predicted is None:
         return None
     if check.high is not None:
-        # The design had its luck, and the confirmation has its own.
-        both = math.sqrt(1 + study.replicates / study.confirmation_seeds)
-        margin = math.hypot(check.high - check.predicted, seed_margin_of(analysis, quantity) * both)
+        # The design's seeds shifted all its runs alike, and the fresh seeds add a shift of their
+        # own, so the interval is widened by both.
+        both_phases = math.sqrt(1 + study.replicates / study.confirmation_seeds)
+        seed_margin = seed_margin_of(analysis, quantity) * both_phases
+        margin = math.hypot(check.high - check.predicted, seed_margin)
         held = abs(check.observed - check.predicted) <= margin
         check = replace(
             check, low=check.predicted - margin, high=check.predicted + margin, held=held
         )
-    check = _allowing_for_time(study, analysis, quantity, check, fresh, controls)
-    if check.verdict == "confirmed" and fails_more(fresh, design):
+    check = _adjusted_for_drift(study, analysis, quantity, check, predicted_trials, controls)
+    if check.verdict == "confirmed" and fails_more(predicted_trials, design_trials):
         check = replace(check, verdict="inconclusive", note="Some of its fresh trials failed.")
     return PredictionCheck(**vars(check), quantity=quantity)
 
 
-def _allowing_for_time(
+def _adjusted_for_drift(
     study: Study,
     analysis: Analysis,
     quantity: str,
     check: Confirmation,
-    fresh: Sequence[Trial],
+    predicted_trials: Sequence[Trial],
     controls: Mapping[int, Sequence[Trial]],
 ) -> Confirmation:
-    """Judge the result again, less what the controls have moved by since the design."""
+    """Judge the result again, after subtracting how far the controls moved since the design."""
     if check.selected is None or check.observed is None:
         return check
-    repeats = {run: _figure(study, trials, quantity) for run, trials in controls.items()}
-    moves = {
-        run: figure - getattr(analysis.runs[run - 1], quantity)
-        for run, figure in repeats.items()
-        if figure is not None
-    }
+    moves = {}
+    for run, trials in controls.items():
+        repeated = _quantity_of(study, trials, quantity)
+        if repeated is not None:
+            moves[run] = repeated - getattr(analysis.runs[run - 1], quantity)
+    # The predicted best may be one of the controls, and must count only once.
+    by_run = {trials[0].run: trials for trials in (predicted_trials, *controls.values())}
+    fresh_trials = [trial for trials in by_run.values() for trial in trials]
     evidence = evidence_of(analysis, quantity)
-    # The predicted best may be one of the controls.
-    groups = {trials[0].run: trials for trials in (fresh, *controls.values())}
-    error = _run_error(study, evidence, quantity, [e for own in groups.values() for e in own])
+    error = _run_error(study, analysis, evidence, quantity, fresh_trials)
     if not moves or error is None:
         return check
-    if evidence.shifts is not None:
-        # Unless a factor matters, the array may show nothing but noise, and more than there is now.
-        errors = [error, own_error(evidence.shifts).at_least(evidence.least_variance)]
-        if analysis.conclusions.matters:
-            error = min(errors, key=lambda one: one.margin(analysis.confidence))
-        else:
-            error = max(errors, key=lambda one: one.variance)
-    fit = evidence.fit
-    # The controls were picked for looking best, so they fall back even if nothing has changed.
-    luck = statistics.fmean(_normal_score(analysis, quantity, run) for run in moves)
-    shift = statistics.fmean(moves.values()) + luck * error.variance**0.5 * fit.regression.scale
-    spread = study.replicates / study.confirmation_seeds * (1 + 1 / len(moves))
-    least_gain = error.margin(analysis.confidence) * math.sqrt(spread + 1 / len(analysis.runs))
+
+    # The controls were selected for looking best, so they regress to the mean even without drift.
+    selection_bias = statistics.fmean(_normal_score(analysis, quantity, run) for run in moves)
+    scale = evidence.fit.regression.scale
+    drift = statistics.fmean(moves.values()) + selection_bias * error.variance**0.5 * scale
+    relative_variance = study.replicates / study.confirmation_seeds * (1 + 1 / len(moves))
+    relative_variance += 1 / len(analysis.runs)
+    least_gain = error.margin(analysis.confidence) * math.sqrt(relative_variance)
     expected = Interval(check.predicted, selected=check.selected)
-    adjusted = judge(check.observed - shift, expected, fit, least_gain, "").verdict
-    if adjusted == check.verdict:
+    verdict = judge(check.observed - drift, expected, evidence.fit, least_gain, "").verdict
+
+    reason = "runs of the array that were repeated beside it had moved too."
+    if verdict == check.verdict:
         return check
-    moved = "runs of the array that were repeated beside it had moved too."
-    if adjusted == "confirmed":
+    if verdict == "confirmed":
         if evidence.shifts is None:
-            # One seed cannot show the array's luck, so the controls may only add doubt.
+            # One seed cannot show the array's seed variance, so the controls may only add doubt.
             return check
-        return replace(check, verdict=adjusted, note=f"That allows for a shift: {moved}")
+        return replace(check, verdict=verdict, note=f"That allows for a shift: {reason}")
     if check.verdict == "inconclusive":
         return check
-    return replace(check, verdict="inconclusive", note=f"That may be a shift over time: {moved}")
+    return replace(check, verdict="inconclusive", note=f"That may be a shift over time: {reason}")
 
 
-def _figure(study: Study, trials: Sequence[Trial], quantity: str) -> float | None:
-    readings = np.array([entry.reading for entry in trials])
-    return getattr(summarize_run(Run("", {}), readings, None, study.goal)[0], quantity)
+def _quantity_of(study: Study, trials: Sequence[Trial], quantity: str) -> float | None:
+    """Return the trials' mean or S/N ratio, as the analysis computes it for a run."""
+    readings = np.array([trial.reading for trial in trials])
+    summary, _ = summarize_run(Run("", {}), readings, None, study.goal)
+    value: float | None = getattr(summary, quantity)
+    return value
 
 
 def _run_error(
-    study: Study, evidence: Evidence, quantity: str, repeated: Sequence[Trial]
+    study: Study, analysis: Analysis, evidence: Evidence, quantity: str, fresh: Sequence[Trial]
 ) -> ResidualError | None:
-    """Of one run of the design, in its fit's unit.
+    """Estimate the error of one run of the design, in the unit of its fit.
 
-    It comes from the fresh trials, since the array's poor runs may scatter far more than these.
+    The fresh trials give one estimate, and the array's seeds another. If a factor matters, the
+    smaller is used, since the array's poor runs may scatter far more than its good ones. Otherwise
+    the array may show nothing but noise, and the larger is used.
     """
-    seeds = shared_seeds(readings_of_trials(study, repeated), study.goal)
+    seeds = shared_seeds(readings_of_trials(study, fresh), study.goal)
     if seeds is None or quantity not in seeds.shifts:
         return None
-    more_seeds = study.confirmation_seeds / study.replicates
-    shifts = seeds.shifts[quantity] * math.sqrt(more_seeds) / evidence.fit.regression.scale
-    return own_error(shifts).at_least(evidence.least_variance)
+    seed_ratio = study.confirmation_seeds / study.replicates
+    shifts = seeds.shifts[quantity] * math.sqrt(seed_ratio) / evidence.fit.regression.scale
+    errors = [own_error(shifts).at_least(evidence.least_variance)]
+    if evidence.shifts is not None:
+        errors.append(own_error(evidence.shifts).at_least(evidence.least_variance))
+    if analysis.conclusions.matters:
+        return min(errors, key=lambda error: error.margin(analysis.confidence))
+    return max(errors, key=lambda error: error.variance)
 
 
 def _normal_score(analysis: Analysis, quantity: str, run: int) -> float:
-    """How many standard deviations from the average a run of this rank lies by chance (Blom)."""
-    figures = [getattr(one, quantity) for one in analysis.runs]
-    own = figures[run - 1]
-    rank = sum(figure < own for figure in figures) + (figures.count(own) + 1) / 2
-    return statistics.NormalDist().inv_cdf((rank - 0.375) / (len(figures) + 0.25))
+    """Return how many standard deviations from the mean a run of this rank lies by chance.
+
+    This is Blom's approximation for rank r of n: Φ⁻¹((r − 3/8) / (n + 1/4)).
+    """
+    values = [getattr(summary, quantity) for summary in analysis.runs]
+    value = values[run - 1]
+    rank = sum(other < value for other in values) + (values.count(value) + 1) / 2
+    return statistics.NormalDist().inv_cdf((rank - 0.375) / (len(values) + 0.25))

@@ -1,1 +1,1 @@
-"""Internal: the next runs to make by hand, chosen by the rounds' planner."""
+"""`suggest`: the next runs to make by hand, chosen by the optimizer."""

@@ -1,78 +1,140 @@
-"""Choosing a batch of different runs, none of which is already waiting to be made."""
+"""A batch of next runs: asking the optimizer for them, and saying what they are for."""
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from taguchi_app.core.errors import InputError
-from taguchi_app.core.factors import Factor, Level, Settings, is_number
-from taguchi_app.designs.nested import design_for
-from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.optimizer.space import Space
-from taguchi_app.optimizer.surrogate import propose
-from taguchi_app.tuning.suggesting.history import History
+import numpy as np
 
-_DRAWS_FOR_THE_REST = 2000
+from taguchi_app.core import wording
+from taguchi_app.core.errors import InputError
+from taguchi_app.core.factors import Settings
+from taguchi_app.core.trials import Trial
+from taguchi_app.designs.experiment import Experiment
+from taguchi_app.designs.layout import Design
+from taguchi_app.designs.nested import design_for
+from taguchi_app.optimizer.optimizer import Optimizer
+from taguchi_app.optimizer.space import Space
+from taguchi_app.tuning.suggesting.earlier_runs import LOSS_GOAL, Basis, EarlierRuns
+
+# A run is close to the best if its factors move by at most this share of their spans, on average.
+_CLOSE = 1 / 3
+_BASIS_PHRASES = {
+    Basis.SN: "the S/N",
+    Basis.MEAN: "the mean, as an S/N is undefined",
+    Basis.INSTANCE_RANKS: "their ranks within each instance",
+}
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`array` names the array that the runs begin with. `best` is the best allowed one so far."""
+    """The next runs.
+
+    Attributes:
+        runs: Their settings.
+        array: The name of the array that they begin with, if they do.
+        best: The best earlier settings that meet the constraints, if there are any.
+    """
 
     runs: tuple[Settings, ...]
     array: str | None
     best: Settings | None
 
 
-def choose_batch(keys: ExperimentKeys, history: History, count: int) -> Batch:
-    """Fewer than `count` only if no more are allowed. Repeats come last, the best first."""
-    array, rows = (None, []) if history.tried or history.pending else _array(keys, count)
-    admitted = list(filter(Space(keys.region).admits, (one.settings for one in history.tried)))
-    taken = [*history.pending, *(one.settings for one in history.tried)]
-    runs: list[Settings] = []
-    for run in _candidates(keys, history, rows, count):
-        if run not in runs and run not in taken:
-            runs.append(run)
-            if len(runs) == count:
-                break
-    runs += admitted[: count - len(runs)]
-    allowed = filter(keys.region.allows, (one.settings for one in history.tried))
-    return Batch(tuple(runs), array, next(allowed, None))
+def choose_batch(experiment: Experiment, earlier: EarlierRuns, count: int) -> Batch:
+    """Choose up to `count` different runs. If too few are new, the best old ones are repeated."""
+    design = None
+    if not (earlier.ranked or earlier.pending):
+        design = _array_within(experiment, count)
+    optimizer = Optimizer(
+        experiment.region, LOSS_GOAL, seed=experiment.seed, design=design, by_hand=True
+    )
+    optimizer.tell(earlier.losses)
+    optimizer.tell(Trial(settings) for settings in earlier.pending)
+    runs = [trial.settings for trial in optimizer.ask(count)]
+    if len(runs) < count:
+        repeats = list(filter(optimizer.space.admits, earlier.ranked))
+        runs += repeats[: count - len(runs)]
+    best = next(filter(experiment.region.allows, earlier.ranked), None)
+    return Batch(tuple(runs), design.array_name if design else None, best)
 
 
-def _array(keys: ExperimentKeys, count: int) -> tuple[str | None, list[Settings]]:
-    """With nothing known, an array that fits in the batch is best, since it can be analysed."""
-    with suppress(InputError):  # none holds the factors, or its rows break a constraint
-        design = design_for(keys)
-        if design.runs <= count:
-            return design.array_name, design.settings()
-    return None, []
+def _array_within(experiment: Experiment, count: int) -> Design | None:
+    """Return the experiment's array if it fits in the batch, since an array can be analysed."""
+    try:
+        design = design_for(experiment)
+    except InputError:  # no array holds the factors, or its rows break a constraint
+        return None
+    return design if design.runs <= count else None
 
 
-def _candidates(
-    keys: ExperimentKeys, history: History, first: Sequence[Settings], count: int
-) -> Iterator[Settings]:
-    """In order of preference, and lazily, for the first few nearly always suffice."""
-    yield from first
-    results = history.results
-    for size in (count, 4 * count + len(history.pending)):
-        for run in propose(keys.region, results, size, seed=keys.seed):
-            yield _rounded(keys, run)
-    for run in keys.region.sample(_DRAWS_FOR_THE_REST, keys.seed):
-        yield _rounded(keys, run)
+def batch_notes(
+    experiment: Experiment, earlier: EarlierRuns, batch: Batch, requested: int, study_trials: int
+) -> Iterator[str]:
+    """Yield sentences on what the batch was learnt from and what it aims at.
+
+    Args:
+        experiment: The experiment.
+        earlier: The earlier runs.
+        batch: The next runs.
+        requested: How many runs were asked for.
+        study_trials: How many of the earlier rows are trials of a study.
+    """
+    goal = experiment.goal
+    if earlier.ranked:
+        settings = wording.count(len(earlier.ranked), "different setting")
+        yield f"Learnt from {settings}, by {_BASIS_PHRASES[earlier.basis]} ({goal.phrase})."
+        if study_trials:
+            yield f"That includes {wording.count(study_trials, 'trial')} of a study."
+        if batch.best:
+            which = "best" if batch.best == earlier.ranked[0] else "best allowed"
+            yield f"The {which} result so far was at {wording.settings(batch.best)}."
+        yield (
+            "The runs go where a model of the results sees a chance of doing better. They are "
+            "trials, and some will do worse."
+        )
+    else:
+        layout = "are spread over the settings, to show where to look"
+        if batch.array:
+            layout = f"begin with the orthogonal array {batch.array}, which weighs every factor"
+        yield f"There are no results yet, so the runs {layout}."
+    if goal.has_two_steps:
+        yield "They seek the least variation, and leave it to you to bring the mean to its target."
+    if experiment.constraints:
+        texts = wording.quoted(constraint.text for constraint in experiment.constraints)
+        yield f"The runs keep to {texts}."
+    if earlier.pending:
+        pending = wording.count(len(earlier.pending), "run")
+        yield (
+            f"Without readings, and so taken as still to be run: {pending}. Enter NA for one that "
+            "was lost, and it may be suggested again."
+        )
+    if earlier.lost:
+        yield f"Lost, and free to be suggested again: {wording.count(len(earlier.lost), 'run')}."
+    if len(batch.runs) < requested:
+        runs = wording.count(len(batch.runs), "different run")
+        yield f"Found only {runs} to make, and not {requested}."
 
 
-def _rounded(keys: ExperimentKeys, run: Settings) -> Settings:
-    """To numbers that someone can set on a dial, where the constraints allow it."""
-    rounded = {f.name: _dialled(f, run[f.name]) for f in keys.factors if f.name in run}
-    return rounded if keys.region.allows(rounded) else run
+def run_purposes(experiment: Experiment, earlier: EarlierRuns, batch: Batch) -> Iterator[str]:
+    """Yield a phrase for each run that says what it is for."""
+    space = Space(experiment.region)
+    best = batch.best
+    for run in batch.runs:
+        if run in earlier.ranked:
+            yield "repeats a run; no new one is left"
+        elif run in earlier.lost:
+            yield "makes up for a lost run"
+        elif best is None:
+            yield "explores"
+        elif _distance(space, run, best) <= _CLOSE:
+            changed = [name for name in run if name not in best or run[name] != best[name]]
+            yield f"varies {wording.some(changed, 3)} from the best"
+        else:
+            yield "explores further from the best"
 
 
-def _dialled(factor: Factor, value: Level) -> Level:
-    span = factor.range
-    if span is None or span.stride or not is_number(value) or value in (span.low, span.high):
-        return value
-    width = span.high - span.low
-    scale = min(value, width) if span.log else width
-    return span.nearest(round(value, 2 - math.floor(math.log10(scale))) + 0.0)
+def _distance(space: Space, run: Settings, other: Settings) -> float:
+    """Return the mean move of the run's factors. Another category counts as a whole span."""
+    here, there = space.points([run, other])
+    moves = np.where(space.ordered, np.abs(here - there), here != there)
+    return float(np.nan_to_num(moves, nan=1)[~np.isnan(here)].mean())

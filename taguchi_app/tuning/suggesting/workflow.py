@@ -1,7 +1,7 @@
 """From tables of results to the next runs, as a DataFrame or as a worksheet."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -17,56 +17,62 @@ from taguchi_app.core.front_end import option, study_key
 from taguchi_app.core.goals import goal_class
 from taguchi_app.core.schema import read_keys
 from taguchi_app.core.wording import quoted, some
-from taguchi_app.designs.schema import ExperimentKeys
-from taguchi_app.lab.names import Names
-from taguchi_app.lab.options import Request
-from taguchi_app.lab.plan import (
-    WorksheetPlan,
+from taguchi_app.designs.experiment import (
+    DesignKind,
+    Experiment,
     WrittenConstraint,
-    attach_plan,
     listed_constraints,
-    plan_of,
-    with_values,
-    write_with_plan,
 )
+from taguchi_app.lab.options import Names, Request
+from taguchi_app.lab.plan import attach_plan, with_values, write_with_plan
 from taguchi_app.lab.results import (
     ResultSheet,
     ResultSource,
-    by_settings,
     has_readings,
     read_results,
+    rows_by_settings,
 )
 from taguchi_app.lab.source import Data
 from taguchi_app.lab.trials import check_default_goal
 from taguchi_app.lab.worksheet import check_writable, factor_column, run_rows
-from taguchi_app.reporting.analysis_tables import level_cells, level_column
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table
-from taguchi_app.tuning.suggesting import words
-from taguchi_app.tuning.suggesting.batch import choose_batch
-from taguchi_app.tuning.suggesting.history import History, history_of
+from taguchi_app.reporting.quantities import level_cells, level_column
+from taguchi_app.tuning.suggesting.batch import batch_notes, choose_batch, run_purposes
+from taguchi_app.tuning.suggesting.earlier_runs import Basis, earlier_runs
 
-_MOST_RUNS = 200
+_MAX_RUNS = 200
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    """The runs are numbered from `first`, which follows on from those of the `history`.
+    """The next runs, and what they were learnt from.
 
-    `with_results` says whether the worksheet that was written holds the earlier runs too.
+    Attributes:
+        experiment: The factors, the goal and the constraints.
+        sheets: The earlier results.
+        runs: The settings of each run.
+        purposes: A phrase for each run that says what it is for.
+        notes: Sentences about the whole batch.
+        first_number: The number of the first run, which follows those of the earlier runs.
+        can_copy_results: Whether a worksheet can show the earlier results. It cannot if a study's
+            settings met different instances.
+        with_results: Whether the worksheet that was written holds the earlier runs too.
     """
 
-    keys: ExperimentKeys
-    history: History
+    experiment: Experiment
+    sheets: Sequence[ResultSheet]
     runs: tuple[Settings, ...]
     purposes: tuple[str, ...]
     notes: tuple[str, ...]
-    first: int
+    first_number: int
+    can_copy_results: bool
     with_results: bool = False
 
     def summary(self) -> list[Block]:
-        names = [factor.name for factor in self.keys.factors]
-        numbered = enumerate(zip(self.runs, self.purposes, strict=True), self.first)
+        """Return the notes and a table of the runs."""
+        names = [factor.name for factor in self.experiment.factors]
+        numbered = enumerate(zip(self.runs, self.purposes, strict=True), self.first_number)
         table = Table(
             "next_runs",
             "The next runs",
@@ -91,7 +97,7 @@ def suggest(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """The next runs to make, given any results so far: a row a run, and a column a factor.
+    """Suggest the next runs, given any results so far, with a row for each run.
 
     Args:
         factors: Each factor's levels or range, with any `step` and `when`, as for `tune`.
@@ -104,7 +110,8 @@ def suggest(
         seed: The same seed and results give the same runs.
         constraints: What every run must meet, such as "elite < pop". By default those of the
             results' plan or study, which an empty list drops.
-        signal: The signal factor and its levels, for the goal "dynamic".
+        signal: The signal factor and its levels, for the goal "dynamic". By default those of the
+            results' plan.
         sheet: The sheet of a workbook.
         encoding: The code page of a CSV file that is not Unicode, such as "cp1250".
         decimal: "point" or "comma", where numbers such as 1,234 leave it open.
@@ -112,132 +119,44 @@ def suggest(
     An inactive factor is `pandas.NA`. The frame's `attrs` hold `notes` on the batch, the
     `purposes` of its runs, and its plan, for `analyze` and the next `suggest`.
     """
-    document = {"factors": factors, "constraints": constraints, "signal": signal, "seed": seed}
-    keys = read_keys(ExperimentKeys, document)
+    keys = {"factors": factors, "constraints": constraints, "signal": signal, "seed": seed}
+    experiment = read_keys(Experiment, keys)
     request = Request(response=response, sheet=sheet, encoding=encoding, decimal=decimal)
-    listed = results if isinstance(results, list | tuple) else [] if results is None else [results]
-    sources = [ResultSource(data, request) for data in listed]
-    keeps_planned = constraints == ()
+    sources = [ResultSource(data, request) for data in _as_list(results)]
+
+    # What the caller left out comes from the results' plans.
+    plans = [source.planned for source in sources if source.planned]
+    gave_constraints = constraints != ()
     for source in sources:
-        source.check_for_dropped_plan([] if keeps_planned else ["constraints"])
-    written = listed_constraints(constraints)
-    if keeps_planned:
-        written = _planned_constraints(sources, keys)
-    aim = _aim(sources, goal, target_value)
-    keys = read_keys(ExperimentKeys, document | aim | {"constraints": written})
-    if sources and "goal" not in aim:
+        source.check_for_dropped_plan(["constraints"] if gave_constraints else [])
+    if gave_constraints:
+        written = listed_constraints(constraints)
+    else:
+        written = _planned_constraints(plans, experiment)
+    keys |= _goal_keys(sources, goal, target_value) | {"constraints": written}
+    experiment = read_keys(Experiment, keys)
+    signals = [plan.signal for plan in plans if plan.signal]
+    if experiment.goal.needs_signal and signals and not experiment.signal:
+        experiment = replace(experiment, signal=signals[0])
+    # A goal that is only the default must not pass for a stated one in the next step.
+    experiment = replace(experiment, goal_is_stated="goal" in keys, written_constraints=written)
+    if sources and not experiment.goal_is_stated:
         _log.warning(
             "No goal was given, so smaller readings were taken to be better. If larger ones are, "
             "use %s.",
             option("goal", "larger"),
         )
-    found = next_runs(keys, [read_results(source, keys) for source in sources], count)
-    frame = pd.DataFrame({f.name: factor_column(f, found.runs) for f in keys.factors})
-    frame.attrs = {"notes": list(found.notes), "purposes": list(found.purposes)}
-    # A goal that was only guessed must not pass for a stated one in the next step.
-    stated = keys.goal if "goal" in aim else None
-    attach_plan(frame, replace(_plan(found), goal=stated, written=written))
+
+    sheets = [read_results(source, experiment) for source in sources]
+    suggestion = _next_runs(experiment, sheets, count)
+    frame = pd.DataFrame({f.name: factor_column(f, suggestion.runs) for f in experiment.factors})
+    frame.attrs = {"notes": list(suggestion.notes), "purposes": list(suggestion.purposes)}
+    attach_plan(frame, _next_plan(suggestion))
     return frame
 
 
-def _aim(sources: Sequence[ResultSource], goal: str | None, target: float | None) -> dict[str, Any]:
-    """The keys `goal` and `target_value`. The first is absent if nobody has stated it."""
-    goals = [(one.plan.goal, one.other_metrics) for one in sources if one.plan and one.plan.goal]
-    planned = next((found for found, metrics in goals if not metrics), None)
-    if goal is None and planned:
-        goal = planned.name
-    if goal is None:
-        for found, metrics in goals:
-            check_default_goal(metrics, found)
-        return {"target_value": target}
-    if target is None and planned and goal_class(goal).takes_target:
-        target = planned.target
-    return {"goal": goal, "target_value": target}
-
-
-def _planned_constraints(
-    sources: Sequence[ResultSource], keys: ExperimentKeys
-) -> tuple[WrittenConstraint, ...]:
-    """Those of the earlier plans that make sense for these factors. `next_runs` names the rest."""
-    kept: list[WrittenConstraint] = []
-    for written in (one for source in sources if source.plan for one in source.plan.written):
-        with suppress(InputError):
-            parse_constraints([written], keys.factors)
-            if written not in kept:
-                kept.append(written)
-    return tuple(kept)
-
-
-def _plan(found: Suggestion) -> WorksheetPlan:
-    """The planner keeps no interaction clear, but the model that was planned is still wanted."""
-    plan, runs = plan_of(found.keys), list(found.runs)
-    for earlier in (sheet.plan for sheet in found.history.sheets if sheet.plan):
-        interactions, pool = plan.interactions or earlier.interactions, plan.pool or earlier.pool
-        plan = replace(plan, interactions=interactions, pool=pool)
-    if found.with_results:
-        runs += [rows[0].settings for rows in by_settings(found.history.sheets)]
-    return replace(plan, factors=with_values(plan.factors, runs), is_array=False)
-
-
-def _warn_of_changes(sheet: ResultSheet, keys: ExperimentKeys) -> None:
-    """Name whatever the sheet's plan had that the next runs do not follow."""
-    if sheet.plan is None:
-        return
-    goal = None if sheet.other_metrics else sheet.plan.goal
-    if goal and goal.name != keys.goal.name:
-        _log.warning(
-            "The plan of %s has the goal %r, but these runs are for %r. To follow it, set %s.",
-            *(sheet.source, goal.name, keys.goal.name),
-            study_key("goal", goal.name),
-        )
-    elif goal and goal.target is not None and goal.target != keys.goal.target:
-        _log.warning(
-            "The plan of %s has another target than these runs. To follow it, set %s.",
-            sheet.source,
-            study_key("target_value", goal.target),
-        )
-    kept = {constraint.text for constraint in keys.constraints}
-    if dropped := [one.text for one in sheet.plan.constraints if one.text not in kept]:
-        _log.warning(
-            "These runs may break %s, which the plan of %s has. To keep to it, add it to "
-            "`constraints`.",
-            quoted(dropped),
-            sheet.source,
-        )
-
-
-def next_runs(keys: ExperimentKeys, sheets: Sequence[ResultSheet], count: int) -> Suggestion:
-    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= _MOST_RUNS:
-        raise InputError(
-            f"{option('count')} is {count!r}. Use a whole number from 1 to {_MOST_RUNS}."
-        )
-    if keys.goal.needs_signal and not keys.signal:
-        raise InputError(f"The goal {keys.goal.name!r} needs a `signal`, with its levels.")
-    for sheet in sheets:
-        for note in sheet.notes:
-            _log.warning("%s", note)
-        _warn_of_changes(sheet, keys)
-    history = history_of(sheets, keys.goal)
-    batch = choose_batch(keys, history, int(count))
-    if not batch.runs:
-        raise InputError(
-            "Every allowed setting is already listed, and still to be run. Enter their readings."
-        )
-    if len(batch.runs) < count:
-        _log.warning("Only %d of the %d runs could be found that differ.", len(batch.runs), count)
-    numbers = [int(row.label) for one in sheets for row in one.rows if row.label.isdecimal()]
-    return Suggestion(
-        keys,
-        history,
-        batch.runs,
-        tuple(words.purposes(keys, history, batch)),
-        tuple(words.sentences(keys, history, batch, count)),
-        1 + max([len(by_settings(sheets)), *numbers]),
-    )
-
-
 def suggest_worksheet(
-    keys: ExperimentKeys,
+    experiment: Experiment,
     results: Sequence[Data],
     request: Request,
     count: int,
@@ -246,48 +165,224 @@ def suggest_worksheet(
     force: bool = False,
     with_results: bool = False,
 ) -> Suggestion:
-    """Write the next runs to `out`, after the earlier ones if `with_results`."""
-    if out.is_file() and has_readings(out, keys):
+    """Write a worksheet of the next runs.
+
+    Args:
+        experiment: The factors, the goal and the layout of the worksheet.
+        results: The tables of results so far.
+        request: How to read those tables.
+        count: How many different runs to suggest.
+        out: The file to write.
+        force: Whether to replace `out`. A file that holds readings is never replaced.
+        with_results: Whether to copy the earlier runs into the worksheet, above the new ones.
+    """
+    if out.is_file() and has_readings(out, experiment):
         raise InputError(
             f"{out} holds readings, or is no worksheet of this study, so it is never replaced. "
             f"Give {option('out')} another name."
         )
-    check_writable(keys, out, force)
-    sheets = [read_results(ResultSource(data, request), keys) for data in results]
-    found = next_runs(keys, sheets, count)
-    table = run_rows(keys, found.runs, found.first)[0]
-    if with_results and found.history.by_instance:
+    check_writable(experiment, out, force)
+    sheets = [read_results(ResultSource(data, request), experiment) for data in results]
+    suggestion = _next_runs(experiment, sheets, count)
+    for sheet in sheets:
+        _warn_of_lost_layout(sheet, experiment)
+    table, _, _ = run_rows(experiment, suggestion.runs, suggestion.first_number)
+    if with_results and not suggestion.can_copy_results:
         _log.warning(
             "The earlier results are not copied: the study's settings met different instances, "
             "which a worksheet could not show. Keep its trials, and hand back both tables."
         )
-    elif with_results and by_settings(sheets):
-        whole = pd.concat([_earlier_rows(found), table.astype(object)], ignore_index=True)
-        table = whole[list(dict.fromkeys([*table, *whole]))]
-        found = replace(found, with_results=True)
-        for sheet in (sheet for sheet in sheets if sheet.unused):
-            names = some(map(repr, sheet.unused))
+    elif with_results and any(sheet.rows for sheet in sheets):
+        table = _below_earlier_rows(table, sheets, experiment)
+        suggestion = replace(suggestion, with_results=True)
+    write_with_plan(out, table, _next_plan(suggestion))
+    return suggestion
+
+
+def _next_runs(experiment: Experiment, sheets: Sequence[ResultSheet], count: int) -> Suggestion:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= _MAX_RUNS:
+        raise InputError(
+            f"{option('count')} is {count!r}. Use a whole number from 1 to {_MAX_RUNS}."
+        )
+    if experiment.goal.needs_signal and not experiment.signal:
+        raise InputError(f"The goal {experiment.goal.name!r} needs a `signal`, with its levels.")
+    for sheet in sheets:
+        for note in sheet.notes:
+            _log.warning("%s", note)
+        _warn_of_changed_aims(sheet, experiment)
+    earlier = earlier_runs(sheets, experiment.goal)
+    batch = choose_batch(experiment, earlier, int(count))
+    if not batch.runs:
+        raise InputError(
+            "Every allowed setting is already listed, and still to be run. Enter their readings."
+        )
+    if len(batch.runs) < count:
+        _log.warning("Only %d of the %d runs could be found that differ.", len(batch.runs), count)
+
+    rows = [row for sheet in sheets for row in sheet.rows]
+    study_trials = sum(row.is_trial for row in rows)
+    numbers = [int(row.label) for row in rows if row.label.isdecimal()]
+    return Suggestion(
+        experiment=experiment,
+        sheets=sheets,
+        runs=batch.runs,
+        purposes=tuple(run_purposes(experiment, earlier, batch)),
+        notes=tuple(batch_notes(experiment, earlier, batch, count, study_trials)),
+        first_number=1 + max([len(rows_by_settings(sheets)), *numbers]),
+        can_copy_results=earlier.basis is not Basis.INSTANCE_RANKS,
+    )
+
+
+def _as_list(results: Data | Sequence[Data] | None) -> list[Any]:
+    if results is None:
+        return []
+    return list(results) if isinstance(results, list | tuple) else [results]
+
+
+def _goal_keys(
+    sources: Sequence[ResultSource], goal: str | None, target: float | None
+) -> dict[str, Any]:
+    """Return the keys `goal` and `target_value`. The first is absent if nobody has stated it."""
+    # A study's goal holds only for the response that it tuned, and not for its other metrics.
+    stated = [
+        (source.planned.goal, source.other_metrics)
+        for source in sources
+        if source.planned and source.planned.goal_is_stated
+    ]
+    planned = next((stated_goal for stated_goal, metrics in stated if not metrics), None)
+    if goal is None and planned:
+        goal = planned.name
+    if goal is None:
+        for stated_goal, metrics in stated:
+            check_default_goal(metrics, stated_goal)
+        return {"target_value": target}
+    if target is None and planned and goal_class(goal).takes_target:
+        target = planned.target
+    return {"goal": goal, "target_value": target}
+
+
+def _planned_constraints(
+    plans: Sequence[Experiment], experiment: Experiment
+) -> tuple[WrittenConstraint, ...]:
+    """Return the plans' constraints that fit these factors. A later warning names the others."""
+    kept: list[WrittenConstraint] = []
+    for plan in plans:
+        for written in plan.written_constraints:
+            with suppress(InputError):
+                parse_constraints([written], experiment.factors)
+                if written not in kept:
+                    kept.append(written)
+    return tuple(kept)
+
+
+def _next_plan(suggestion: Suggestion) -> Experiment:
+    """Return the experiment to store with the next runs. It keeps the earlier plans' model."""
+    experiment = suggestion.experiment
+    interactions, pool = experiment.interactions, experiment.pool
+    for sheet in suggestion.sheets:
+        if sheet.planned:
+            interactions = interactions or sheet.planned.interactions
+            pool = pool or sheet.planned.pool
+    runs = list(suggestion.runs)
+    if suggestion.with_results:
+        runs += [rows[0].settings for rows in rows_by_settings(suggestion.sheets)]
+    return replace(
+        experiment,
+        factors=with_values(experiment.factors, runs),
+        kind=DesignKind.SUGGESTED,
+        array=None,
+        interactions=interactions,
+        pool=pool,
+    )
+
+
+def _warn_of_changed_aims(sheet: ResultSheet, experiment: Experiment) -> None:
+    """Warn of a goal, target or constraint in the sheet's plan that the next runs do not follow."""
+    plan = sheet.planned
+    if plan is None:
+        return
+    goal = None if sheet.other_metrics else plan.stated_goal
+    if goal and goal.name != experiment.goal.name:
+        _log.warning(
+            "The plan of %s has the goal %r, but these runs are for %r. To follow it, set %s.",
+            sheet.source,
+            goal.name,
+            experiment.goal.name,
+            study_key("goal", goal.name),
+        )
+    elif goal and goal.target is not None and goal.target != experiment.goal.target:
+        _log.warning(
+            "The plan of %s has another target than these runs. To follow it, set %s.",
+            sheet.source,
+            study_key("target_value", goal.target),
+        )
+    kept = {constraint.text for constraint in experiment.constraints}
+    dropped = [constraint.text for constraint in plan.constraints if constraint.text not in kept]
+    if dropped:
+        _log.warning(
+            "These runs may break %s, which the plan of %s has. To keep to it, add it to "
+            "`constraints`.",
+            quoted(dropped),
+            sheet.source,
+        )
+
+
+def _warn_of_lost_layout(sheet: ResultSheet, experiment: Experiment) -> None:
+    """Warn of noise factors or a random order in the sheet's plan that the next worksheet lacks."""
+    plan = sheet.planned
+    if plan is None:
+        return
+    kept = {factor.name for factor in experiment.noise}
+    dropped = [factor.name for factor in plan.noise if factor.name not in kept]
+    if dropped:
+        _log.warning(
+            "The new worksheet does not vary %s, which the plan of %s has as noise. To keep it, "
+            "add it to `noise`.",
+            quoted(dropped),
+            sheet.source,
+        )
+    if plan.randomize and not experiment.randomize:
+        _log.warning(
+            "The plan of %s has a random run order, but the new worksheet does not. To keep it, "
+            "set %s.",
+            sheet.source,
+            study_key("randomize", True),
+        )
+
+
+def _below_earlier_rows(
+    table: pd.DataFrame, sheets: Sequence[ResultSheet], experiment: Experiment
+) -> pd.DataFrame:
+    """Return the worksheet's table with the earlier rows above it, and its own columns first."""
+    earlier = pd.DataFrame(list(_earlier_rows(sheets, experiment)), dtype=object)
+    whole = pd.concat([earlier, table.astype(object)], ignore_index=True)
+    for sheet in sheets:
+        if sheet.unused_columns:
+            names = some(map(repr, sheet.unused_columns))
             _log.warning("The new worksheet lacks these columns of %s: %s.", sheet.source, names)
-    write_with_plan(out, table, _plan(found))
-    return found
+    return whole[list(dict.fromkeys([*table, *whole]))]
 
 
-def _earlier_rows(found: Suggestion) -> pd.DataFrame:
-    """As rows of a worksheet. A run keeps its number, unless it has none of its own."""
-    groups = by_settings(found.history.sheets)
+def _earlier_rows(
+    sheets: Sequence[ResultSheet], experiment: Experiment
+) -> Iterator[dict[str, Any]]:
+    """Yield the cells of each earlier row. Runs keep their numbers if those are all different."""
+    groups = rows_by_settings(sheets)
     labels = [rows[0].label for rows in groups]
     is_numbered = all(map(str.isdecimal, labels)) and len(set(map(int, labels))) == len(labels)
-    records = []
-    for number, rows in enumerate(groups, 1):
+    for position, rows in enumerate(groups, 1):
+        run = int(rows[0].label) if is_numbered else position
         for row in rows:
             if row.holds_sn:
                 raise InputError(
                     "Ready-made S/N ratios cannot share a column with new readings. Leave out "
                     f"{option('with_results', True)}."
                 )
-            lost = "NA" if not row.is_open and pd.isna(row.readings).all() else pd.NA
-            readings = {f"y{at}": lost if pd.isna(y) else y for at, y in enumerate(row.readings, 1)}
-            levels = {f.name: row.settings.get(f.name, pd.NA) for f in found.keys.factors}
-            run = int(rows[0].label) if is_numbered else number
-            records.append({"run": run, **levels, **row.circumstances, **readings})
-    return pd.DataFrame(records, dtype=object)
+            levels = {f.name: row.settings.get(f.name, pd.NA) for f in experiment.factors}
+            is_lost = not row.is_pending and pd.isna(row.readings).all()
+            missing = "NA" if is_lost else pd.NA
+            readings = {
+                f"y{number}": missing if pd.isna(reading) else reading
+                for number, reading in enumerate(row.readings, 1)
+            }
+            yield {"run": run, **levels, **row.outer_levels, **readings}

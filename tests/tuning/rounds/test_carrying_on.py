@@ -6,17 +6,16 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from taguchi_app import InputError, WorkError, load_params, tune
-from taguchi_app.optimizer.optimizer import RoundPlanner
-from taguchi_app.tuning.pace import Pace
+from taguchi_app import InputError, WorkError, design, load_params, tune
+from taguchi_app.lab.results import borrowed_trials
+from taguchi_app.optimizer.optimizer import Optimizer
+from taguchi_app.tuning.progress import Pace
 from taguchi_app.tuning.running.store import TrialStore, read_store
-from taguchi_app.tuning.searches.earlier_results import earlier_results
 from tests.conftest import ROOT
 from tests.tuning.rounds.logged_bowl import any_settings, objective, truth
 
@@ -114,7 +113,7 @@ def test_another_set_of_factors_is_still_a_change(run):
 
 def test_a_finished_study_plans_nothing_again(run, monkeypatch):
     first, _ = run(40, baseline=BASELINE)
-    monkeypatch.delattr(RoundPlanner, "_advice")
+    monkeypatch.delattr(Optimizer, "_surrogate")
     assert table(run(40, baseline=BASELINE)[0]) == table(first)
 
 
@@ -164,16 +163,25 @@ def test_every_kind_of_level_is_read_back_from_trials_csv(tmp_path):
         "kind": {"levels": ["a", "A"], "when": {"flag": False}},
     }
     result = tune(any_settings, factors, trials=60, isolate=False, out=tmp_path)
-    found = earlier_results(replace(result._record.study, start_from=(tmp_path / "trials.csv",)))
-    tried = [trial.settings for trial, _ in read_store(tmp_path / "trials.sqlite")[1]]
-    assert sorted(repr(one.settings) for one in found) == sorted(map(repr, tried))
+    borrowed = borrowed_trials(tmp_path / "trials.csv", result._record.study, held_out=())
+    tried = [trial.settings for trial in read_store(tmp_path / "trials.sqlite")[1]]
+    assert sorted(repr(trial.settings) for trial in borrowed) == sorted(map(repr, tried))
 
 
 def test_a_table_may_have_its_own_words_for_phase_and_status(run):
     labels = {"phase": ["Design", "pilot", "Validation"], "status": ["OK", "Failed", "done"]}
     frame = pd.DataFrame([BASELINE] * 3).assign(response=[1, 2, 3], **labels)
     study = run(12, start_from=frame, out=None)[0]._record.study
-    assert [str(one.loss) for one in earlier_results(study)] == ["1.0", "nan"]
+    assert [trial.value for trial in borrowed_trials(frame, study, held_out=())] == [1.0, None]
+
+
+def test_a_study_can_start_from_a_worksheet(run):
+    sheet = design({"a": [0.1, 0.3, 0.9], "b": [0.1, 0.6, 0.9], "mode": ["x", "y", "gone"]})
+    readings = list(map(truth, sheet.a, sheet.b, sheet["mode"]))
+    sheet = sheet.assign(y1=readings, y2=readings)
+    study = run(12, start_from=sheet, out=None)[0]._record.study
+    values = [trial.value for trial in borrowed_trials(sheet, study, held_out=())]
+    assert values[::2] == values[1::2] == sheet.y1[sheet["mode"] != "gone"].tolist()
 
 
 def test_earlier_results_that_validate_are_not_learnt_from(run):
@@ -193,9 +201,10 @@ def test_earlier_results_that_validate_are_not_learnt_from(run):
         ({"start_from": [3]}, "List files"),
         (
             {"start_from": pd.DataFrame({"a": [1], "y": [2]})},
-            "no column 'b', 'mode' and 'response'",
+            "no column 'b' and 'mode'",
         ),
         ({"start_from": pd.DataFrame([BASELINE | {"mode": "?", "response": 1}])}, "no result"),
+        ({"start_from": pd.DataFrame([BASELINE | {"S/N": 1.5}])}, "needs the readings"),
         ({"start_from": "out"}, "would overwrite"),
         ({"start_from": "out", "trials": None}, "Give `trials`"),
     ],

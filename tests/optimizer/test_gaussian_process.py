@@ -20,11 +20,11 @@ def test_the_posterior_matches_scikit_learn():
     # A main effect is an RBF kernel to which the other factor is infinitely long.
     effects = 0.7 * Matern([0.4, 0.8], nu=2.5) + 0.3 * (RBF([0.2, 1e9]) + RBF([1e9, 0.4]))
     theirs = GaussianProcessRegressor(effects + ConstantKernel(0.5), alpha=0.1, optimizer=None)
-    bowl = kernel.expected(data.points)
-    theirs.fit(data.points, data.scores - bowl)
+    prior_mean = kernel.prior_mean(data.points)
+    theirs.fit(data.points, data.scores - prior_mean)
     posterior = Posterior(kernel, data)
     level = 0.5 * theirs.alpha_.sum()
-    fitted = posterior.fitted(data.scores) - bowl
+    fitted = posterior.fitted(data.scores) - prior_mean
     np.testing.assert_allclose(fitted + level, theirs.predict(data.points), atol=1e-8)
 
     # The instance's level cancels from a difference between two points.
@@ -32,11 +32,11 @@ def test_the_posterior_matches_scikit_learn():
     mean, covariance = theirs.predict(pair, return_cov=True)
     contrast = np.array([1, -1])
     drawn = posterior.draws(pair, 40_000, np.random.default_rng(1)) @ contrast
-    np.testing.assert_allclose(drawn.mean(), (mean + kernel.expected(pair)) @ contrast, atol=0.01)
+    np.testing.assert_allclose(drawn.mean(), (mean + kernel.prior_mean(pair)) @ contrast, atol=0.01)
     np.testing.assert_allclose(drawn.var(), contrast @ covariance @ contrast, rtol=0.03)
 
 
-def test_the_misfit_is_the_likelihood_and_its_gradient_is_right():
+def test_the_negative_log_posterior_is_the_likelihood_and_its_gradient_is_right():
     data, kernel = readings(instances=3), Kernel(np.array([True, True]), 2)
     data.points[::4, 1], data.blocks[:9] = np.nan, 0
     places, known = np.nan_to_num(data.points, nan=0.5).T, ~np.isnan(data.points.T)
@@ -46,22 +46,24 @@ def test_the_misfit_is_the_likelihood_and_its_gradient_is_right():
         known[:, :, None] & known[:, None],
     )
     kernel.values[-2:] = 2.5, -2.5  # Each is one standard deviation from its prior's mean.
-    covariance = kernel.between(data.points, data.points) + 0.2 * np.eye(40)
+    covariance = kernel.covariance(data.points, data.points) + 0.2 * np.eye(40)
     for variance, labels in ((0.5, data.instances), (0.03, data.blocks)):
         covariance += variance * (labels[:, None] == labels)
-    density = multivariate_normal(kernel.expected(data.points), covariance).logpdf(data.scores)
-    misfit = kernel.misfit(kernel.values, *shared)[0]
-    np.testing.assert_allclose(misfit, 1 - density - 20 * np.log(2 * np.pi))
+    density = multivariate_normal(kernel.prior_mean(data.points), covariance).logpdf(data.scores)
+    loss = kernel.negative_log_posterior(kernel.values, *shared)[0]
+    np.testing.assert_allclose(loss, 1 - density - 20 * np.log(2 * np.pi))
 
     values = kernel.values + 0.3
-    numeric = approx_fprime(values, lambda at: kernel.misfit(at, *shared)[0], 1e-6)
-    np.testing.assert_allclose(kernel.misfit(values, *shared)[1], numeric, atol=1e-3)
+    numeric = approx_fprime(values, lambda x: kernel.negative_log_posterior(x, *shared)[0], 1e-6)
+    np.testing.assert_allclose(
+        kernel.negative_log_posterior(values, *shared)[1], numeric, atol=1e-3
+    )
 
 
 def test_fitting_finds_the_noise_and_the_factor_that_does_nothing():
     kernel = Kernel(np.array([True, True]), 2)
     data = readings(150)
-    data.scores[:] += kernel.expected(data.points)
+    data.scores[:] += kernel.prior_mean(data.points)
     kernel.fit(data, np.random.default_rng(0))
     active, idle = np.exp(kernel.values[4:6])
     assert idle > 3 * active
@@ -80,5 +82,5 @@ def test_fitting_finds_the_direction_across_a_diagonal_valley():
 
 def test_categories_have_no_order():
     points = np.arange(4.0)[:, None]
-    covariance = Kernel(np.array([False]), 1).between(points, points)
+    covariance = Kernel(np.array([False]), 1).covariance(points, points)
     assert len(set(covariance[~np.eye(4, dtype=bool)])) == 1

@@ -1,4 +1,6 @@
 import math
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from taguchi_app.core.constraints import Region, parse_constraints
 from taguchi_app.core.factors import parse_factors
-from taguchi_app.optimizer import surrogate as advice
-from taguchi_app.optimizer.first_round import allowed_runs, first_array, least_trials
-from taguchi_app.optimizer.history import KnownResult
-from taguchi_app.optimizer.optimizer import PlannerMemory, Proposal, RoundPlanner
+from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.trials import Trial
+from taguchi_app.optimizer import surrogate
+from taguchi_app.optimizer.first_round import min_budget
+from taguchi_app.optimizer.optimizer import Optimizer
 from taguchi_app.optimizer.space import Space
-from taguchi_app.optimizer.surrogate import propose
-from taguchi_app.tuning.searches.adaptive_report import edge_cautions
 
+SMALLER = parse_goal("smaller", None)
 UNIT = {"low": 0.0, "high": 1.0}
 MIXED = {
     "rate": {"low": 1e-5, "high": 1.0, "log": True},
@@ -41,22 +43,28 @@ def region_of(spec, constraints=()):
     return Region(factors, parse_constraints(constraints, factors))
 
 
-def drive(spec, loss, trials, *, instances=1, seed=1, start=None):
-    """The pick and the rounds. `loss` takes settings and an instance."""
-    region, memory = region_of(spec), PlannerMemory()
-    planner = RoundPlanner(region, instances, seed)
-    runs = allowed_runs(region, first_array(region.factors, trials, seed), seed)
-    rounds = [[Proposal(run, planner.instances[0], 1) for run in runs]]
-    while True:
-        planner.experience.add(
-            KnownResult(one.settings, loss(one.settings, one.instance), one.instance)
-            for one in rounds[-1]
+def drive(spec, loss, trials, *, instances=1, seed=1, baseline=None):
+    """Return the best settings and the rounds. `loss` takes settings and an instance."""
+    optimizer = Optimizer(
+        region_of(spec),
+        SMALLER,
+        seed=seed,
+        budget=trials,
+        instance_count=instances,
+        baseline=baseline,
+    )
+    rounds = []
+    while planned := optimizer.ask():
+        rounds.append(planned)
+        # These losses ignore the seed, so it is told as unknown.
+        optimizer.tell(
+            [replace(t, seed=0).with_result(loss(t.settings, t.instance)) for t in planned]
         )
-        if (spent := sum(map(len, rounds))) >= trials:
-            return planner.best(spent, memory), rounds
-        planned = planner.plan(spent, trials, memory, None if rounds[1:] else start)
-        rounds.append(planned.proposals)
-        memory = planned.memory
+    return optimizer.best, rounds
+
+
+def keys(rounds):
+    return [[trial.key for trial in trials] for trials in rounds]
 
 
 def bowl(values, instance=0):
@@ -82,19 +90,19 @@ def test_finds_the_floor_of_a_noisy_bowl_with_every_kind_of_factor():
     losses=st.sampled_from([[0.0], [-1e308, 1e308, 5e-324, 0], [math.nan, -3, 0, 2, 2, math.inf]]),
 )
 def test_spends_the_budget_exactly_on_allowed_values(kinds, instances, extra, losses):
-    spec = {f"f{at}": kind for at, kind in enumerate(kinds)}
+    spec = {f"f{n}": kind for n, kind in enumerate(kinds)}
     factors, rng = parse_factors(spec), np.random.default_rng(0)
-    trials = least_trials(factors, instances) + extra
+    trials = min_budget(factors, instances) + extra
     best, rounds = drive(spec, lambda *_: float(rng.choice(losses)), trials, instances=instances)
     assert sum(map(len, rounds)) == trials
-    for proposals in rounds[1:]:
-        assert len(set(map(repr, proposals))) == len(proposals)
-    tried = [one for proposals in rounds for one in proposals]
-    assert best in [one.settings for one in tried]
-    for one in tried:
-        assert 0 <= one.instance < instances
+    for trials_of_round in rounds[1:]:
+        assert len({(repr(t.settings), t.seed) for t in trials_of_round}) == len(trials_of_round)
+    tried = [trial for trials_of_round in rounds for trial in trials_of_round]
+    assert best in [trial.settings for trial in tried]
+    for trial in tried:
+        assert 0 <= trial.instance < instances
         for factor in factors:
-            value, span = one.settings[factor.name], factor.range
+            value, span = trial.settings[factor.name], factor.range
             if span is None:
                 assert any(value is level for level in factor.levels)
             else:
@@ -104,14 +112,18 @@ def test_spends_the_budget_exactly_on_allowed_values(kinds, instances, extra, lo
 
 def test_round_one_is_the_array_on_one_instance_and_seed():
     _, rounds = drive(dict.fromkeys("abcd", UNIT), lambda *_: 0.0, 100, instances=4)
-    assert len({(one.instance, one.replicate) for one in rounds[0]}) == 1
-    assert len({(one.settings["a"], one.settings["d"]) for one in rounds[0]}) == len(rounds[0]) == 9
+    assert len({(trial.instance, trial.replicate) for trial in rounds[0]}) == 1
+    assert (
+        len({(trial.settings["a"], trial.settings["d"]) for trial in rounds[0]})
+        == len(rounds[0])
+        == 9
+    )
 
 
 def test_the_plan_depends_on_the_seed_and_not_on_threads():
     def plan(seed, threads):
         with threadpool_limits(threads):
-            return drive(MIXED, noisy(bowl, 0.3), 150, seed=seed)[1]
+            return keys(drive(MIXED, noisy(bowl, 0.3), 150, seed=seed)[1])
 
     assert plan(1, 1) == plan(1, 2) != plan(2, 1)
 
@@ -121,7 +133,9 @@ def test_the_scale_of_an_instance_changes_nothing():
     def scaled(values, instance):
         return bowl(values) * 1024.0**instance
 
-    assert drive(MIXED, scaled, 70, instances=3)[1] == drive(MIXED, bowl, 70, instances=3)[1]
+    assert keys(drive(MIXED, scaled, 70, instances=3)[1]) == keys(
+        drive(MIXED, bowl, 70, instances=3)[1]
+    )
 
 
 @pytest.mark.parametrize("instances", [4, 100])
@@ -138,14 +152,14 @@ def test_failures_steer_it_away_from_a_cliff():
         return math.nan if values["x"] > 0.4 else -values["x"] + values["y"]
 
     best, rounds = drive({"x": UNIT, "y": UNIT}, noisy(loss, 0.02), 100)
-    later = [one.settings["x"] for proposals in rounds[1:] for one in proposals]
+    later = [trial.settings["x"] for trials_of_round in rounds[1:] for trial in trials_of_round]
     assert np.mean(np.array(later) > 0.4) < 0.25  # Random settings would fail 6 times in 10.
     assert 0.25 < best["x"] <= 0.4
 
 
 def test_it_keeps_looking_when_the_whole_array_fails():
     best, rounds = drive({"x": UNIT}, lambda v, _: 1.0 if 0.55 < v["x"] < 0.7 else math.nan, 40)
-    assert not any(0.55 < one.settings["x"] < 0.7 for one in rounds[0])
+    assert not any(0.55 < trial.settings["x"] < 0.7 for trial in rounds[0])
     assert 0.55 < best["x"] < 0.7
 
 
@@ -156,7 +170,7 @@ def test_there_is_no_pick_when_everything_fails():
 
 def test_without_noise_the_pick_is_the_best_reading_and_repeats_are_few():
     best, rounds = drive(MIXED, bowl, 100)
-    tried = [one.settings for proposals in rounds for one in proposals]
+    tried = [trial.settings for trials_of_round in rounds for trial in trials_of_round]
     assert bowl(best) == min(map(bowl, tried)) < 0.01
     assert len(tried) - len(set(map(repr, tried))) < len(rounds)
 
@@ -172,29 +186,29 @@ def test_a_tiny_space_is_replicated_until_the_best_stands_out():
 def test_a_category_that_the_array_had_no_room_for_can_win():
     names = [f"name {step}" for step in range(12)]
     best, rounds = drive({"name": names}, lambda v, _: float(v["name"] != "name 2"), 40)
-    assert "name 2" not in [one.settings["name"] for one in rounds[0]]
+    assert "name 2" not in [trial.settings["name"] for trial in rounds[0]]
     assert best == {"name": "name 2"}
 
 
 def test_the_baseline_is_tried_at_its_nearest_allowed_values():
     start = {"rate": 7.0, "size": 31, "batch": 5, "rule": None}
-    _, rounds = drive(MIXED, bowl, 40, start=start)
+    _, rounds = drive(MIXED, bowl, 40, baseline=start)
     assert rounds[1][0].settings == {"rate": 1.0, "size": 31, "batch": 4, "rule": None}
-    foreign = drive(MIXED, bowl, 40, start=start | {"rule": "other"})[1]
-    assert foreign == drive(MIXED, bowl, 40)[1]
+    foreign = drive(MIXED, bowl, 40, baseline=start | {"rule": "other"})[1]
+    assert keys(foreign) == keys(drive(MIXED, bowl, 40)[1])
 
 
 def test_a_study_too_long_to_model_whole_still_finds_the_floor(monkeypatch):
-    monkeypatch.setattr(advice, "_MOST_FITTED", 40)
-    monkeypatch.setattr(advice, "_MOST_MODELLED", 90)
+    monkeypatch.setattr(surrogate, "_MAX_FITTED", 40)
+    monkeypatch.setattr(surrogate, "_MAX_MODELLED", 90)
     best, _ = drive(MIXED, noisy(bowl, 0.1), 200)
     assert bowl(best) < 0.2
 
 
 def test_an_edge_is_named_unless_there_are_only_two_values():
     space = Space(region_of({"inner": UNIT, "outer": UNIT, "pair": [0, 1]}))
-    [sentence] = edge_cautions(space, {"inner": 0.4, "outer": 0.99, "pair": 0})
-    assert "outer" in sentence and "high edge" in sentence
+    values = {"inner": 0.4, "outer": 0.99, "pair": 0}
+    assert [space.edge_of(*item) for item in values.items()] == [None, "high", None]
 
 
 def test_the_branch_that_is_poor_untuned_and_best_tuned_wins():
@@ -211,27 +225,60 @@ def test_the_branch_that_is_poor_untuned_and_best_tuned_wins():
     assert [pick["way"] for pick in picks] == ["sharp"] * 3
 
 
-def recommend(region, results, seed):
-    planner = RoundPlanner(region, 1, seed)
-    planner.experience.add(results)
-    return planner.best(len(results), PlannerMemory())
+def result(settings, loss):
+    return Trial(settings).with_result(loss)
 
 
-def test_any_results_give_different_untried_allowed_settings():
+def test_without_a_budget_it_proposes_each_allowed_setting_once():
     region = region_of({"a": [1, 2, 3], "b": [1, 2, 3], "c": ["x", "y"]}, ["a != b"])
-    results = []
+    optimizer = Optimizer(region, SMALLER, seed=1)
     for count in (5, 1, 6):
-        batch = propose(region, results, count, seed=1)
+        batch = [trial.settings for trial in optimizer.ask(count)]
         assert len(batch) == count and all(map(region.allows, batch))
-        results += [KnownResult(one, one["a"] - one["b"] + (one["c"] == "y")) for one in batch]
-    assert len({repr(one.settings) for one in results}) == 12  # which is all that there are
-    assert len(propose(region, results, 20, seed=1)) == 20
-    assert recommend(region, results, seed=1) == {"a": 1, "b": 3, "c": "x"}
+        optimizer.tell(result(s, s["a"] - s["b"] + (s["c"] == "y")) for s in batch)
+    assert len({repr(trial.settings) for trial in optimizer.history.trials}) == 12
+    assert optimizer.ask(3) == []  # those were all that there are
+    assert optimizer.best == {"a": 1, "b": 3, "c": "x"}
 
 
 def test_results_beyond_the_space_teach_but_are_never_picked():
-    region = region_of({"x": UNIT, "kind": ["a", "b"]})
-    results = [KnownResult({"x": x, "kind": "a"}, -x) for x in (-0.2, 0.1, 0.5, 1.2, 1.4)]
-    results += [KnownResult({"x": 0.1, "kind": "gone"}, -9), KnownResult({"kind": "a"}, -9)]
-    assert recommend(region, results, seed=1) == {"x": 0.5, "kind": "a"}
-    assert 0.6 < np.median([one["x"] for one in propose(region, results, 9, seed=1)]) <= 1
+    optimizer = Optimizer(region_of({"x": UNIT, "kind": ["a", "b"]}), SMALLER, seed=1)
+    optimizer.tell(result({"x": x, "kind": "a"}, -x) for x in (-0.2, 0.1, 0.5, 1.2, 1.4))
+    optimizer.tell([result({"x": 0.1, "kind": "gone"}, -9), result({"kind": "a"}, -9)])
+    assert optimizer.best == {"x": 0.5, "kind": "a"}
+    assert 0.6 < np.median([trial.settings["x"] for trial in optimizer.ask(9)]) <= 1
+
+
+def test_pending_settings_are_not_proposed_again():
+    optimizer = Optimizer(region_of({"a": [1, 2, 3, 4]}), SMALLER, seed=1)
+    optimizer.tell([Trial({"a": 2})])
+    asked = optimizer.ask(2) + optimizer.ask(2)
+    assert sorted(trial.settings["a"] for trial in asked) == [1, 3, 4]
+    optimizer.tell(trial.with_result(1.0) for trial in reversed(asked))
+    assert [trial.settings for trial in optimizer.pending] == [{"a": 2}]
+
+
+def test_pending_trials_count_against_the_budget_whatever_the_batch_size():
+    optimizer = Optimizer(region_of(MIXED), SMALLER, seed=1, budget=30)
+    asked = []
+    while batch := optimizer.ask(4):
+        asked += batch
+        optimizer.tell(trial.with_result(bowl(trial.settings)) for trial in batch[1:])
+    assert len(asked) == 30 == len(optimizer.history) + len(optimizer.pending)
+    assert asked[: len(optimizer.first_round)] == optimizer.first_round
+
+
+def test_a_pickled_or_restored_optimizer_goes_on_alike():
+    def new():
+        return Optimizer(region_of(MIXED, ["size > batch"]), SMALLER, seed=1, budget=40)
+
+    optimizer, restored = new(), new()
+    for _ in range(2):
+        ended = [trial.with_result(bowl(trial.settings)) for trial in optimizer.ask()]
+        optimizer.tell(ended)
+        restored.tell(ended)
+    restored.restore(optimizer.state)
+    copy = pickle.loads(pickle.dumps(optimizer))
+    expected = [trial.key for trial in optimizer.ask()]
+    assert [trial.key for trial in copy.ask()] == expected
+    assert [trial.key for trial in restored.ask()] == expected
