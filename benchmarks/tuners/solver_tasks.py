@@ -6,10 +6,10 @@ from benchmarks.tuners.tasks import Task
 from taguchi_app.core.files import shipped
 from taguchi_app.planning.decoder.decode import decode
 from taguchi_app.planning.decoder.prepare import prepare
+from taguchi_app.planning.problem import stored_problem
 from taguchi_app.planning.solvers import solver_class
-from taguchi_app.planning.solvers.ledger import open_ledger
 from taguchi_app.planning.solvers.search import gene_limits
-from taguchi_app.planning.stored import stored_problem
+from taguchi_app.planning.solvers.state import new_search_state
 
 _PROBLEM = 8
 _EVALUATIONS = 400
@@ -22,7 +22,7 @@ def solver_task(solver: str) -> Task:
     tables, limits = prepare(problem), gene_limits(problem)
 
     def loss(settings, instance, seed):
-        ledger = open_ledger(limits, problem.periods, seed, _EVALUATIONS, _EVALUATIONS)
+        ledger = new_search_state(limits, problem.periods, seed, _EVALUATIONS, _EVALUATIONS)
         configured(**settings).search(problem, tables, ledger)
         return decode(tables, ledger.best, ledger.scratch)
 

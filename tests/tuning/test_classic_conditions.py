@@ -25,7 +25,7 @@ cost = [1, 2, 3]
 def svm(kernel, cost, degree=None, gamma=None):
     assert (degree is not None) == (kernel == "poly")
     assert (gamma is not None) == (kernel != "linear")
-    return svm_loss(locals())
+    return svm_loss({"kernel": kernel, "cost": cost, "degree": degree, "gamma": gamma})
 
 
 def total(a, b, c):
@@ -36,7 +36,7 @@ def total(a, b, c):
 def test_a_study_and_its_trials_give_the_same_nested_analysis(tmp_path):
     out = tmp_path / "out"
     baseline = {"kernel": "linear", "cost": 2}
-    result = tune(svm, SVM, replicates=1, array="L27", baseline=baseline, out=out, jobs=1)
+    result = tune(svm, SVM, replicates=1, array="L27", baseline=baseline, out=out, isolate=False)
     assert result.params == BEST
     runs = [repr(run) for run in settings_of(result.trials.query("phase == 'design'"), SVM)]
     assert len(set(runs)) == len(runs) == result.analysis.anova["sn"].total.df + 1 < 27
@@ -53,7 +53,7 @@ def test_the_best_levels_and_every_trial_meet_a_constraint_that_the_rows_meet(tm
     factors = {name: [1, 2] for name in "abc"}
     rows = design(factors)[list("abc")].to_numpy().tolist()
     assert [2, 2, 2] not in rows
-    keys = {"goal": "larger", "constraints": ["a + b + c < 6"], "replicates": 1, "jobs": 1}
+    keys = {"goal": "larger", "constraints": ["a + b + c < 6"], "replicates": 1, "isolate": False}
     result = tune(total, factors, out=tmp_path, **keys)
     assert result.params == analyze(tmp_path / "trials.csv").best == {"a": 1, "b": 2, "c": 2}
     assert (result.trials[list("abc")].sum(axis=1) < 6).all()

@@ -162,8 +162,8 @@ def test_a_target_that_never_works_stops_the_search_early():
 @pytest.mark.usefixtures("no_report")
 def test_a_time_limit_ends_a_search_with_an_answer(monkeypatch):
     now = SimpleNamespace(seconds=0.0)
-    clock = SimpleNamespace(monotonic=lambda: now.seconds)
-    for module in ("pace", "workflow"):
+    clock = SimpleNamespace(monotonic=lambda: now.seconds, perf_counter=lambda: now.seconds)
+    for module in ("progress", "run"):
         monkeypatch.setattr(f"taguchi_app.tuning.{module}.time", clock)
 
     def objective(a, b, seed):

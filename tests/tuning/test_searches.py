@@ -103,9 +103,9 @@ def test_it_resumes_without_repeating_a_trial(run, tmp_path, share):
 def clock(monkeypatch):
     """A time that only the objective moves, by a second for each trial."""
     now = SimpleNamespace(seconds=0.0)
-    for module in ("tuning.pace", "tuning.workflow", "tuning.time_limit", "tuning.running.attempt"):
+    for module in ("progress", "run", "validation", "running.worker"):
         fake = SimpleNamespace(monotonic=lambda: now.seconds, perf_counter=lambda: now.seconds)
-        monkeypatch.setattr(f"taguchi_app.{module}.time", fake)
+        monkeypatch.setattr(f"taguchi_app.tuning.{module}.time", fake)
 
     def objective(a, b, seed):
         now.seconds += 1

@@ -12,14 +12,13 @@ from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.lab.results import borrowed_trials
 from taguchi_app.optimizer.optimizer import Optimizer
-from taguchi_app.tuning.checks import check_size
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.searches.adaptive_report import AdaptiveReport, summarize_round
 from taguchi_app.tuning.searches.base import Search, SearchResult, best_so_far, is_whole_array
 from taguchi_app.tuning.searches.budget import extended_split, first_split
 from taguchi_app.tuning.searches.journal import Journal, Pick, StoredRound, migrate
 from taguchi_app.tuning.session import Cell, Session, grouped
-from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.study import Study, check_size
 
 _log = logging.getLogger(__name__)
 
@@ -94,7 +93,7 @@ class AdaptiveSearch(Search):
         superseded = _validation_trials(stored, self._split.used_replicates)
         if superseded:
             session.record([replace(trial, phase=Phase.SUPERSEDED) for trial in superseded])
-        session.cautions += self._edge_warnings(params)
+        session.warnings += self._edge_warnings(params)
         return self._result(session, journal, by_round, params)
 
     def wrap_up(self, session: Session) -> SearchResult:

@@ -111,7 +111,7 @@ def best_so_far(search: Search, session: Session, eligible: Iterable[Trial]) -> 
     if is_whole_array(first_trials, search.design):
         replicates = complete_replicates(first_trials, session)
     keys = {trial.key for trial in first_trials if trial.replicate <= replicates}
-    array_trials = [trial for trial in session.log if trial.key in keys]
+    array_trials = [trial for trial in session.trials if trial.key in keys]
     analysis = None
     if any(trial.succeeded for trial in array_trials):
         analysis = session.analyze(search.design, array_trials)
@@ -199,9 +199,6 @@ class _TimeLimitReport(SearchReport):
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         if record.analysis or self.replicates:
             return analysed
-        from taguchi_app.reporting.effect_plots import (
-            placeholder_figure,  # loads the plotting libraries
-        )
 
         reason = "the array was not run in full within the time limit."
         figures = [

@@ -77,7 +77,7 @@ class ClassicSearch(Search):
         # A built-in solver's study chooses its own scale.
         is_unscaled = study.relative_to is None and study.target_kind != "solver"
         if study.goal.direction and is_unscaled:
-            session.cautions += _scale_warnings(trials)
+            session.warnings += _scale_warnings(trials)
         report = self._confirm(session, analysis, trials)
         return SearchResult(dict(report.chosen.settings), analysis, report)
 
@@ -86,8 +86,8 @@ class ClassicSearch(Search):
         study = self.study
         complete = complete_replicates(self.first_trials(), session)
         needed = 2 if study.goal.judges_variation and len(study.tuning_instances) == 1 else 1
-        if complete >= needed and not session.log:
-            session.cautions.append(
+        if complete >= needed and not session.trials:
+            session.warnings.append(
                 f"There was time for {complete} of the array's {self.replicates} replicates, and "
                 "the analysis rests on those."
             )

@@ -153,7 +153,7 @@ class CustomSearch(Search):
             else:
                 forbidden_in_a_row += len(planned)
             if forbidden_in_a_row >= _MAX_FORBIDDEN_IN_A_ROW:
-                session.cautions.append(
+                session.warnings.append(
                     f"The search was ended early, since {forbidden_in_a_row:,} settings in a row "
                     "broke a constraint."
                 )
@@ -207,7 +207,7 @@ class CustomSearch(Search):
 
     def _choose(self, session: Session) -> SearchResult | None:
         """Choose among the settings whose trials have all ended. Repeats of one count together."""
-        logged = {trial.key: trial for trial in session.log}
+        logged = {trial.key: trial for trial in session.trials}
         complete = [group for group in self._asked if all(trial.key in logged for trial in group)]
         trials = [logged[trial.key] for group in complete for trial in group]
         standings = standings_of(self.study.goal, trials)

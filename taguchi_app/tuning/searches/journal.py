@@ -62,7 +62,7 @@ class Journal:
         self.design: Design | None = None
         self.rounds: list[StoredRound] = []
         self.pick: Pick | None = None
-        start = runner.recall(_START_KEY)
+        start = runner.get_note(_START_KEY)
         if start is None:
             return
         refuse_newer_format(f"The record of the rounds in {runner.out}", start["format"], _FORMAT)
@@ -74,9 +74,9 @@ class Journal:
             np.array(start["rows"]),
             notes=tuple(start["notes"]),
         )
-        while stored := runner.recall(_ROUND_KEY.format(len(self.rounds) + 1)):
+        while stored := runner.get_note(_ROUND_KEY.format(len(self.rounds) + 1)):
             self.rounds.append(_read_round(stored, len(self.rounds) + 1))
-        pick = runner.recall(_PICK_KEY)
+        pick = runner.get_note(_PICK_KEY)
         if pick:
             self.pick = Pick(pick["params"], BudgetSplit(**pick["allotment"]), pick["basis"])
 
@@ -96,7 +96,7 @@ class Journal:
             "rows": design.rows.tolist(),
             "notes": design.notes,
         }
-        self._runner.remember(_START_KEY, start)
+        self._runner.set_note(_START_KEY, start)
 
     def add(self, planned: StoredRound) -> None:
         """Store the next round."""
@@ -110,13 +110,13 @@ class Journal:
             "incumbent": state.incumbent,
             "memory": {"fit": fit, "instances": state.instances_in_use},
         }
-        self._runner.remember(_ROUND_KEY.format(len(self.rounds)), stored)
+        self._runner.set_note(_ROUND_KEY.format(len(self.rounds)), stored)
 
     def set_pick(self, pick: Pick) -> None:
         """Store the pick, in place of any earlier one."""
         self.pick = pick
         stored = {"params": pick.params, "allotment": asdict(pick.split), "basis": pick.basis}
-        self._runner.remember(_PICK_KEY, stored)
+        self._runner.set_note(_PICK_KEY, stored)
 
 
 def _read_round(stored: dict[str, Any], number: int) -> StoredRound:

@@ -268,8 +268,8 @@ def test_a_stale_pick_that_an_earlier_release_stored_is_made_again(run, tmp_path
     first, _ = run(30)
     run(30, **NARROWED["range"])
     with closing(TrialStore(tmp_path / "out/trials.sqlite")) as store:
-        pick = store.recall("rounds: pick")
-        store.remember("rounds: pick", pick | {"basis": [30, 30, 0, "smaller", None]})
+        pick = store.get_note("rounds: pick")
+        store.set_note("rounds: pick", pick | {"basis": [30, 30, 0, "smaller", None]})
     assert run(30)[0].params == first.params
 
 
