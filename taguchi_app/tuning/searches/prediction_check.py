@@ -17,7 +17,7 @@ from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.readings import Run, summarize_run
 from taguchi_app.analysis.records import Confirmation, Interval
 from taguchi_app.analysis.result import Analysis, decisive_check, evidence_of, seed_margin_of
-from taguchi_app.analysis.seeds import own_error, shared_seeds
+from taguchi_app.analysis.seeds import run_by_seed_error, shared_seeds
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.scoring import fails_more
 from taguchi_app.tuning.searches.classic_report import PredictionCheck
@@ -130,9 +130,9 @@ def _run_error(
         return None
     seed_ratio = study.confirmation_seeds / study.replicates
     shifts = seeds.shifts[quantity] * math.sqrt(seed_ratio) / evidence.fit.regression.scale
-    errors = [own_error(shifts).at_least(evidence.least_variance)]
+    errors = [run_by_seed_error(shifts).at_least(evidence.least_variance)]
     if evidence.shifts is not None:
-        errors.append(own_error(evidence.shifts).at_least(evidence.least_variance))
+        errors.append(run_by_seed_error(evidence.shifts).at_least(evidence.least_variance))
     if analysis.conclusions.matters:
         return min(errors, key=lambda error: error.margin(analysis.confidence))
     return max(errors, key=lambda error: error.variance)
