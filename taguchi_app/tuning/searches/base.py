@@ -199,6 +199,7 @@ class _TimeLimitReport(SearchReport):
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         if record.analysis or self.replicates:
             return analysed
+        from taguchi_app.reporting.effect_plots import placeholder_figure  # slow to import
 
         reason = "the array was not run in full within the time limit."
         figures = [
