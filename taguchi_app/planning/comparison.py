@@ -11,16 +11,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from taguchi_app.compare import contest
-from taguchi_app.compare.contest import CommonProblem, Entrant
-from taguchi_app.compare.origin import Origin, Sequel
+from taguchi_app.compare.origin import Curve, Origin, SecondaryComparison, mean_curve
 from taguchi_app.compare.result import ComparisonResult
 from taguchi_app.compare.results_file import results_from
+from taguchi_app.compare.runs import (
+    CommonProblem,
+    ComparedSolver,
+    check_size,
+    failure_warnings,
+    headline_failure_warning,
+    run_solvers,
+    tabulate,
+    with_failure_penalties,
+)
 from taguchi_app.compare.statistics.comparison import compare_solvers
-from taguchi_app.compare.statistics.conclusions import named
-from taguchi_app.compare.statistics.convergence import Curve, mean_curve
-from taguchi_app.compare.statistics.measure import COST, Measure
-from taguchi_app.compare.statistics.results import ResultTable, choose_solvers, display_name
+from taguchi_app.compare.statistics.conclusions import solver_names
+from taguchi_app.compare.statistics.results import (
+    COST,
+    Measure,
+    ResultTable,
+    choose_solvers,
+    display_name,
+)
 from taguchi_app.compare.workflow import check_comparison_folder, command_line, compare_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import shipped
@@ -97,7 +109,7 @@ def compare_built_in(
     check_comparison_folder(options.out, runs=True)
     numbers = parse_problems(problems)
     tested = choose_solvers(_COLUMNS, solvers)
-    contest.check_size(len(numbers) * sum(_run_count(name, replicates) for name in _COLUMNS))
+    check_size(len(numbers) * sum(_run_count(name, replicates) for name in _COLUMNS))
     target = AnySolverTarget({solver: default_params(solver) for solver in SEARCHES}, budget)
     trials = _with_details(_run(target, options, numbers, replicates, seed))
     flags = {"problems": problems, "replicates": replicates, "seed": seed, "budget": budget}
@@ -150,11 +162,11 @@ def _run(
     job = Job(target, numbers, stored_path(1).parent)
     with open_runner(job, identity, options) as runner:
         positions = [numbers.index(number) for number in problems]
-        entrants = [
-            Entrant(name, runner, {"solver": name}, positions, _run_count(name, replicates))
+        compared = [
+            ComparedSolver(name, runner, {"solver": name}, positions, _run_count(name, replicates))
             for name in _COLUMNS
         ]
-        return contest.run_entrants(entrants, _common_problems(problems), seed)
+        return run_solvers(compared, _common_problems(problems), seed)
 
 
 def _run_count(solver: str, replicates: int) -> int:
@@ -175,8 +187,10 @@ def summarise_trials(
     problems = _common_problems(trials["problem"].unique().tolist())
     is_exact = trials["solver"] == "exact"
     # An optimum that was not found stays unknown.
-    costs = contest.counted(trials, trials["response"], COST).mask(is_exact, trials["response"])
-    results = contest.tabulate(trials, costs, problems, solvers, COST)
+    costs = with_failure_penalties(trials, trials["response"], COST).mask(
+        is_exact, trials["response"]
+    )
+    results = tabulate(trials, costs, problems, solvers, COST)
     least = trials.groupby("problem")["response"].min()
     optima = trials[is_exact].set_index("problem")["response"].fillna(least)
     searches = trials.assign(
@@ -185,7 +199,7 @@ def summarise_trials(
         size_class=[SHAPES[number].size_class for number in trials["problem"]],
     )[trials["solver"].isin(SEARCHES)]
     unproven = trials["problem"][is_exact & ~trials["proven"].eq(True)].tolist()
-    warnings = contest.failure_cautions(trials[~is_exact], COST)
+    warnings = failure_warnings(trials[~is_exact], COST)
     if unproven:
         warnings.append(
             f"HiGHS ended without a proof on problem {formats.some(unproven)}. Gaps there are to "
@@ -193,22 +207,22 @@ def summarise_trials(
         )
     runs = formats.count(len(searches) // len(SEARCHES) // len(problems), "run")
     origin = Origin(
-        f"{runs} of each search on each",
-        _method(searches, runs, len(problems), len(unproven)),
-        command,
-        warnings,
-        _curves(searches),
-        [_searches_table(searches, target.params)],
-        contest.failure_proviso(trials[~is_exact]),
-        {"params": target.params},
-        [_anytime(searches, problems, target.budget)],
+        source=f"{runs} of each search on each",
+        method=_method(searches, runs, len(problems), len(unproven)),
+        command=command,
+        warnings=warnings,
+        curves=_curves(searches),
+        tables=[_searches_table(searches, target.params)],
+        headline_warning=headline_failure_warning(trials[~is_exact]),
+        fields={"params": target.params},
+        secondary=[_anytime(searches, problems, target.budget)],
     )
     return results, origin
 
 
 def _anytime(
     searches: pd.DataFrame, problems: Sequence[CommonProblem], budget: int | None
-) -> Sequel:
+) -> SecondaryComparison:
     """Compare the searches by their anytime gaps, from the same runs' traces."""
     gaps = []
     for run in searches.itertuples():
@@ -217,8 +231,8 @@ def _anytime(
         else:
             gaps.append(np.nan)
     # Two searches that both hold the optimum from the start must tie, whatever its last digits.
-    values = contest.counted(searches, pd.Series(gaps, searches.index).round(5), _ANYTIME)
-    results = contest.tabulate(searches, values, problems, SEARCHES, _ANYTIME)
+    values = with_failure_penalties(searches, pd.Series(gaps, searches.index).round(5), _ANYTIME)
+    results = tabulate(searches, values, problems, SEARCHES, _ANYTIME)
     limit = f"{budget:,}" if budget else f"{EVALUATIONS_PER_GENE} for each product and period"
     meaning = (
         "The final costs say where the searches end, and the anytime gap how soon they get there. "
@@ -226,7 +240,7 @@ def _anytime(
         f"{CHECKPOINTS_PHRASE}. Lower is better."
     )
     untimed = replace(results, seconds=results.seconds[[]])
-    return Sequel("anytime", meaning, compare_solvers(untimed))
+    return SecondaryComparison("anytime", meaning, compare_solvers(untimed))
 
 
 def _evaluations(searches: pd.DataFrame) -> pd.Series:
@@ -239,7 +253,7 @@ def _method(searches: pd.DataFrame, runs: str, problems: int, unproven: int) -> 
     used = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     proved = f"{problems - unproven} of the problems" if unproven else "each problem"
     return (
-        f"{named(SEARCHES)} each made {runs} from random starts on "
+        f"{solver_names(SEARCHES)} each made {runs} from random starts on "
         f"{formats.count(problems, 'production-planning problem')} with the shapes of {PAPER}, "
         "and a solver's cost on a problem is the mean of its runs. "
         "They shared one decoder and, on each problem, one evaluation budget: a run used "

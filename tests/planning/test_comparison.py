@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from taguchi_app.compare import workflow
-from taguchi_app.compare.statistics.convergence import mean_curve
+from taguchi_app.compare.origin import mean_curve
 from taguchi_app.planning.comparison import parse_problems, summarise_trials
 from taguchi_app.planning.problem import stored_path, stored_problem
 from taguchi_app.planning.solver_target import AnySolverTarget
@@ -50,12 +50,12 @@ def test_runs_are_averaged_and_the_curves_end_at_the_gaps():
     assert results.gaps().iloc[0].tolist() == pytest.approx([0, 20, 3, 3, 3])
     assert [curve.mean_gap[-1] for curve in origin.curves] == pytest.approx([3, 3, 3])
     assert origin.tables[0].rows[0] == ("GA", "size = 5", 2, 50, pytest.approx(5))
-    assert not origin.cautions
+    assert not origin.warnings
 
 
 def test_an_unproven_optimum_is_pointed_out():
     _, origin = summarise_trials(*trials_with(proven=False), SEARCHES, "")
-    assert "without a proof on problem 1" in origin.cautions[0]
+    assert "without a proof on problem 1" in origin.warnings[0]
 
 
 def test_a_failed_trial_is_not_averaged_away():
@@ -63,8 +63,11 @@ def test_a_failed_trial_is_not_averaged_away():
     trials.loc[3, ["status", "response", "failure_reason"]] = "failed", np.nan, "out of memory"
     results, origin = summarise_trials(trials, target, SEARCHES, "")
     assert results.costs["ga"][0] == (101 + 2 * 120) / 2
-    assert "GA on problem 1: out of memory" in origin.cautions[0] and "1 of 2" in origin.proviso
-    anytime = origin.sequels[0].comparison.results.costs.iloc[0]
+    assert (
+        "GA on problem 1: out of memory" in origin.warnings[0]
+        and "1 of 2" in origin.headline_warning
+    )
+    anytime = origin.secondary[0].comparison.results.costs.iloc[0]
     assert anytime["ga"] > 1.4 * anytime["hs"]
     assert [curve.solver for curve in origin.curves] == ["hs", "vdo"]
 
@@ -72,7 +75,7 @@ def test_a_failed_trial_is_not_averaged_away():
 def test_an_optimum_that_was_not_found_is_not_made_up():
     failed = {"status": "failed", "response": np.nan, "proven": None, "failure_reason": "crashed"}
     results, origin = summarise_trials(*trials_with(**failed), SEARCHES, "")
-    assert not results.has_optimum.any() and "without a proof" in origin.cautions[0]
+    assert not results.has_optimum.any() and "without a proof" in origin.warnings[0]
 
 
 def test_no_built_in_study_is_tuned_on_a_problem_of_the_comparison():
