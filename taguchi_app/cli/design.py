@@ -11,7 +11,7 @@ from taguchi_app.core.wording import count, listing
 if TYPE_CHECKING:
     from taguchi_app.lab.worksheet import Worksheet
 
-_MOST_RUNS_SHOWN = 36
+_MAX_RUNS_SHOWN = 36
 
 
 def command(
@@ -36,14 +36,14 @@ def command(
     from taguchi_app.lab.worksheet import write_worksheet
     from taguchi_app.tuning.study_file import read_study
 
-    overrides = {"replicates": replicates, "seed": seed, "randomize": randomize or None}
-    read = read_study(study, overrides)
-    sheet, place = write_worksheet(read, out, force)
+    overrides = {"replicates": replicates, "seed": seed, "randomize": True if randomize else None}
+    experiment = read_study(study, overrides)
+    sheet, plan_location = write_worksheet(experiment, out, force)
     _show(sheet)
-    terminal.say(f"\nWrote {out}. The goal, {read.goal.name}, is kept in {place}.")
-    terminal.say(f"Enter the readings in {_span(sheet.reading_columns)}, and then run:")
+    terminal.say(f"\nWrote {out}. The goal, {experiment.goal.name}, is kept in {plan_location}.")
+    terminal.say(f"Enter the readings in {_column_span(sheet.reading_columns)}, and then run:")
     terminal.write(f"  {command_line(['taguchi-app', 'analyze', str(out)])}")
-    if seed is not None and not read.randomize:
+    if seed is not None and not experiment.randomize:
         terminal.note("Warning: --seed changes nothing without --randomize.")
 
 
@@ -59,7 +59,7 @@ def _show(sheet: "Worksheet") -> None:
         terminal.say(f"Each run meets {sheet.outer.runs} conditions of noise ({noise}).")
     for signal in sheet.experiment.signal:
         terminal.say(f"Each run is measured at {len(signal.levels)} values of {signal.name}.")
-    if inner.runs <= _MOST_RUNS_SHOWN:
+    if inner.runs <= _MAX_RUNS_SHOWN:
         terminal.write("")
         terminal.show([array_table(inner)])
     for title, lines in (("Confounding", describe(inner.confounding)), ("Notes", sheet.notes)):
@@ -67,5 +67,5 @@ def _show(sheet: "Worksheet") -> None:
             terminal.say("\n".join([f"\n{title}:", *(f"- {line}" for line in lines)]))
 
 
-def _span(names: tuple[str, ...]) -> str:
+def _column_span(names: tuple[str, ...]) -> str:
     return listing(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"

@@ -1,1 +1,1 @@
-"""Internal: factors' assignment to the columns of an array, and what that confounds."""
+"""Internal: the record of an experiment, and the assignment of its factors to an array."""

@@ -1,4 +1,4 @@
-"""Which interactions, left out of a design, would distort each of its effects."""
+"""Confounding: which interactions outside the model would distort each of a design's effects."""
 
 import itertools
 from collections.abc import Sequence
@@ -7,19 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from taguchi_app.core.wording import some
-from taguchi_app.designs.terms import Pair
+from taguchi_app.designs.terms import Pair, term_name
 
-_MOST_FACTORS = 64
-_MOST_MULTIPLICATIONS = 2e10
-_MOST_NAMED = 4
+_MAX_FACTORS = 64
+_MAX_MULTIPLICATIONS = 2e10
+_MAX_INTERACTIONS_NAMED = 4
 
 
 @dataclass(frozen=True)
 class Confounding:
-    """`term` (a factor, or a requested "A:B") is confounded with the interaction `other`.
+    """A term of the model that is confounded with an interaction outside it.
 
-    `share` is the mean squared canonical correlation over the term's degrees of freedom: 1 where
-    the interaction can mimic any effect of the term.
+    Attributes:
+        term: A factor, or a requested interaction such as "A:B".
+        other: The interaction outside the model.
+        share: The mean squared canonical correlation between the two, over the term's degrees of
+            freedom. It is 1 if the interaction can mimic any effect of the term.
     """
 
     term: str
@@ -27,68 +30,91 @@ class Confounding:
     share: float
 
     @property
-    def full(self) -> bool:
+    def is_complete(self) -> bool:
+        """Whether the two are aliased, and not only partly confounded."""
         return self.share == 1
-
-
-def can_list(rows: np.ndarray) -> bool:
-    """Whether the design is small enough to compare each term with each interaction."""
-    freedom = rows.max(axis=0).astype(float)
-    work = len(rows) * freedom.sum() * (freedom.sum() ** 2 - freedom @ freedom) / 2
-    return rows.shape[1] < 3 or (rows.shape[1] <= _MOST_FACTORS and work <= _MOST_MULTIPLICATIONS)
 
 
 def find_confounding(
     rows: np.ndarray, names: Sequence[str], interactions: Sequence[Pair]
 ) -> tuple[Confounding, ...]:
-    """Compare each factor and requested interaction with each other two-factor interaction."""
+    """Compare each term of the model with each two-factor interaction outside it.
+
+    Args:
+        rows: The design, with a row for each run and a level index for each factor.
+        names: The factors.
+        interactions: The interactions in the model.
+
+    Returns:
+        The confounded pairs, ordered by term. It is empty unless `can_list(rows)`.
+    """
     if len(names) < 3 or not can_list(rows):
         return ()
-    contrasts = dict(zip(names, map(_contrasts, rows.T), strict=True))
-    labels = [*names, *map(":".join, interactions)]
-    requested = (_products(contrasts[a], contrasts[b]) for a, b in interactions)
-    blocks = [*contrasts.values(), *requested]
-    sizes = np.array([block.shape[1] for block in blocks])
-    terms = np.hstack(blocks).T / len(rows)
-    found: list[list[Confounding]] = [[] for _ in labels]
-    for pair in itertools.combinations(names, 2):
-        if pair in interactions or pair[::-1] in interactions:
+    contrasts = {name: _contrasts(column) for name, column in zip(names, rows.T, strict=True)}
+    terms = [*names, *map(term_name, interactions)]
+    term_contrasts = list(contrasts.values())
+    for first, second in interactions:
+        term_contrasts.append(_products(contrasts[first], contrasts[second]))
+    term_df = np.array([columns.shape[1] for columns in term_contrasts])
+    term_starts = term_df.cumsum() - term_df
+    model = np.hstack(term_contrasts).T / len(rows)
+
+    by_term: list[list[Confounding]] = [[] for _ in terms]
+    for first, second in itertools.combinations(names, 2):
+        if (first, second) in interactions or (second, first) in interactions:
             continue
-        squares = ((terms @ _products(contrasts[pair[0]], contrasts[pair[1]])) ** 2).sum(axis=1)
-        shares = (np.add.reduceat(squares, sizes.cumsum() - sizes) / sizes).round(9)
-        for term in np.flatnonzero(shares):
-            found[term].append(Confounding(labels[term], pair, float(shares[term])))
-    return tuple(itertools.chain(*found))
+        correlations = model @ _products(contrasts[first], contrasts[second])
+        squares = (correlations**2).sum(axis=1)
+        shares = (np.add.reduceat(squares, term_starts) / term_df).round(9)
+        for index in np.flatnonzero(shares):
+            by_term[index].append(Confounding(terms[index], (first, second), float(shares[index])))
+    return tuple(itertools.chain.from_iterable(by_term))
+
+
+def can_list(rows: np.ndarray) -> bool:
+    """Whether a design is small enough for `find_confounding`."""
+    factors = rows.shape[1]
+    factor_df = rows.max(axis=0).astype(float)
+    interaction_df = (factor_df.sum() ** 2 - factor_df @ factor_df) / 2
+    multiplications = len(rows) * factor_df.sum() * interaction_df
+    return factors < 3 or (factors <= _MAX_FACTORS and multiplications <= _MAX_MULTIPLICATIONS)
+
+
+def describe(confounding: Sequence[Confounding]) -> list[str]:
+    """Return a sentence for each confounded term."""
+    sentences = []
+    for term, group in itertools.groupby(confounding, key=lambda entry: entry.term):
+        entries = list(group)
+        complete = [entry for entry in entries if entry.is_complete]
+        partial = [entry for entry in entries if not entry.is_complete]
+        clauses = []
+        if complete:
+            clauses.append(f"fully confounded with {_names(complete)}")
+        if partial:
+            verb = "with" if complete else "confounded with"
+            is_few = len(partial) <= _MAX_INTERACTIONS_NAMED
+            others = _names(partial) if is_few else f"{len(partial)} interactions"
+            clauses.append(f"partly ({_percentage(partial)}) {verb} {others}")
+        sentences.append(f"{term} is {', and '.join(clauses)}.")
+    return sentences
 
 
 def _contrasts(column: np.ndarray) -> np.ndarray:
-    """A factor's orthogonal contrasts, with mean square 1 even where dummy levels repeat."""
+    """Return a factor's orthogonal contrasts, each with mean square 1 even with dummy levels."""
     indicators = np.eye(column.max() + 1)[column, 1:]
     return np.linalg.qr(indicators - indicators.mean(axis=0))[0] * np.sqrt(len(column))
 
 
 def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return an interaction's contrasts: each contrast of one factor times each of the other."""
     return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
 
 
-def describe(confounding: Sequence[Confounding]) -> list[str]:
-    """A sentence for each confounded term."""
-    sentences = []
-    for term, group in itertools.groupby(confounding, key=lambda entry: entry.term):
-        entries = list(group)
-        full = [entry for entry in entries if entry.full]
-        partial = [entry for entry in entries if not entry.full]
-        parts = [f"fully confounded with {_named(full)}"] if full else []
-        if partial:
-            shares = {entry.share for entry in partial}
-            amount = f"{'up to ' if len(shares) > 1 else ''}{100 * max(shares):.2g}%"
-            which = (
-                _named(partial) if len(partial) <= _MOST_NAMED else f"{len(partial)} interactions"
-            )
-            parts.append(f"partly ({amount}) {'with' if full else 'confounded with'} {which}")
-        sentences.append(f"{term} is {', and '.join(parts)}.")
-    return sentences
+def _names(entries: Sequence[Confounding]) -> str:
+    return some((term_name(entry.other) for entry in entries), _MAX_INTERACTIONS_NAMED - 1)
 
 
-def _named(entries: Sequence[Confounding]) -> str:
-    return some((":".join(entry.other) for entry in entries), _MOST_NAMED - 1)
+def _percentage(entries: Sequence[Confounding]) -> str:
+    shares = {entry.share for entry in entries}
+    largest = f"{100 * max(shares):.2g}%"
+    return f"up to {largest}" if len(shares) > 1 else largest

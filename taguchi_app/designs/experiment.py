@@ -1,10 +1,10 @@
 """The record of an experiment, which every step from the design to the analysis passes on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import InitVar, dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -14,17 +14,11 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, is_number, parse_factors
 from taguchi_app.core.goals import Goal, parse_goal
 from taguchi_app.core.responses import Response
-from taguchi_app.core.schema import Rule
+from taguchi_app.core.schema import NOT_A_KEY, Rule
 from taguchi_app.designs.terms import Pair, parse_interactions, parse_pool, term_name
 
 Count = Annotated[int, Field(ge=1)]
 WrittenConstraint = str | Callable[..., bool]
-
-if TYPE_CHECKING:  # TEMPORARY
-    _T = TypeVar("_T")
-    NotAKey = Annotated[_T, "no key"]
-else:
-    NotAKey = InitVar
 
 
 class DesignKind(StrEnum):
@@ -160,19 +154,12 @@ class Experiment:
     noise: Annotated[tuple[Factor, ...], Rule(_read_outer_factors)] = ()
     signal: Annotated[tuple[Factor, ...], Rule(_read_signal)] = ()
 
-    kind: NotAKey[DesignKind] = DesignKind.ORTHOGONAL_ARRAY
-    responses: NotAKey[tuple[Response, ...]] = ()
-    blocks: NotAKey[tuple[str, ...]] = ()
-    goal_is_stated: NotAKey[bool] = True
-    written_constraints: NotAKey[tuple[WrittenConstraint, ...]] = ()
-    origin: NotAKey[Origin] = Origin()
-
-    if not TYPE_CHECKING:  # TEMPORARY
-
-        def __post_init__(self, *values: object) -> None:
-            keys = {field.name for field in fields(Experiment)}
-            names = [name for name in Experiment.__dataclass_fields__ if name not in keys]
-            self.__dict__.update(zip(names, values, strict=True))
+    kind: Annotated[DesignKind, NOT_A_KEY] = DesignKind.ORTHOGONAL_ARRAY
+    responses: Annotated[tuple[Response, ...], NOT_A_KEY] = ()
+    blocks: Annotated[tuple[str, ...], NOT_A_KEY] = ()
+    goal_is_stated: Annotated[bool, NOT_A_KEY] = True
+    written_constraints: Annotated[tuple[WrittenConstraint, ...], NOT_A_KEY] = ()
+    origin: Annotated[Origin, NOT_A_KEY] = Origin()
 
     @cached_property
     def region(self) -> Region:

@@ -1,4 +1,4 @@
-"""Factors laid out on the columns of an orthogonal array."""
+"""A design: factors assigned to the columns of an orthogonal array."""
 
 import logging
 import math
@@ -21,10 +21,16 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`rows` has a row a run and a column a factor, holding indices into the factor's levels.
+    """An orthogonal array with a factor assigned to some of its columns.
 
-    `columns` gives each factor's column of the array, counted from 1. An index means nothing in a
-    run where its factor is inactive.
+    Attributes:
+        array_name: The array, such as "L18".
+        factors: The factors.
+        columns: Each factor's column of the array, counted from 1.
+        rows: For each run and factor, an index into the factor's levels. It means nothing in a
+            run where the factor is inactive.
+        interactions: The interactions that were kept clear of the factors and of each other.
+        notes: Remarks on the design, for the user.
     """
 
     array_name: str
@@ -36,29 +42,32 @@ class Design:
 
     @property
     def runs(self) -> int:
+        """The number of runs."""
         return len(self.rows)
 
     @cached_property
     def confounding(self) -> tuple[Confounding, ...]:
+        """What is confounded with what. This is not worked out for conditional factors."""
         if any(factor.when for factor in self.factors):
             return ()
         names = [factor.name for factor in self.factors]
         return find_confounding(self.rows, names, self.interactions)
 
     def settings(self) -> list[Settings]:
-        """The active factors' values in each run."""
-        factors = self.factors
-        return [
-            active_settings(
-                factors, {f.name: f.levels[at] for f, at in zip(factors, row, strict=True)}
-            )
-            for row in self.rows.tolist()
-        ]
+        """Return the levels of the active factors in each run."""
+        runs = []
+        for row in self.rows.tolist():
+            levels = {
+                factor.name: factor.levels[index]
+                for factor, index in zip(self.factors, row, strict=True)
+            }
+            runs.append(active_settings(self.factors, levels))
+        return runs
 
 
 @dataclass(frozen=True)
-class _Request:
-    """What is asked of an array. `pairs` are positions in `levels`."""
+class _ArrayRequest:
+    """The arguments of `select`: each factor's number of levels, and interactions by position."""
 
     levels: tuple[int, ...]
     pairs: tuple[tuple[int, int], ...] = ()
@@ -70,12 +79,6 @@ class _Request:
             self.levels, interactions=self.pairs, array=self.array, dummy_levels=self.dummy_levels
         )
 
-    def attempt(self) -> Selection | None:
-        try:
-            return self.select()
-        except ArrayError:
-            return None
-
 
 def build_design(
     factors: Sequence[Factor],
@@ -84,10 +87,17 @@ def build_design(
     interactions: Sequence[str | tuple[str, str]] = (),
     dummy_levels: bool = False,
 ) -> Design:
-    """Lay `factors` out on the smallest strictly orthogonal array, or on the one named `array`."""
+    """Assign factors to the columns of an orthogonal array, without regard to their conditions.
+
+    Args:
+        factors: The factors.
+        array: The array's name. By default, the smallest strictly orthogonal one that fits.
+        interactions: Those to keep clear of the factors and of each other.
+        dummy_levels: Whether a factor may repeat levels to fill a column that has more.
+    """
     names = [factor.name for factor in factors]
     pairs = parse_interactions(interactions, names)
-    request = _Request(
+    request = _ArrayRequest(
         levels=tuple(len(factor.levels) for factor in factors),
         pairs=tuple((names.index(first), names.index(second)) for first, second in pairs),
         array=array,
@@ -96,7 +106,8 @@ def build_design(
     try:
         selection = request.select()
     except ArrayError as error:
-        raise InputError(" ".join([str(error), *_nearest(request)])) from None
+        hint = _nearest_design_hint(request)
+        raise InputError(f"{error} {hint}" if hint else str(error)) from None
     _log.debug("Laid %d factors out on %s", len(names), selection.array.name)
     rows = selection.rows
     rows.setflags(write=False)
@@ -109,31 +120,43 @@ def build_design(
     return Design(selection.array.name, tuple(factors), columns, rows, pairs, notes)
 
 
-def _nearest(request: _Request) -> list[str]:
-    """The least change to a refused request that gives a design."""
-    free = replace(request, array=None)
-    options = [replace(request, dummy_levels=True), free, replace(free, dummy_levels=True)]
+def _nearest_design_hint(request: _ArrayRequest) -> str | None:
+    """Return a sentence on the smallest change that makes a refused request possible."""
+    any_array = replace(request, array=None)
+    alternatives = [
+        replace(request, dummy_levels=True),
+        any_array,
+        replace(any_array, dummy_levels=True),
+    ]
     for pairs in (request.pairs, ()):
-        for most in (max(request.levels, default=2), 5, 3, 2):
-            levels = tuple(min(count, most) for count in request.levels)
-            options.append(replace(free, levels=levels, pairs=pairs))
-    dummies = study_key("dummy_levels", True)
-    for at, option in enumerate(options):
-        if option not in (request, *options[:at]) and (found := option.attempt()):
-            changes = {
-                "leave `array` out": option.array != request.array,
-                f"set {dummies}": option.dummy_levels != request.dummy_levels,
-                "ask for no interactions": option.pairs != request.pairs,
-                f"give no factor over {max(option.levels)} levels": option.levels != request.levels,
-            }
-            cure = " and ".join(change for change, needed in changes.items() if needed)
-            return [f"The nearest design that works is {found.array.name}: {cure}."]
-    return []
+        for max_levels in (max(request.levels, default=2), 5, 3, 2):
+            levels = tuple(min(count, max_levels) for count in request.levels)
+            alternatives.append(replace(any_array, levels=levels, pairs=pairs))
+
+    for position, alternative in enumerate(alternatives):
+        if alternative == request or alternative in alternatives[:position]:
+            continue
+        try:
+            selection = alternative.select()
+        except ArrayError:
+            continue
+        changes = []
+        if alternative.array != request.array:
+            changes.append("leave `array` out")
+        if alternative.dummy_levels != request.dummy_levels:
+            changes.append(f"set {study_key('dummy_levels', True)}")
+        if alternative.pairs != request.pairs:
+            changes.append("ask for no interactions")
+        if alternative.levels != request.levels:
+            changes.append(f"give no factor over {max(alternative.levels)} levels")
+        return f"The nearest design that works is {selection.array.name}: {' and '.join(changes)}."
+    return None
 
 
 def _dummy_notes(factors: Sequence[Factor], selection: Selection) -> Iterator[str]:
-    for at in selection.dummies:
-        factor, counts = factors[at], np.bincount(selection.rows[:, at])
+    for position in selection.dummies:
+        factor = factors[position]
+        counts = np.bincount(selection.rows[:, position])
         repeated = [repr(factor.levels[level]) for level in np.flatnonzero(counts > counts.min())]
         yield (
             f"Dummy levels: {factor.name} is at {', '.join(repeated)} in {counts.max()} runs"
@@ -142,18 +165,20 @@ def _dummy_notes(factors: Sequence[Factor], selection: Selection) -> Iterator[st
         )
 
 
-def _saving_notes(request: _Request, selection: Selection) -> Iterator[str]:
+def _saving_notes(request: _ArrayRequest, selection: Selection) -> Iterator[str]:
     if request.array is None and not request.dummy_levels:
         smaller = replace(request, dummy_levels=True).select()
-        if saved := selection.runs - smaller.runs:
+        saved = selection.runs - smaller.runs
+        if saved:
             yield (
                 f"Dummy levels would save {saved} of the {selection.runs} runs, in "
                 f"{smaller.array.name}. Set {study_key('dummy_levels', True)} to allow them."
             )
 
 
-def _shape_notes(request: _Request, rows: np.ndarray) -> Iterator[str]:
-    levels, distinct = request.levels, len(np.unique(rows, axis=0))
+def _shape_notes(request: _ArrayRequest, rows: np.ndarray) -> Iterator[str]:
+    levels = request.levels
+    distinct = len(np.unique(rows, axis=0))
     if len(levels) > 1 and distinct == math.prod(levels):
         yield "The design is a full factorial: it holds every combination of levels."
     if distinct < len(rows):

@@ -1,4 +1,4 @@
-"""The levels of a follow-up experiment: further out where the best lay at an edge, or closer."""
+"""The levels of a follow-up experiment: beyond the best level if it is at an edge, else closer."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,9 +12,14 @@ _LARGEST = 1e50
 
 
 def moved_outwards(factor: Factor, upwards: bool, limits: Limits | None) -> list[float]:
-    """As many levels as before: the last two on that side, and new ones beyond them.
+    """Return as many levels as before: the last two on one side, and new ones beyond them.
 
-    The new ones continue the spacing, or halve the distance to a limit that they would pass.
+    The new levels continue the spacing. If that would pass a limit, each halves the distance to it.
+
+    Args:
+        factor: A factor for which `can_move` holds.
+        upwards: Whether to move beyond the highest level, and not the lowest.
+        limits: The lowest and highest allowed values, or None to guess them.
     """
     levels = _ascending(factor)
     edge, neighbour = (levels[-1], levels[-2]) if upwards else (levels[0], levels[1])
@@ -23,37 +28,40 @@ def moved_outwards(factor: Factor, upwards: bool, limits: Limits | None) -> list
         beyond = [edge * (edge / neighbour) ** step for step in steps]
     else:
         beyond = [edge + (edge - neighbour) * step for step in steps]
-    low, high = limits or _likely_limits(levels)
+    low, high = limits or _guess_limits(levels)
     if not low < beyond[-1] < high:
         limit = high if upwards else low
         beyond = [limit + (edge - limit) / 2**step for step in steps]
-    beyond = [value for value in _tidy(factor, beyond, edge) if low <= value <= high]
-    if not limits:  # a guessed limit, such as 0, is itself seldom a sensible level
+    beyond = [value for value in _rounded(factor, beyond, edge) if low <= value <= high]
+    if not limits:  # a guessed limit, such as 0, is seldom a sensible level itself
         beyond = [value for value in beyond if value not in (low, high)]
     if set(beyond) <= {edge}:
-        return narrowed(factor, edge)  # there is no room beyond it
+        return narrowed(factor, edge)  # there is no room beyond the edge
     return _filled([edge, *beyond], levels, edge)
 
 
 def narrowed(factor: Factor, centre: float) -> list[float]:
-    """As many levels as before, half as far apart, around the level `centre`."""
+    """Return as many levels as before, half as far apart, around the level `centre`."""
     levels = _ascending(factor)
     count = len(levels)
+    # Positions count the old levels from 0, and a half lies between two of them.
     width = (count - 1) / 2
-    start = min(max(levels.index(centre) - count // 2 / 2, 0), count - 1 - width)
+    centred_start = levels.index(centre) - (count // 2) / 2
+    start = min(max(centred_start, 0), count - 1 - width)
     values = []
-    for place in (start + step / 2 for step in range(count)):
-        below, above = levels[math.floor(place)], levels[math.ceil(place)]
+    for step in range(count):
+        position = start + step / 2
+        below, above = levels[math.floor(position)], levels[math.ceil(position)]
         if below == above:
             values.append(below)
         else:
             middle = math.sqrt(below * above) if _is_geometric(factor) else (below + above) / 2
-            values += _tidy(factor, [middle], below)
+            values += _rounded(factor, [middle], below)
     return _filled([centre, *values], levels, centre)
 
 
 def can_move(factor: Factor) -> bool:
-    """Whether its levels are numbers, and of a size that can be continued without overflow."""
+    """Whether a factor's levels are numbers whose spacing can be continued without overflow."""
     return all(
         is_number(level) and (level == 0 or 1 / _LARGEST < abs(level) < _LARGEST)
         for level in factor.levels
@@ -75,8 +83,8 @@ def _is_geometric(factor: Factor) -> bool:
     return bool(by_ratio.std() / by_ratio.mean() < by_difference.std() / by_difference.mean())
 
 
-def _likely_limits(levels: Sequence[float]) -> Limits:
-    """Nothing says what a user's program allows, so signs stay, and fractions stay below 1."""
+def _guess_limits(levels: Sequence[float]) -> Limits:
+    """Guess what a user's program allows: levels keep their sign, and fractions stay below 1."""
     low = 0 if levels[0] >= 0 else -math.inf
     if levels[-1] <= 0:
         return low, 0
@@ -84,29 +92,43 @@ def _likely_limits(levels: Sequence[float]) -> Limits:
     return low, 1 if is_fraction else math.inf
 
 
-def _tidy(factor: Factor, values: Iterable[float], previous: float) -> list[float]:
-    """On the factor's own steps, or else with two digits of the distance from the level before."""
+def _rounded(factor: Factor, values: Iterable[float], previous: float) -> list[float]:
+    """Round new levels to the factor's step, or else to a readable number of digits.
+
+    `previous` is the level before the first of the `values`.
+    """
     stride = factor.range.stride if factor.range else 0
     origin = factor.range.low if factor.range else 0
     is_whole = all(isinstance(level, int) for level in factor.levels)
-    tidied = []
+    if is_whole and not stride:
+        stride = 1
+    rounded = []
     for value in values:
-        if is_whole:
-            level = origin + round((value - origin) / (stride or 1)) * (stride or 1)
-        elif stride:
-            level = float(
-                as_written(origin) + round((value - origin) / stride) * as_written(stride)
-            )
+        if not stride:
+            level = _with_two_digits(value, previous)
+        elif is_whole:
+            level = origin + round((value - origin) / stride) * stride
         else:
-            scale = min(abs(value - previous), abs(value) or math.inf) or 1.0
-            level = round(value, 1 - math.floor(math.log10(scale))) + 0.0
-        tidied.append(level)
+            steps = round((value - origin) / stride)
+            level = float(as_written(origin) + steps * as_written(stride))
+        rounded.append(level)
         previous = value
-    return tidied
+    return rounded
+
+
+def _with_two_digits(value: float, previous: float) -> float:
+    """Keep two significant digits of the value or of its distance from `previous`, if smaller."""
+    scale = abs(value - previous)
+    if value != 0:
+        scale = min(scale, abs(value))
+    if scale == 0:
+        scale = 1.0
+    return round(value, 1 - math.floor(math.log10(scale))) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def _filled(wanted: Sequence[float], old: Sequence[float], centre: float) -> list[float]:
-    """The array needs as many levels as before, so the nearest old ones make up the number."""
-    place = old.index(centre)
-    nearest = sorted(old, key=lambda level: abs(old.index(level) - place))
-    return sorted(list(dict.fromkeys([*wanted, *nearest]))[: len(old)])
+    """Make up the number of levels that the array needs, with the old ones nearest `centre`."""
+    position = old.index(centre)
+    nearest = sorted(old, key=lambda level: abs(old.index(level) - position))
+    distinct = list(dict.fromkeys([*wanted, *nearest]))
+    return sorted(distinct[: len(old)])

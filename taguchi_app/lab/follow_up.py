@@ -8,14 +8,15 @@ from taguchi_app.analysis.combined import CombinedAnalysis
 from taguchi_app.analysis.records import Confirmation, Interval
 from taguchi_app.analysis.result import Analysis, decisive_check, goal_of, settings_at
 from taguchi_app.analysis.surface.result import surfaces_of
+from taguchi_app.core import wording
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.files import plain
 from taguchi_app.core.front_end import option
 from taguchi_app.lab.options import typed_number, typed_numbers, typed_settings
-from taguchi_app.reporting import analysis_tables, formats, regression_tables
 from taguchi_app.reporting.document import Block, Paragraph, Section, Table
-from taguchi_app.reporting.prediction import verdict_sentence
+from taguchi_app.reporting.prediction import confirmation_table, prediction_table, verdict_sentence
+from taguchi_app.reporting.regression import equation_prediction_table
 from taguchi_app.tables.cells import folded
 
 
@@ -62,7 +63,7 @@ class FollowUp:
                     )
                 blocks.append(table)
         if blocks:
-            blocks.insert(0, Paragraph(f"At {formats.settings(self.settings)}:"))
+            blocks.insert(0, Paragraph(f"At {wording.settings(self.settings)}:"))
         title = "Confirmation" if self.confirmations else "Prediction at the requested levels"
         return Section(title, blocks)
 
@@ -102,12 +103,12 @@ class FollowUp:
         analysis = self.analyses[name]
         tables = []
         if name in self.predictions:
-            tables.append(analysis_tables.prediction_table(analysis, self.predictions[name]))
+            tables.append(prediction_table(analysis, self.predictions[name]))
             if analysis.regression:
                 prediction = analysis.regression.predict(self.settings)
-                tables.append(regression_tables.prediction_table(analysis.regression, prediction))
+                tables.append(equation_prediction_table(analysis.regression, prediction))
         if name in self.confirmations:
-            tables.append(analysis_tables.confirmation_table(analysis, self.confirmations[name]))
+            tables.append(confirmation_table(analysis, self.confirmations[name]))
         return tables
 
 

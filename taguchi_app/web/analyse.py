@@ -1,6 +1,7 @@
-"""The Analyse screen: from cells to the library's report on them."""
+"""The Analyse screen: from pasted or uploaded cells to the report on them."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from taguchi_app.core.errors import InputError
@@ -23,19 +24,31 @@ from taguchi_app.web.choices import (
     goal_options,
     responses_of,
 )
-from taguchi_app.web.form import Form, given
+from taguchi_app.web.form import Form, given, merged_options
 from taguchi_app.web.next_runs import NextRuns, next_runs
 from taguchi_app.web.sheet import ShownSheet, read, read_as_clicked
 from taguchi_app.web.uploads import DataFile
 
 DECIMAL_MARKS = {"": "Find it out", "point": "Point, as in 2.5", "comma": "Comma, as in 2,5"}
-# The runs are on the screen already, as they were pasted.
-_LAST = (DESIGN_TITLE, METHODS_TITLE)
+# These sections go last, since the runs are on the screen already.
+_LAST_SECTIONS = (DESIGN_TITLE, METHODS_TITLE)
 
 
 @dataclass
 class AnalyseScreen:
-    """Filled in as far as the input allows."""
+    """What the Analyse screen shows. It is filled in as far as the input allows.
+
+    Attributes:
+        goal: The goal that is chosen in the menu.
+        data: The data.
+        sheet_names: The sheets of a workbook.
+        sheet: How the table was read.
+        responses: The columns of each response that could be combined.
+        model: The choices for the model, once the factors are known.
+        finished: The analysis.
+        command: The shell command that repeats it.
+        next_runs: The suggested runs, if any were asked for.
+    """
 
     goal: type[Goal] | None
     data: DataFile | None
@@ -49,21 +62,24 @@ class AnalyseScreen:
 
     @property
     def lacks_goal(self) -> bool:
-        """Whether the answer rests on a goal that nobody stated, which may well reverse it."""
+        """Whether the goal was only guessed. The opposite goal would reverse the answer."""
         assert self.finished
         return not self.finished.outcome.analysed.goal_is_stated
 
     def report(self) -> Report:
+        """Return the report to download."""
         assert self.finished and self.data
-        result, extra = self.finished.outcome.result, [self.finished.follow_up.section()]
-        return analysis_report(result, self.data.name, self.command, extra)
+        extra = [self.finished.follow_up.section()]
+        return analysis_report(self.finished.outcome.result, self.data.name, self.command, extra)
 
     def sections(self) -> list[Section]:
-        """The report's, with what was asked for next to the answer. The command is shown apart."""
+        """Return the report's sections, with those that the user asked for after the answer."""
         assert self.finished
         outcome = self.finished.outcome
         first, *others = analysis_report(outcome.result).sections
-        others.sort(key=lambda part: (part.title != REGRESSION_TITLE, part.title in _LAST))
+        others.sort(
+            key=lambda section: (section.title != REGRESSION_TITLE, section.title in _LAST_SECTIONS)
+        )
         return [
             replace(first, blocks=answer(outcome.result, outcome.goal_choice.origin)),
             self.finished.follow_up.section(),
@@ -72,39 +88,47 @@ class AnalyseScreen:
 
 
 def analyse(form: Form, data: DataFile | None) -> AnalyseScreen:
+    """Build the screen from its fields and its data. Errors are recorded in the form."""
     screen = AnalyseScreen(GOALS.get(form.text("goal")), data)
-    aims = goal_options(form)
+    goal_keys = goal_options(form)
     if data is None:
         return screen
-    sheet = screen.sheet = _read(form, screen, data, aims)
-    if error := sheet.reading.error:
-        form.refuse("sheet_table" if sheet.reading.columns or sheet.answers else "data", error)
+    sheet = _read(form, screen, data, goal_keys)
+    screen.sheet = sheet
+    if sheet.reading.error:
+        has_table = sheet.reading.columns or sheet.answers
+        form.refuse("sheet_table" if has_table else "data", sheet.reading.error)
     if sheet.parsed:
         screen.model = ModelChoices(form, sheet.parsed.factors, sheet.plan)
-        options = {"combine" if "combine" in sheet.options else "goal": sheet.options}
-        options |= screen.model.options()
+        first_field = "combine" if "combine" in sheet.options else "goal"
+        by_field = {first_field: sheet.options, **screen.model.options()}
         if not form.errors:
-            screen.finished = form.attempt(lambda all_: _analysis(data, all_), options)
-            every = {name: value for own in options.values() for name, value in own.items()}
-            screen.command = command(data.name, every)
-    if screen.finished and (count := form.number("count")) is not None:
+            screen.finished = form.attempt(partial(_analysis, data), by_field)
+            screen.command = command(data.name, merged_options(by_field.values()))
+    count = form.number("count") if screen.finished else None
+    if screen.finished and count is not None:
         with form.beside("count"):
-            outcome, between = screen.finished.outcome, form.ticked("between")
-            screen.next_runs = next_runs(outcome, data, sheet, count, between)
+            outcome = screen.finished.outcome
+            screen.next_runs = next_runs(outcome, data, sheet, count, form.ticked("between"))
     form.errors = {name: data.named(message) for name, message in form.errors.items()}
     return screen
 
 
-def _read(form: Form, screen: AnalyseScreen, data: DataFile, aims: dict[str, Any]) -> ShownSheet:
+def _read(
+    form: Form, screen: AnalyseScreen, data: DataFile, goal_keys: dict[str, Any]
+) -> ShownSheet:
+    """Read the table, and fill in the screen's `sheet_names` and `responses`."""
     try:
         screen.sheet_names = read_sheet_names(data.path)
     except InputError:
-        screen.sheet_names = []  # the reader says why
-    options = aims | given(
-        sheet=form.text("sheet") in screen.sheet_names and form.text("sheet"),
-        decimal=form.text("decimal") in DECIMAL_MARKS and form.text("decimal"),
-        encoding=bool(form.text("file_name")) and not screen.sheet_names and form.text("encoding"),
+        screen.sheet_names = []  # reading the table gives the same error
+    options = goal_keys | given(
+        sheet=form.choice("sheet", screen.sheet_names),
+        decimal=form.choice("decimal", DECIMAL_MARKS),
     )
+    # Pasted cells and workbooks have no code page.
+    if form.text("file_name") and not screen.sheet_names:
+        options |= given(encoding=form.text("encoding"))
     sheet = read_as_clicked(data.path, form, options)
     screen.responses = responses_of(sheet)
     if form.ticked("combine") and len(screen.responses) > 1:
@@ -114,7 +138,9 @@ def _read(form: Form, screen: AnalyseScreen, data: DataFile, aims: dict[str, Any
 
 
 def _analysis(data: DataFile, options: dict[str, Any]) -> FinishedAnalysis:
-    predict, confirm = options.pop("predict", ()), options.pop("confirm", ())
+    """Run the analysis, with the user's name for the file in its warnings."""
+    predict = options.pop("predict", ())
+    confirm = options.pop("confirm", ())
     finished = run_analysis(data.path, Request(**options), None, "", predict, confirm)
     outcome = finished.outcome
     warnings = tuple(map(data.named, outcome.result.warnings))

@@ -1,4 +1,7 @@
-"""The page's addresses. A screen is an empty frame, and a fragment of HTML for what it posts."""
+"""The routes of the browser page.
+
+Each screen is an empty frame. Its script posts all the fields, and gets back the HTML to show.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +12,7 @@ from flask import Flask, Response, abort, request, url_for
 from werkzeug.exceptions import HTTPException
 
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.style import render
+from taguchi_app.reporting.drawing import draw_picture
 from taguchi_app.tables.cells import MAX_BYTES
 from taguchi_app.web import examples
 from taguchi_app.web.analyse import AnalyseScreen, analyse
@@ -22,14 +25,21 @@ from taguchi_app.web.uploads import TOO_LARGE, Uploads
 from taguchi_app.web.watch import DEEPEST, report_of, watch
 
 SCREENS = ("plan", "analyse", "watch")
-# The server's own limit, well above the reader's so that it is the page which says what is wrong.
-MOST_REQUEST_BYTES = 2 * MAX_BYTES
+# The server's limit is well above the application's, so that the page can explain the refusal.
+MAX_REQUEST_BYTES = 2 * MAX_BYTES
 
-_FAULT = "Something went wrong in taguchi-app. The window that started it has the details."
+_INTERNAL_ERROR = "Something went wrong in taguchi-app. The window that started it has the details."
 
 
 def create_app(folder: Path, scratch: Path, token: str, port: int) -> Flask:
-    """`folder` holds the studies to show, and `scratch` takes the uploads."""
+    """Return the Flask application.
+
+    Args:
+        folder: The folder whose studies the Watch screen shows.
+        scratch: A temporary folder for uploads.
+        token: The secret that every request must have.
+        port: The port that it is served on.
+    """
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES
     guard(app, token, port)
@@ -41,11 +51,11 @@ def create_app(folder: Path, scratch: Path, token: str, port: int) -> Flask:
 
 
 def warm_up(scratch: Path) -> None:
-    """Analyse the example and draw from it, so that the first real data waits for no import."""
+    """Analyse and plot the example, so that the first real request does not wait for imports."""
     form = Form(examples.ANALYSE)
     with Uploads(scratch).opened(form) as data:
         figures = analyse(form, data).report().blocks(Figure)
-        render(next(figures))
+        draw_picture(next(figures))
     compile_templates()
 
 
@@ -60,20 +70,23 @@ def _add_frame(app: Flask) -> None:
         return Response(rendered("report.css"), mimetype="text/css")
 
     @app.errorhandler(HTTPException)
-    def refusal(error: HTTPException) -> Response:
-        text = {413: TOO_LARGE, 500: _FAULT}.get(error.code or 0, error.description)
+    def error_response(error: HTTPException) -> Response:
+        text = {413: TOO_LARGE, 500: _INTERNAL_ERROR}.get(error.code or 0, error.description)
         return Response(text, error.code, mimetype="text/plain")
 
 
 def _add_plan(app: Flask) -> None:
     @app.post("/plan", endpoint="plan")
     def show() -> bytes:
-        form = _posted()
+        form = _posted_form()
         return rendered("plan.html", form=form, screen=plan(form), example=examples.PLAN)
 
     def finished() -> PlanScreen:
-        screen = plan(form := _posted())
-        return screen if screen.sheet and not form.errors else _unfinished(form)
+        form = _posted_form()
+        screen = plan(form)
+        if screen.sheet is None or form.errors:
+            _refuse_download(form)
+        return screen
 
     @app.post("/plan/runs.xlsx")
     def worksheet() -> Response:
@@ -91,10 +104,11 @@ def _add_analyse(app: Flask, uploads: Uploads, plots: Plots) -> None:
 
     @app.post("/analyse", endpoint="analyse")
     def show() -> bytes:
-        with uploads.opened(form := _posted()) as data:
+        form = _posted_form()
+        with uploads.opened(form) as data:
             screen = analyse(form, data)
         sections = screen.sections() if screen.finished else []
-        key = plots.offer(screen, sections) if sections else ""
+        key = plots.register(screen, sections) if sections else ""
         return rendered(
             "analyse.html",
             form=form,
@@ -106,13 +120,19 @@ def _add_analyse(app: Flask, uploads: Uploads, plots: Plots) -> None:
 
     @app.get("/analyse/plots/<key>/<name>.svg")
     def plot(key: str, name: str) -> Response:
-        return sandboxed(Response(plots.svg(key, name) or abort(404), mimetype="image/svg+xml"))
+        svg = plots.svg(key, name)
+        if svg is None:
+            abort(404)
+        return sandboxed(Response(svg, mimetype="image/svg+xml"))
 
     @contextmanager
     def finished() -> Iterator[AnalyseScreen]:
-        with uploads.opened(form := _posted()) as data:
+        form = _posted_form()
+        with uploads.opened(form) as data:
             screen = analyse(form, data)
-            yield screen if screen.finished else _unfinished(form)
+            if screen.finished is None:
+                _refuse_download(form)
+            yield screen
 
     @app.post("/analyse/report.html")
     def report() -> Response:
@@ -122,7 +142,9 @@ def _add_analyse(app: Flask, uploads: Uploads, plots: Plots) -> None:
     @app.post("/analyse/next-runs.xlsx")
     def next_worksheet() -> Response:
         with finished() as screen:
-            return _download((screen.next_runs or _unfinished(Form({}))).workbook)
+            if screen.next_runs is None:
+                _refuse_download(Form({}))
+            return _download(screen.next_runs.workbook)
 
     @app.post("/analyse/results.zip")
     def results() -> Response:
@@ -143,19 +165,20 @@ def _add_watch(app: Flask, folder: Path) -> None:
         return sandboxed(Response(path.read_bytes(), mimetype="text/html"))
 
 
-def _posted() -> Form:
+def _posted_form() -> Form:
     fields = request.get_json(force=True)
     if not isinstance(fields, dict) or not all(isinstance(text, str) for text in fields.values()):
         abort(400, "Send the text of each field, by its name.")
-    return Form({_whole(name): _whole(text) for name, text in fields.items()})
+    return Form({_valid_unicode(name): _valid_unicode(text) for name, text in fields.items()})
 
 
-def _whole(text: str) -> str:
-    """A browser's text may end in half a character, which no file can hold."""
+def _valid_unicode(text: str) -> str:
+    """Replace any lone surrogate, which a browser can send but a file cannot hold."""
     return text.encode("utf-8", "replace").decode()
 
 
-def _unfinished(form: Form) -> NoReturn:
+def _refuse_download(form: Form) -> NoReturn:
+    """Refuse a download with the form's first error."""
     abort(422, next(iter(form.errors.values()), "There is nothing to download yet."))
 
 

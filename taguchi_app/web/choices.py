@@ -1,11 +1,11 @@
-"""The options of an analysis, read from the Analyse screen's fields. Each goes by its field."""
+"""Turning the fields of the Analyse screen into the options of an analysis."""
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from taguchi_app.core import wording
 from taguchi_app.core.errors import InputError
@@ -13,11 +13,11 @@ from taguchi_app.core.factors import Factor, is_number
 from taguchi_app.core.front_end import own_command
 from taguchi_app.core.goals import GOALS
 from taguchi_app.designs.experiment import Experiment
-from taguchi_app.designs.terms import AUTO
-from taguchi_app.lab.headings import response_name, stem
+from taguchi_app.designs.terms import AUTO, term_name
+from taguchi_app.lab.headings import stem
 from taguchi_app.lab.options import typed_reference
 from taguchi_app.web.form import Form, given, required_number, typed_list
-from taguchi_app.web.plan import MOST_PAIRED_FACTORS
+from taguchi_app.web.plan import MAX_PAIRED_FACTORS
 from taguchi_app.web.sheet import ShownSheet
 
 FITS = {
@@ -31,8 +31,15 @@ FITS = {
 METHODS = {"grey": "Grey relational grade", "desirability": "Desirability"}
 
 
+class TermBox(NamedTuple):
+    """The checkbox for a term of the model. It starts out ticked if the plan has the term."""
+
+    label: str
+    is_planned: bool
+
+
 def goal_options(form: Form) -> dict[str, Any]:
-    """Only the fields that the chosen goal shows."""
+    """Return the goal, and the options from those fields that are shown for it."""
     goal = GOALS.get(form.text("goal"))
     if goal is None:
         return {}
@@ -40,123 +47,148 @@ def goal_options(form: Form) -> dict[str, Any]:
     if goal.needs_signal:
         with form.beside("signal_values"):
             values = typed_list(form.text("signal_values"))
-            options |= given(signal=list(map(required_number, values)) or None)
-        if reference := form.text("reference"):
-            with form.beside("reference"):
-                options["reference"] = typed_reference(reference)
+            if values:
+                options["signal"] = [required_number(value) for value in values]
+        with form.beside("reference"):
+            if form.text("reference"):
+                options["reference"] = typed_reference(form.text("reference"))
     return options
 
 
 def responses_of(sheet: ShownSheet) -> dict[str, list[str]]:
-    """Numbered columns are repeats of one response, unless there are no others."""
+    """Group the columns of readings into the responses that could be combined.
+
+    Columns that are numbered alike are one response. If they all are, each is its own.
+    """
     columns = sheet.named("response")
     families: dict[str, list[str]] = {}
     for column in columns:
         families.setdefault(stem(column) or column, []).append(column)
     if len(families) < 2:
         return {column: [column] for column in columns}
-    return {name if len(own) > 1 else response_name(own): own for name, own in families.items()}
+    return {name if len(members) > 1 else members[0]: members for name, members in families.items()}
 
 
 def combine_options(form: Form, responses: Mapping[str, list[str]]) -> dict[str, Any]:
-    method = form.text("method") if form.text("method") in METHODS else "grey"
+    """Return the options `combine` and `method` for these responses."""
+    method = form.choice("method", METHODS, "grey")
+    numeric_keys = ("weight", "low", "high") if method == "desirability" else ("weight",)
     combine = {}
     for name, columns in responses.items():
-        settings: dict[str, Any] = {"columns": columns}
-        if goal := GOALS.get(form.text(f"combine:goal:{name}")):
-            settings |= given(goal=goal.name, target=form.target(f"combine:target:{name}", goal))
-        keys = ("weight", "low", "high") if method == "desirability" else ("weight",)
-        combine[name] = settings | given(**{k: form.number(f"combine:{k}:{name}") for k in keys})
+        keys: dict[str, Any] = {"columns": columns}
+        goal = GOALS.get(form.text(f"combine:goal:{name}"))
+        if goal:
+            keys |= given(goal=goal.name, target=form.target(f"combine:target:{name}", goal))
+        numbers = {key: form.number(f"combine:{key}:{name}") for key in numeric_keys}
+        combine[name] = keys | given(**numbers)
     return {"combine": combine, "method": method}
 
 
 @dataclass
 class ModelChoices:
-    """What can be asked of an experiment with these factors, and what the form asks."""
+    """The fields that depend on the factors: which are offered, and what is chosen in them.
+
+    A group of fields, such as "pool" or "baseline", has names of the form "GROUP:TERM".
+    """
 
     form: Form
     factors: Sequence[Factor]
     plan: Experiment | None
 
     @cached_property
-    def pairs(self) -> dict[str, tuple[str, bool]]:
-        """For each interaction, its label and whether the worksheet's plan has it."""
+    def pairs(self) -> dict[str, TermBox]:
+        """The checkbox of each interaction, by its term."""
         names = [factor.name for factor in self.factors]
+        if len(names) > MAX_PAIRED_FACTORS:
+            return {}
         planned = self.plan.interactions if self.plan else ()
-        offered = itertools.combinations(names, 2) if len(names) <= MOST_PAIRED_FACTORS else ()
-        return {
-            f"{a}:{b}": (
-                f"{a} × {b}",
-                (a, b) in planned or (b, a) in planned,
-            )
-            for a, b in offered
-        }
+        boxes = {}
+        for first, second in itertools.combinations(names, 2):
+            is_planned = (first, second) in planned or (second, first) in planned
+            boxes[term_name((first, second))] = TermBox(f"{first} × {second}", is_planned)
+        return boxes
 
     @cached_property
-    def poolable(self) -> dict[str, tuple[str, bool]]:
-        labels = {AUTO: "The smallest effects"} | {one.name: one.name for one in self.factors}
-        labels |= {term: self.pairs[term][0] for term in self.ticked("interactions", self.pairs)}
-        return {
-            term: (label, term in (self.plan.pool if self.plan else ()))
-            for term, label in labels.items()
-        }
+    def poolable(self) -> dict[str, TermBox]:
+        """The checkbox of each term that can be pooled, by that term."""
+        labels = {AUTO: "The smallest effects"}
+        labels |= {factor.name: factor.name for factor in self.factors}
+        labels |= {term: self.pairs[term].label for term in self.ticked("interactions", self.pairs)}
+        planned = self.plan.pool if self.plan else ()
+        return {term: TermBox(label, term in planned) for term, label in labels.items()}
 
     @property
     def fit(self) -> str:
-        return self.form.text("fit") if self.form.text("fit") in FITS else ""
+        """The chosen regression model, or "" for none."""
+        return self.form.choice("fit", FITS)
 
     @property
     def numeric(self) -> list[str]:
+        """The factors whose levels are all numbers."""
         return [factor.name for factor in self.factors if all(map(is_number, factor.levels))]
 
     @property
     def categorical(self) -> list[str]:
+        """The numeric factors that the user marked as categories."""
         return [name for name in self.numeric if self.form.ticked(f"categorical:{name}")]
 
     def is_continuous(self, factor: Factor) -> bool:
-        """Whether it may be set between its levels."""
-        return bool(self.fit) and factor.name in {*self.numeric} - {*self.categorical}
+        """Whether a factor may be set between its levels."""
+        name = factor.name
+        return bool(self.fit) and name in self.numeric and name not in self.categorical
 
-    def ticked(self, group: str, terms: Mapping[str, tuple[str, bool]]) -> list[str]:
-        return [term for term, (_, on) in terms.items() if self.form.ticked(f"{group}:{term}", on)]
+    def ticked(self, group: str, boxes: Mapping[str, TermBox]) -> list[str]:
+        """Return the terms that are ticked in a group."""
+        return [
+            term
+            for term, box in boxes.items()
+            if self.form.ticked(f"{group}:{term}", box.is_planned)
+        ]
 
     def settings(self, group: str) -> list[str]:
-        """As in "speed=800", for each factor whose level is chosen."""
-        found = []
+        """Return a text such as "speed=800" for each factor that has a level in this group."""
+        assignments = []
         for factor in self.factors:
-            text = self.form.text(name := f"{group}:{factor.name}")
+            field = f"{group}:{factor.name}"
             if self.is_continuous(factor):
-                if (number := self.form.number(name)) is not None:
-                    found.append(f"{factor.name}={wording.level(number)}")
-            elif text in map(wording.level, factor.levels):
-                found.append(f"{factor.name}={text}")
-        return found
+                number = self.form.number(field)
+                if number is not None:
+                    assignments.append(f"{factor.name}={wording.level(number)}")
+            elif self.form.text(field) in map(wording.level, factor.levels):
+                assignments.append(f"{factor.name}={self.form.text(field)}")
+        return assignments
 
     def options(self) -> dict[str, dict[str, Any]]:
-        form, today = self.form, self.settings("baseline")
+        """Return the options that each field gives, as `Form.attempt` takes them."""
+        form = self.form
+        baseline = self.settings("baseline")
+        has_baseline = len(baseline) == len(self.factors)
         fit = form.text("terms") if self.fit == "terms" else self.fit
         return {
             "confidence": given(confidence=form.number("confidence")),
             "ln_s": given(ln_s=form.ticked("ln_s")),
-            "interactions": self._terms("interactions", self.pairs),
-            "pool": self._terms("pool", self.poolable),
-            "fit": given(fit=fit, categorical=self.categorical or None) if fit else {},
-            "baseline": {"baseline": ",".join(today)} if len(today) == len(self.factors) else {},
-            "predict": given(predict=self.settings("predict") or None),
-            "confirm": given(confirm=self._confirmations() or None),
+            "interactions": self._term_option("interactions", self.pairs),
+            "pool": self._term_option("pool", self.poolable),
+            "fit": given(fit=fit, categorical=self.categorical) if fit else {},
+            "baseline": {"baseline": ",".join(baseline)} if has_baseline else {},
+            "predict": given(predict=self.settings("predict")),
+            "confirm": given(confirm=self._confirmations()),
         }
 
-    def _terms(self, group: str, terms: Mapping[str, tuple[str, bool]]) -> dict[str, Any]:
-        """Nothing where the ticks are the plan's, which the library applies by itself."""
-        ticked = self.ticked(group, terms)
-        return {} if ticked == [term for term, (_, on) in terms.items() if on] else {group: ticked}
+    def _term_option(self, group: str, boxes: Mapping[str, TermBox]) -> dict[str, Any]:
+        """Return the ticked terms, unless they are the plan's, which the library applies itself."""
+        ticked = self.ticked(group, boxes)
+        planned = [term for term, box in boxes.items() if box.is_planned]
+        return {} if ticked == planned else {group: ticked}
 
     def _confirmations(self) -> list[str]:
+        """Return the confirmation runs, one for each line, in the command line's form."""
         runs = []
         with self.form.beside("confirm"):
             for line in filter(str.strip, self.form.text("confirm").splitlines()):
                 name, equals, readings = line.rpartition("=")
-                if re.fullmatch(r"-?\d+,\d+", readings := readings.strip()):
+                readings = readings.strip()
+                if re.fullmatch(r"-?\d+,\d+", readings):
                     raise InputError(
                         f"{readings} could be one reading or two. Write one with a point, or put "
                         "a space after the comma between two."
@@ -167,17 +199,18 @@ class ModelChoices:
 
 
 def command(file: str, options: Mapping[str, Any]) -> str:
-    """The `analyze` command that does the same."""
+    """Return the `analyze` command that has these options."""
     single = dict(options)
     repeated = [f"--confirm={run}" for run in single.pop("confirm", ())]
-    for name, settings in single.pop("combine", {}).items():
-        repeated.append(f"--combine={','.join(_response_words(name, settings))}")
+    for name, keys in single.pop("combine", {}).items():
+        repeated.append(f"--combine={_combine_argument(name, keys)}")
     path = f"./{file}" if file.startswith("-") else file
     return own_command(["analyze", path, *repeated], single | {"out": "results"})
 
 
-def _response_words(name: str, settings: Mapping[str, Any]) -> Iterable[str]:
-    yield from settings["columns"]
-    yield from (f"{key}={value}" for key, value in settings.items() if key != "columns")
-    if settings["columns"] != [name] and "," not in name:
-        yield f"name={name}"
+def _combine_argument(name: str, keys: Mapping[str, Any]) -> str:
+    parts = list(keys["columns"])
+    parts += [f"{key}={value}" for key, value in keys.items() if key != "columns"]
+    if keys["columns"] != [name] and "," not in name:
+        parts.append(f"name={name}")
+    return ",".join(parts)

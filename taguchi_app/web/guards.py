@@ -1,4 +1,4 @@
-"""Who may ask the server anything, and what a browser may do with the answer."""
+"""Access control and security headers: who may make requests, and what a response may do."""
 
 import secrets
 
@@ -6,12 +6,12 @@ from flask import Flask, Response, abort, request
 
 LOOPBACK = "127.0.0.1"
 
-_OWN_PAGES = (
+_PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-# A sandboxed document runs no script and sends no referrer, so it cannot pass on its own address.
-_SANDBOX = (
+# A sandboxed document runs no script and sends no referrer, so it cannot leak the token in its URL.
+_SANDBOX_POLICY = (
     "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; "
     "form-action 'none'; frame-ancestors 'none'"
 )
@@ -24,15 +24,15 @@ _HEADERS = {
 
 
 def guard(app: Flask, token: str, port: int) -> None:
-    """Refuse every request without the token, and put it into every address that `app` builds.
+    """Refuse every request that lacks the token, and add it to every URL that `app` builds.
 
-    It is no cookie, because a browser shows a host's cookies to the servers on all its ports.
+    The token is not kept in a cookie, because a browser sends a host's cookies to all its ports.
     """
-    # A browser leaves the port out where it is HTTP's own.
+    # A browser omits port 80, the default for HTTP.
     hosts = {f"{name}:{port}".removesuffix(":80") for name in (LOOPBACK, "localhost")}
 
     @app.before_request
-    def admit() -> None:
+    def check_request() -> None:
         host = request.headers.get("Host", "").lower()
         if host not in hosts:
             abort(403, f"This page answers only at {LOOPBACK}:{port}.")
@@ -46,13 +46,13 @@ def guard(app: Flask, token: str, port: int) -> None:
         values["token"] = token
 
     @app.after_request
-    def restrict(response: Response) -> Response:
+    def add_headers(response: Response) -> Response:
         response.headers.update(_HEADERS)
-        response.headers.setdefault("Content-Security-Policy", _OWN_PAGES)
+        response.headers.setdefault("Content-Security-Policy", _PAGE_POLICY)
         return response
 
 
 def sandboxed(response: Response) -> Response:
-    """For a document that is no part of the page, such as a report that anyone may have written."""
-    response.headers["Content-Security-Policy"] = _SANDBOX
+    """Sandbox a document that is not part of the page, such as a report of unknown origin."""
+    response.headers["Content-Security-Policy"] = _SANDBOX_POLICY
     return response

@@ -1,4 +1,4 @@
-"""The warnings that the library logs, for the page to show."""
+"""Capturing the warnings that the library logs, for the page to show."""
 
 import logging
 import threading
@@ -10,17 +10,22 @@ from taguchi_app.web.wording import with_labels
 
 @contextmanager
 def warnings_of(function: Callable[..., object]) -> Iterator[list[str]]:
-    """Those of the function's module, in this thread. They would fill the terminal as one types."""
-    found: list[str] = []
-    thread, logger = threading.get_ident(), logging.getLogger(function.__module__)
+    """Collect the warnings that the function's module logs in this thread.
 
-    def passes(record: logging.LogRecord) -> bool:
-        if is_ours := record.thread == thread and record.levelno >= logging.WARNING:
-            found.append(with_labels(record.getMessage()))
-        return not is_ours
+    They are kept from the terminal, where they would be repeated at each keystroke.
+    """
+    warnings: list[str] = []
+    thread = threading.get_ident()
+    logger = logging.getLogger(function.__module__)
 
-    logger.addFilter(passes)
+    def capture(record: logging.LogRecord) -> bool:
+        if record.thread != thread or record.levelno < logging.WARNING:
+            return True
+        warnings.append(with_labels(record.getMessage()))
+        return False
+
+    logger.addFilter(capture)
     try:
-        yield found
+        yield warnings
     finally:
-        logger.removeFilter(passes)
+        logger.removeFilter(capture)

@@ -1,4 +1,4 @@
-"""The page's templates, which show a document's blocks with the report's own macros."""
+"""Rendering the page's templates, which share their macros with the report."""
 
 import hashlib
 from typing import Any
@@ -16,11 +16,10 @@ from taguchi_app.web.wording import LABELS, ROLES
 
 
 def _identifier(name: str) -> str:
-    """An element's id for a field's name, which may hold any text."""
-    is_plain = name.isascii() and name.isidentifier()
-    return (
-        name if is_plain else f"f{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:12]}"
-    )
+    """Return a valid HTML id for a field, whose name may contain any text."""
+    if name.isascii() and name.isidentifier():
+        return name
+    return "f" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
 
 
 _TEMPLATES = template_environment(jinja2.PackageLoader("taguchi_app.web"))
@@ -41,10 +40,12 @@ _TEMPLATES.globals |= {
 
 
 def rendered(template: str, **context: Any) -> bytes:
-    # A folder's name that is not valid Unicode reaches us with lone surrogates.
+    """Render a template as UTF-8."""
+    # A folder name that is not valid Unicode contains lone surrogates, which are replaced.
     return _TEMPLATES.get_template(template).render(context).encode("utf-8", "replace")
 
 
 def compile_templates() -> None:
+    """Compile every template ahead of the first request."""
     for name in _TEMPLATES.list_templates(["html"]):
         _TEMPLATES.get_template(name)

@@ -11,53 +11,64 @@ from pathlib import Path
 
 from taguchi_app.core.files import to_json
 from taguchi_app.reporting.document import Figure, Report, Section
+from taguchi_app.reporting.drawing import draw_picture
 from taguchi_app.reporting.page import to_html
-from taguchi_app.reporting.style import render
 from taguchi_app.reporting.writer import write_report
 from taguchi_app.web.analyse import AnalyseScreen
 
-_MOST_KEPT = 8
-# Matplotlib's style is one setting for the whole process.
-_DRAWING = threading.Lock()
+_MAX_ANALYSES_KEPT = 8
+# Matplotlib's style is global, so only one thread may draw at a time.
+_DRAWING_LOCK = threading.Lock()
 
 
 class Plots:
+    """A cache of the most recent analyses' plots, each drawn when it is first requested."""
+
     def __init__(self) -> None:
         self._drawers: dict[str, Mapping[str, Callable[[], bytes]]] = {}
-        self._changing = threading.Lock()
+        self._lock = threading.Lock()
 
-    def offer(self, screen: AnalyseScreen, sections: Iterable[Section]) -> str:
-        """The key of these plots, which is the same for the same data and options."""
+    def register(self, screen: AnalyseScreen, sections: Iterable[Section]) -> str:
+        """Make the plots in `sections` available, and return their key.
+
+        The same data and options give the same key, so their plots are not drawn again.
+        """
         assert screen.data
         key = hashlib.sha256(f"{screen.data.path.name} {screen.command}".encode()).hexdigest()[:24]
         figures = Report("", "", list(sections)).blocks(Figure)
-        fresh = {figure.name: cache(partial(_svg, figure)) for figure in figures}
-        with self._changing:
-            self._drawers[key] = self._drawers.pop(key, fresh)
-            for oldest in list(self._drawers)[:-_MOST_KEPT]:
+        drawers = {figure.name: cache(partial(_svg, figure)) for figure in figures}
+        with self._lock:
+            # Inserting a known key again makes it the newest, and keeps what has been drawn.
+            self._drawers[key] = self._drawers.pop(key, drawers)
+            for oldest in list(self._drawers)[:-_MAX_ANALYSES_KEPT]:
                 del self._drawers[oldest]
         return key
 
     def svg(self, key: str, name: str) -> bytes | None:
+        """Return a plot, or None if it is unknown or no longer kept."""
         draw = self._drawers.get(key, {}).get(name)
         return draw() if draw else None
 
     def page(self, screen: AnalyseScreen) -> bytes:
+        """Return the whole report as one HTML file."""
         report = screen.report()
-        key = self.offer(screen, report.sections)
-        pictures = {one.name: self.svg(key, one.name) or _svg(one) for one in report.blocks(Figure)}
+        key = self.register(screen, report.sections)
+        pictures = {
+            figure.name: self.svg(key, figure.name) or _svg(figure)
+            for figure in report.blocks(Figure)
+        }
         return to_html(report, pictures).encode()
 
 
 def archive(screen: AnalyseScreen) -> bytes:
-    """What the command's `--out` writes, and the data, in a zip file."""
+    """Return a zip file with the data, and all that `analyze --out` would write."""
     assert screen.finished and screen.data
     packed = io.BytesIO()
     with (
         tempfile.TemporaryDirectory() as folder,
         zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as files,
     ):
-        with _DRAWING:
+        with _DRAWING_LOCK:
             write_report(screen.report(), Path(folder))
         for path in sorted(Path(folder).rglob("*")):
             files.write(path, "results" / path.relative_to(folder))
@@ -67,5 +78,5 @@ def archive(screen: AnalyseScreen) -> bytes:
 
 
 def _svg(figure: Figure) -> bytes:
-    with _DRAWING:
-        return render(figure)[1]
+    with _DRAWING_LOCK:
+        return draw_picture(figure).svg

@@ -12,34 +12,40 @@ import waitress
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import called_from, option
-from taguchi_app.web.app import MOST_REQUEST_BYTES, create_app, warm_up
+from taguchi_app.web.app import MAX_REQUEST_BYTES, create_app, warm_up
 from taguchi_app.web.guards import LOOPBACK
 from taguchi_app.web.wording import BrowserPage
 
 
 def serve(folder: Path, port: int, ready: Callable[[str], None]) -> None:
-    """Port 0 is any free one. `ready` gets the address, once the page would answer at speed."""
+    """Serve the page until the program is interrupted.
+
+    Args:
+        folder: The folder whose studies the Watch screen shows.
+        port: The port, or 0 for any free one.
+        ready: Called with the page's URL, once the server has warmed up.
+    """
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}. Name the one that holds your studies.")
     token = secrets.token_urlsafe(24)
     with (
-        _listening(port) as listener,
+        _listen(port) as listener,
         tempfile.TemporaryDirectory(prefix="taguchi-app-", ignore_cleanup_errors=True) as scratch,
         called_from(BrowserPage()),
     ):
         port = listener.getsockname()[1]
         app = create_app(folder, Path(scratch), token, port)
         warm_up(Path(scratch))
-        # Requests that wait their turn are nothing to warn of.
+        # Waitress warns whenever requests queue, which is normal here.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         server = waitress.create_server(
-            app, sockets=[listener], threads=6, max_request_body_size=MOST_REQUEST_BYTES
+            app, sockets=[listener], threads=6, max_request_body_size=MAX_REQUEST_BYTES
         )
         ready(f"http://{LOOPBACK}:{port}/?token={token}")
         server.run()
 
 
-def _listening(port: int) -> socket.socket:
+def _listen(port: int) -> socket.socket:
     try:
         return socket.create_server((LOOPBACK, port))
     except OSError as error:

@@ -1,6 +1,5 @@
-"""The table that shows how the data was read, and the clicks on it that change the reading."""
+"""The table that shows how the data was read, and how the user's clicks change that."""
 
-import itertools
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,22 +14,29 @@ from taguchi_app.lab.options import Request
 from taguchi_app.lab.reader import RowReading, SheetReader, SheetReading
 from taguchi_app.lab.rows import choose_rows
 from taguchi_app.lab.runs import ParsedSheet
-from taguchi_app.web.form import Form
+from taguchi_app.web.form import Form, merged_options
 from taguchi_app.web.wording import ROLES
 
-_MOST_CELLS_SHOWN = 3000
-_MOST_LEFT_OUT_SHOWN = 100
-# Naming a column for one of these adds to what is inferred. For the others, it replaces that.
+_MAX_CELLS_SHOWN = 3000
+_MAX_LEFT_OUT_SHOWN = 100
+# The option for one of these roles adds to the inferred columns. Any other replaces them.
 _ADDING_ROLES = ("ignore", "noise")
 _SINGLE_ROLES = ("run", "signal")
-# Choosing one of these takes the other from the columns that were guessed to have it.
-_RIVALS = {"response": "sn", "sn": "response"}
+# These exclude each other, so choosing one takes the other from the columns inferred to have it.
+_EXCLUSIVE_ROLES = {"response": "sn", "sn": "response"}
 _ROW_OPTIONS = ("keep_rows", "skip_rows")
 
 
 @dataclass(frozen=True)
 class ShownSheet:
-    """A reading, with the `options` that gave it. There is an `experiment` if it succeeded."""
+    """A table as the page shows it.
+
+    Attributes:
+        options: The options that it was read with.
+        reading: What each row and column was taken for, and any error.
+        parsed: Its runs, if there was no error.
+        plan: The experiment that it was read by, if it has one.
+    """
 
     options: dict[str, Any]
     reading: SheetReading
@@ -38,40 +44,50 @@ class ShownSheet:
     plan: Experiment | None
 
     def role_field(self, column: str) -> str:
-        """A field's name holds a digest, so that a choice does not pass on to other data."""
+        """Return the name of a column's menu.
+
+        It includes a digest of the header, so that a choice does not carry over to other data.
+        """
         return f"role:{_digest(self.roles)}:{column}"
 
     def row_field(self, row: RowReading) -> str:
+        """Return the name of a row's checkbox, which includes a digest of its cells."""
         return f"row:{_digest(row.cells)}:{row.number}"
 
     def named(self, role: str) -> list[str]:
-        return [name for name, own in self.roles.items() if own == role]
+        """Return the columns that have this role."""
+        return [name for name, column_role in self.roles.items() if column_role == role]
 
     @cached_property
     def roles(self) -> dict[str, str]:
+        """Each column's role, by its name."""
         return {column.name: column.role for column in self.reading.columns}
 
     @property
     def is_changed(self) -> bool:
+        """Whether the user has changed any role or row."""
         return bool(self.options.keys() & {*ROLES, *_ROW_OPTIONS})
 
     @cached_property
     def rows(self) -> list[RowReading]:
+        """The rows other than the header."""
         return [row for row in self.reading.rows if not row.is_heading]
 
     @property
     def left_out(self) -> list[RowReading]:
+        """The rows that are not used."""
         return [row for row in self.rows if row.left_out]
 
     @property
     def shown_rows(self) -> list[RowReading]:
-        """The first rows, and those further down that were left out."""
-        rows, most = self.rows, _MOST_CELLS_SHOWN // max(len(self.reading.columns), 10)
-        return rows[:most] + [row for row in rows[most:] if row.left_out][:_MOST_LEFT_OUT_SHOWN]
+        """The first rows, and any further down that were left out."""
+        count = _MAX_CELLS_SHOWN // max(len(self.reading.columns), 10)
+        later_left_out = [row for row in self.rows[count:] if row.left_out]
+        return self.rows[:count] + later_left_out[:_MAX_LEFT_OUT_SHOWN]
 
     @property
     def answers(self) -> dict[str, dict[str, str]]:
-        """For each answer to the reader's question, the fields that give it."""
+        """The fields to set for each answer to the reader's question, by the answer's label."""
         error = self.reading.error
         choices = error.choices if isinstance(error, Question) else ()
         answers = {choice.label: self._fields(choice) for choice in choices}
@@ -84,6 +100,7 @@ class ShownSheet:
         return answers
 
     def _fields(self, choice: Choice) -> dict[str, str]:
+        """Return the fields that have the same effect as a choice's options."""
         fields: dict[str, str] = {}
         for name, value in choice.options.items():
             if name in ROLES:
@@ -101,59 +118,72 @@ class ShownSheet:
 
 
 def read(path: Path, options: dict[str, Any]) -> ShownSheet:
+    """Read a table as far as possible with these options."""
     reader = SheetReader(path, Request(**options))
-    experiment = error = None
+    parsed = None
+    error = None
     try:
-        experiment = reader.read()
+        parsed = reader.read()
     except InputError as refusal:
         error = refusal
-    return ShownSheet(options, reader.record(error), experiment, reader.plan)
+    return ShownSheet(options, reader.record(error), parsed, reader.plan)
 
 
 def read_as_clicked(path: Path, form: Form, options: dict[str, Any]) -> ShownSheet:
-    """The reader's own guess, changed by the rows that were ticked and the roles that were set."""
-    guess = sheet = read(path, options)
-    if rows := _clicked_rows(guess, form):
-        sheet = read(path, options | rows)
+    """Read a table, and then apply the rows that the user ticked and the roles that they set."""
+    guess = read(path, options)
+    row_options = _clicked_rows(guess, form)
+    sheet = read(path, options | row_options) if row_options else guess
     chosen = {name: form.text(sheet.role_field(name)) for name in sheet.roles}
     chosen = {name: role for name, role in chosen.items() if role in ROLES}
     for role in dict.fromkeys([*_ADDING_ROLES, *ROLES]):
         columns = [name for name in chosen if chosen[name] == role]
         if role in _SINGLE_ROLES and len(columns) > 1:
-            complaint = f"Only one column can be “{ROLES[role]}”, not {quoted(columns)}."
-            form.refuse("sheet_table", f"{complaint} Change the others.")
+            message = f"Only one column can be “{ROLES[role]}”, not {quoted(columns)}."
+            form.refuse("sheet_table", f"{message} Change the others.")
         if columns:
             guessed = {} if role in _ADDING_ROLES else sheet.roles
-            sheet = read(path, sheet.options | _naming(role, guessed, chosen))
-    # A click must not make the reader think again about the other columns.
+            sheet = read(path, sheet.options | _role_option(role, guessed, chosen))
+    # A click must not change what is inferred for other columns. If it did, name every role.
     if guess.parsed and guess.roles.keys() == sheet.roles.keys():
         if sheet.parsed and sheet.roles == guess.roles | chosen:
             return sheet
-        named = (_naming(role, guess.roles, chosen).items() for role in ROLES)
-        return read(path, sheet.options | dict(itertools.chain(*named)))
+        every_role = merged_options(_role_option(role, guess.roles, chosen) for role in ROLES)
+        return read(path, sheet.options | every_role)
     return sheet
 
 
 def _clicked_rows(sheet: ShownSheet, form: Form) -> dict[str, list[object]]:
+    """Return the options `keep_rows` and `skip_rows` for the checkboxes that were touched."""
     options: dict[str, list[object]] = {}
     for row in sheet.reading.rows:
-        if (name := sheet.row_field(row)) in form.fields:
-            options.setdefault("keep_rows" if form.ticked(name) else "skip_rows", []).append(
-                row.number
-            )
+        field = sheet.row_field(row)
+        if field in form.fields:
+            name = "keep_rows" if form.ticked(field) else "skip_rows"
+            options.setdefault(name, []).append(row.number)
     return options
 
 
-def _naming(role: str, guessed: Mapping[str, str], chosen: Mapping[str, str]) -> dict[str, Any]:
-    """The option that gives the role to the columns that have it, if any has."""
-    columns = [name for name, own in {**guessed, **chosen}.items() if own == role]
-    if _RIVALS.get(role) in chosen.values():
+def _role_option(
+    role: str, guessed: Mapping[str, str], chosen: Mapping[str, str]
+) -> dict[str, Any]:
+    """Return the option that assigns a role, or nothing if no column has it.
+
+    Args:
+        role: The role, which is also the option's name.
+        guessed: The roles that the reader inferred, by column.
+        chosen: The roles that the user set, which override those.
+    """
+    columns = [name for name, column_role in {**guessed, **chosen}.items() if column_role == role]
+    if _EXCLUSIVE_ROLES.get(role) in chosen.values():
         columns = [name for name in columns if name in chosen]
     if role == "sn" and not columns and any(guessed.get(name) == role for name in chosen):
-        return {role: ""}  # or it would be taken for S/N ratios again
+        return {role: ""}  # otherwise the column would be taken for S/N ratios again
     if not columns:
         return {}
-    return {role: max(columns, key=chosen.__contains__) if role in _SINGLE_ROLES else columns}
+    if role in _SINGLE_ROLES:
+        return {role: next((name for name in columns if name in chosen), columns[0])}
+    return {role: columns}
 
 
 def _digest(texts: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""The data to analyse, pasted or uploaded, as a file for the library's one reader."""
+"""Storing pasted or uploaded data as a file, so that the library reads it like any other."""
 
 import hashlib
 import tempfile
@@ -16,27 +16,36 @@ TOO_LARGE = (
     f"The data has more than {MAX_BYTES:,} bytes, which is the limit. Save only the experiment's "
     "own rows and columns in a new file."
 )
-_UNREAD = "The file could not be read. Close any program that has it open, and open it again."
+_UNREADABLE = "The file could not be read. Close any program that has it open, and open it again."
 
 
 @dataclass(frozen=True)
 class DataFile:
+    """The data to analyse.
+
+    Attributes:
+        path: Where it is stored. The file is named after a hash of its content, since a name from
+            the browser is not safe to use as a path.
+        name: What the user calls it.
+    """
+
     path: Path
-    """Named by its content, since the user's name for it could lead anywhere."""
     name: str
 
     def named(self, message: str) -> str:
+        """Return a message with the user's name for the file in place of its path."""
         return message.replace(str(self.path), self.name).replace(self.path.name, self.name)
 
 
 class Uploads:
-    """Files that last until the server ends, so that a reload finds them again."""
+    """The uploaded files. They are kept until the server ends, so that they survive a reload."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._paths: dict[str, Path] = {}
 
     def add(self, content: bytes) -> str:
+        """Store a file, and return the key by which a form refers to it."""
         key = _digest(content)
         with replacing(self._folder / key) as scratch:
             scratch.write_bytes(content)
@@ -45,11 +54,14 @@ class Uploads:
 
     @contextmanager
     def opened(self, form: Form) -> Iterator[DataFile | None]:
-        """The form's file, or else its pasted cells."""
-        if name := form.text("file_name"):
+        """Provide the form's uploaded file, or else its pasted cells, or None if it has neither."""
+        name = form.text("file_name")
+        if name:
             path = self._paths.get(form.text("file"))
             if path is None:
-                form.refuse("data", TOO_LARGE if form.text("file_error") == "large" else _UNREAD)
+                form.refuse(
+                    "data", TOO_LARGE if form.text("file_error") == "large" else _UNREADABLE
+                )
             yield DataFile(path, PureWindowsPath(name).name) if path else None
         elif form.text("cells"):
             content = form.fields["cells"].encode()

@@ -1,4 +1,4 @@
-"""What the page calls each option, in its own labels and in the library's messages."""
+"""The page's label for each option, which the library's messages use too."""
 
 import re
 from typing import Any
@@ -31,7 +31,7 @@ LABELS = {
     "target": "Target value",
     "target_value": "Target value",
 }
-# What a column can be taken for, by the option that says so.
+# The label of each role of a column, by the option that assigns it.
 ROLES = {
     "factors": "Factor",
     "response": "Reading",
@@ -46,26 +46,34 @@ _ROW_OPTIONS = {"keep_rows": "a tick beside the row", "skip_rows": "no tick besi
 
 
 class BrowserPage(FrontEnd):
+    """The front end whose messages name the page's fields, in place of flags or arguments."""
+
     same_call = "the same command"
 
     def option(self, name: str, value: Any) -> str:
-        values = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
         if name == "sn" and value == "":
             return self.option("response", None)
-        if name in ROLES:
-            return f"the role “{ROLES[name]}”" + ("" if value is None else f" for {values}")
         if name in _ROW_OPTIONS:
             return _ROW_OPTIONS[name]
+        text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        if name in ROLES:
+            role = f"the role “{ROLES[name]}”"
+            return role if value is None else f"{role} for {text}"
         if name == "goal" and value in GOALS:
-            values = GOALS[value].title
-        label = "Terms" if name == "fit" and "," in str(values) else LABELS.get(name, name)
-        return f"“{label}”" if value is None or value is True else f"“{label}: {values}”"
+            text = GOALS[value].title
+        label = "Terms" if name == "fit" and "," in text else LABELS.get(name, name)
+        if value is None or value is True:
+            return f"“{label}”"
+        return f"“{label}: {text}”"
 
     study_key = option
 
 
 def with_labels(message: str) -> str:
-    """A message about a study file's keys, such as `array`, as one about the page's fields."""
-    return re.sub(
-        r"`(\w+)`", lambda key: f"“{LABELS[key[1]]}”" if key[1] in LABELS else key[0], message
-    )
+    """Replace each study key in a message, such as `array`, with the label of its field."""
+
+    def label(match: re.Match[str]) -> str:
+        key = match[1]
+        return f"“{LABELS[key]}”" if key in LABELS else match[0]
+
+    return re.sub(r"`(\w+)`", label, message)

@@ -5,10 +5,10 @@ const screenElement = document.getElementById("screen");
 const { address, uploadAddress, mostBytes, refresh } = screenElement.dataset;
 const TYPING_PAUSE_MS = 250;
 
-// The text of each field that was touched, by name. The tab keeps it across a reload.
+// The text of each field that the user has touched, by name. It survives a reload of the tab.
 let fields = JSON.parse(sessionStorage.getItem(location.pathname) ?? "{}");
 let undone = null;
-// Counts changes. An answer to an earlier state of the fields is dropped.
+// Counts changes to the fields, so that a response to an earlier state can be dropped.
 let version = 0;
 let timer, asking;
 let drawing = false;
@@ -136,12 +136,13 @@ function fill() {
   }
 }
 
-// One plot at a time: a browser has few connections, and the next answer must not wait for them.
+// One plot at a time: a browser has few connections, and the next request must not wait for one.
 async function drawNext() {
   const image = screenElement.querySelector("img[data-source]:not([src])");
   if (drawing || !image) return;
   drawing = true;
-  // The server keeps what it drew. An image's own loading never ends if a newer answer resets it.
+  // Fetch first, since an image's load event is lost if a newer response resets it.
+  // The server caches the plot, so it is not drawn twice.
   const { source } = image.dataset;
   await fetch(source).then((response) => response.blob()).catch(() => {});
   if (image.dataset.source === source) image.src = source;
@@ -180,7 +181,7 @@ async function upload(file) {
     opened.file_error = "unread";
   }
   if (started !== upload.latest) return;
-  // The choices made for other data would mislead. Those for an earlier copy of this file hold.
+  // Forget the choices made for other data, but keep those for an earlier copy of this file.
   const replaces = fields.file_name ? fields.file_name !== file.name : fields.cells;
   if (replaces) change(opened, { undo: `Opened ${file.name} in place of the earlier data.` });
   else change({ ...fields, ...opened });
