@@ -51,7 +51,7 @@ __all__ = [
 # Imported on first use, so that `load_params`, `--help` and the workers load no heavy library.
 _HOMES = {
     "Analysis": "analysis.result",
-    "CombinedAnalysis": "analysis.responses",
+    "CombinedAnalysis": "analysis.combined",
     "Command": "tuning.study_file",
     "ComparisonResult": "compare.result",
     "CustomGoal": "core.goals.custom",

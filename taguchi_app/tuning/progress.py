@@ -132,7 +132,7 @@ class Tracker:
     def _incumbent_and_mean(self, exact: bool) -> tuple[Settings | None, float | None]:
         """Return the best settings so far and their mean result, ranking again if that is due."""
         trial_count = len(self._runner.ended)
-        params = self.chosen if self.chosen is not None else self._search.leader()
+        params = self.chosen if self.chosen is not None else self._search.incumbent
         inputs = trial_count, params
         is_due = exact or trial_count <= _TRIALS_CHEAP_TO_RANK or self._ranking_throttle.is_due()
         if is_due and inputs != self._incumbent_inputs:

@@ -195,7 +195,7 @@ class StudyPlan:
             params=choice.params,
             baseline_name=self.prepared.baseline_name,
             method=self.search.name,
-            search_report=choice.account,
+            search_report=choice.report,
             validation=validation,
             measured=measure_choice(trials, choice.params),
             trials=trial_table(study, self.search.design, trials),
@@ -213,7 +213,7 @@ class StudyPlan:
 
     def _follow_up(self, choice: SearchResult, validation: Validation | None) -> Study | None:
         """Plan the next study, but only if the choice rests on the array alone."""
-        if choice.analysis is None or choice.account.analysed_part:
+        if choice.analysis is None or choice.report.analysed_part:
             return None
         winner = choice.params
         if self.study.baseline and validation and validation_warning(validation.to_dict()):

@@ -17,7 +17,7 @@ from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import WorkError
 from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import option, same_call
-from taguchi_app.core.trials import Phase, Trial, trial_seed
+from taguchi_app.core.trials import Phase, Trial, plan_trial, trial_seed
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
@@ -132,28 +132,12 @@ def _in_order_of(planned: Sequence[Trial], ended: Sequence[Trial]) -> list[Trial
 # Planning trials and reading their results
 
 
-def make_trial(
-    study: Study, phase: Phase, run: int, settings: Settings, cell: Cell, round_number: int = 1
-) -> Trial:
-    """Plan a trial. Its seed ignores the settings, so all runs use common random numbers."""
-    instance, replicate = cell
-    return Trial(
-        settings,
-        phase=phase,
-        round=round_number,
-        run=run,
-        instance=instance,
-        replicate=replicate,
-        seed=trial_seed(study.seed, phase, round_number, instance, replicate),
-    )
-
-
 def crossed(
     study: Study, phase: Phase, candidates: Iterable[Settings], cells: Sequence[Cell]
 ) -> list[Trial]:
     """Plan a trial of each candidate in each cell. The candidates become runs 1, 2 and so on."""
     return [
-        make_trial(study, phase, run, settings, cell)
+        plan_trial(study.seed, phase, run, settings, cell)
         for run, settings in enumerate(candidates, 1)
         for cell in cells
     ]

@@ -9,7 +9,7 @@ from taguchi_app.tuning.report import summary
 from taguchi_app.tuning.report.page import study_report, write_study_report
 from taguchi_app.tuning.report.sections import methods_paragraph
 from taguchi_app.tuning.searches.adaptive_report import ranges_table
-from taguchi_app.tuning.searches.classic_report import race_table
+from taguchi_app.tuning.searches.classic_report import candidates_table
 from tests.reporting.examples import adaptive_record, classic_record, failure, validation
 
 
@@ -65,7 +65,7 @@ def test_confirmation_names_the_winner_and_what_was_kept():
     text = " ".join(kept.findings(record))
     assert "kept regardless" in text
     assert "is refuted: the predicted best's fresh S/N ratio was -25.00 dB" in text
-    assert race_table(record, kept).bold == {(1, 0)}
+    assert candidates_table(record, kept).bold == {(1, 0)}
 
 
 def test_methods_describe_what_ran():
