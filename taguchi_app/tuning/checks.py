@@ -16,7 +16,6 @@ from taguchi_app.tuning.record import Validation
 from taguchi_app.tuning.session import grouped
 from taguchi_app.tuning.study import MOST_TRIALS as MOST_TRIALS  # FORWARD
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study import check_size as check_size  # FORWARD
 
 
 def check_runnable(study: Study) -> None:

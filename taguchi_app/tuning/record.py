@@ -81,10 +81,6 @@ class StudyRecord:
         """The validation as params.json holds it."""
         return self.validation.to_dict() if self.validation else None
 
-    @property
-    def account(self) -> SearchReport:  # TEMPORARY
-        return self.search_report
-
 
 class SearchReport(Protocol):
     """What a search contributes to the summary, the report and the output files.
@@ -239,19 +235,3 @@ def measure_choice(trials: Sequence[Trial], chosen: Settings) -> Measurement | N
                 optimistic=phase != Phase.VALIDATION,
             )
     return None
-
-
-# TEMPORARY, down to the forward: accept the keywords `account` and `cautions`.
-_init = StudyRecord.__init__
-
-
-def _init_with_old_names(self: StudyRecord, **fields: Any) -> None:  # TEMPORARY
-    for old, new in (("account", "search_report"), ("cautions", "warnings")):
-        if old in fields:
-            fields[new] = fields.pop(old)
-    _init(self, **fields)
-
-
-setattr(StudyRecord, "__init__", _init_with_old_names)  # noqa: B010  # TEMPORARY
-
-Account = SearchReport  # FORWARD

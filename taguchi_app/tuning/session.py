@@ -60,8 +60,6 @@ class Session:
         self.trials: list[Trial] = []
         self.warnings: list[str] = []
         self.keep_going = keep_going
-        self.log = self.trials  # TEMPORARY
-        self.cautions = self.warnings  # TEMPORARY
 
     def run_array(self, trials: Sequence[Trial], design: Design, advance: Advance) -> list[Trial]:
         """Run a study's first trials, and stop early if the target never seems to work.

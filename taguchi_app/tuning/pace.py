@@ -1,4 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from taguchi_app.tuning.progress import Pace as Pace
