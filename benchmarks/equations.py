@@ -24,6 +24,7 @@ COMPOSITE = np.vstack([CUBE, 1.682 * np.eye(3), -1.682 * np.eye(3), np.zeros((6,
 
 
 def array(name, columns):
+    """Return some columns of an orthogonal array, with their levels centred on 0."""
     codes = np.array(lookup(name).rows, dtype=float)[:, columns]
     return codes - codes.mean(axis=0)
 
@@ -36,7 +37,7 @@ def hill(x):
     return x[:, 0] - x[:, 0] ** 2 - 0.5 * x[:, 1] ** 2
 
 
-# The design, the readings a run, the truth, and what is fitted or pooled.
+# Each has the design, the readings in a run, the true effect, the model and the pooling.
 SCENARIOS = {
     "composite, nothing real": (COMPOSITE, 1, nothing, "quadratic", ()),
     "composite, a hill": (COMPOSITE, 1, hill, "quadratic", ()),
@@ -49,36 +50,44 @@ SCENARIOS = {
 }
 
 
-def mistakes(scenario, random):
-    """For one experiment, whether each claim that it can make is wrong."""
-    design, repeats, truth, fit, pool = SCENARIOS[scenario]
+def simulate_readings(design, repeats, truth, random):
+    """Simulate an experiment in which setting a run up adds as much noise as reading it does."""
     names = "ABCDEF"[: design.shape[1]]
     factors = tuple(
-        Factor(n, tuple(np.unique(c).tolist())) for n, c in zip(names, design.T, strict=True)
+        Factor(name, tuple(np.unique(column).tolist()))
+        for name, column in zip(names, design.T, strict=True)
     )
-    runs = tuple(Run(n, dict(zip(names, x, strict=True))) for n, x in enumerate(design.tolist(), 1))
-    # Setting a run up adds as much noise as reading it does.
+    runs = tuple(
+        Run(number, dict(zip(names, row, strict=True)))
+        for number, row in enumerate(design.tolist(), 1)
+    )
     means = 50 + truth(design) + random.normal(size=len(design))
     values = np.repeat(means, repeats) + random.normal(size=len(design) * repeats)
-    readings = Readings(factors, runs, np.repeat(np.arange(len(runs)), repeats), values)
-    analysis = with_regression(
-        analyze_readings(readings, goal=parse_goal("larger"), pool=pool), fit
-    )
-    today = runs[0].settings
-    analysis = with_baseline(analysis, today, analysis)
+    return Readings(factors, runs, np.repeat(np.arange(len(runs)), repeats), values)
+
+
+def misses(interval, value):
+    if interval is None or interval.low is None:
+        return False
+    return not interval.low <= value <= interval.high
+
+
+def mistakes(scenario, random):
+    """Simulate one experiment, and return for each claim about it whether it is wrong."""
+    design, repeats, truth, fit, pool = SCENARIOS[scenario]
+    readings = simulate_readings(design, repeats, truth, random)
+    names = [factor.name for factor in readings.factors]
+    baseline = readings.runs[0].settings
+    analysis = analyze_readings(readings, goal=parse_goal("larger"), pool=pool)
+    analysis = with_regression(analysis, fit)
+    analysis = with_baseline(analysis, baseline, analysis)
     regression = analysis.regression
 
     def true(settings):
         return 50 + truth(np.array([[settings[name] for name in names]]))[0]
 
-    def misses(interval, value):
-        return (
-            interval is not None
-            and interval.low is not None
-            and not interval.low <= value <= interval.high
-        )
-
-    words, middle = " ".join(fit_sentences(regression)), dict.fromkeys(names, 0.5)
+    words = " ".join(fit_sentences(regression))
+    middle = dict.fromkeys(names, 0.5)
     wrong = {
         "misses part of the pattern": "misses part" in words,
         "interval at the best settings": misses(
@@ -91,13 +100,13 @@ def mistakes(scenario, random):
     }
     for how, gain in (("equation", regression.gain), ("levels", analysis.gain)):
         wrong[f"interval of the gain, by {how}"] = misses(
-            gain.changes["mean"], true(gain.levels) - true(today)
+            gain.changes["mean"], true(gain.levels) - true(baseline)
         )
         if truth is nothing:
-            said = " ".join(gain_sentences(analysis, gain))
-            wrong[f"gain is more than chance, by {how}"] = "more than chance" in said
-    there = true(regression.best.settings) + random.normal(size=(2, 1))
-    verdict = analysis.confirm(there + random.normal(size=(2, repeats)))["mean"].verdict
+            gain_words = " ".join(gain_sentences(analysis, gain))
+            wrong[f"gain is more than chance, by {how}"] = "more than chance" in gain_words
+    new_means = true(regression.best.settings) + random.normal(size=(2, 1))
+    verdict = analysis.confirm(new_means + random.normal(size=(2, repeats)))["mean"].verdict
     wrong["two new runs refute the equation"] = verdict == "refuted"
     if truth is nothing:
         wrong["two new runs confirm a gain"] = verdict == "confirmed"
@@ -107,15 +116,18 @@ def mistakes(scenario, random):
 
 
 def rates(scenario, simulations):
-    random, counts = np.random.default_rng(1), defaultdict(int)
+    """Return the share of the simulated experiments in which each claim is wrong."""
+    random = np.random.default_rng(1)
+    counts = defaultdict(int)
     for _ in range(simulations):
         for claim, is_wrong in mistakes(scenario, random).items():
-            counts[claim] += bool(is_wrong)
+            counts[claim] += 1 if is_wrong else 0
     return {claim: count / simulations for claim, count in counts.items()}
 
 
 if __name__ == "__main__":
+    simulations = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     for scenario in SCENARIOS:
         print(scenario)
-        for claim, rate in rates(scenario, int(sys.argv[1]) if sys.argv[1:] else 1000).items():
+        for claim, rate in rates(scenario, simulations).items():
             print(f"  {rate:6.1%}  {claim}", flush=True)

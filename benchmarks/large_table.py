@@ -29,21 +29,24 @@ FACTORS = {
 
 
 def make_table(readings: int, per_row: int) -> pd.DataFrame:
-    """An L25 repeated until it holds `readings`, of which the lowest speed gives the smallest."""
+    """Repeat an L25 until it has `readings` readings. The lowest speed gives the smallest."""
     runs = design(FACTORS, replicates=1).drop(columns="y1")
     table = runs.iloc[np.arange(readings // per_row) % len(runs)]
     noise = np.random.default_rng(1).normal(size=(per_row, len(table)))
-    return table.assign(
-        **{f"y{at + 1}": (table.speed / 50 + column).round(4) for at, column in enumerate(noise)}
-    )
+    responses = {
+        f"y{number}": (table.speed / 50 + column).round(4) for number, column in enumerate(noise, 1)
+    }
+    return table.assign(**responses)
 
 
 def time_analysis(path: Path, readings: int) -> tuple[float, float]:
-    """Seconds on the clock, and of CPU. Windows reports no CPU time for child processes."""
+    """Return the wall-clock and CPU seconds. Windows reports no CPU time for child processes."""
     command = [sys.executable, "-m", "taguchi_app", "analyze", str(path), "--json"]
-    started, before = time.perf_counter(), os.times()
+    before = os.times()
+    started = time.perf_counter()
     done = subprocess.run(command, capture_output=True, check=True)
-    seconds, after = time.perf_counter() - started, os.times()
+    seconds = time.perf_counter() - started
+    after = os.times()
     document = json.loads(done.stdout)
     if sum(run["n"] for run in document["runs"]) != readings or document["best"]["speed"] != 800:
         raise SystemExit(f"{path.name} was misread.")
@@ -59,7 +62,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for suffix in ("csv", "xlsx"):
             for per_row in (1, 20):
-                table, path = make_table(readings, per_row), Path(folder, f"table.{suffix}")
+                table = make_table(readings, per_row)
+                path = Path(folder, f"table.{suffix}")
                 write_table(path, table)
                 count = len(table) * per_row
                 seconds, cpu = time_analysis(path, count)

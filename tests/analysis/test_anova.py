@@ -219,14 +219,14 @@ def test_lenths_method_by_hand():
     array = two_level(3)
     sizes = [20, -1, 2, 0.5, -3, 1.5, -16]
     analysis = analyze_readings(experiment(array, 50 + array @ sizes))
-    found = analysis.lenth["mean"]
-    assert list(found.effects.values()) == pytest.approx(sizes)
+    lenth = analysis.lenth["mean"]
+    assert list(lenth.effects.values()) == pytest.approx(sizes)
     # The median 2 sets the cut at 7.5, and the five effects below it have the median 1.5.
-    assert found.pseudo_standard_error == pytest.approx(2.25)
+    assert lenth.pseudo_standard_error == pytest.approx(2.25)
     # Student's t on 7/3 df, at 0.975 and at (1 + 0.95^(1/7))/2.
-    assert found.margin / 2.25 == pytest.approx(3.76, abs=0.005)
-    assert found.simultaneous_margin / 2.25 == pytest.approx(9.01, abs=0.005)
-    assert found.active == ("A", "G")
+    assert lenth.margin / 2.25 == pytest.approx(3.76, abs=0.005)
+    assert lenth.simultaneous_margin / 2.25 == pytest.approx(9.01, abs=0.005)
+    assert lenth.active == ("A", "G")
     assert warned(analysis, "saturated")
 
 

@@ -1,3 +1,5 @@
+"""Which terms are said to matter, and the verdict on confirmation runs."""
+
 import math
 from dataclasses import replace
 
@@ -9,7 +11,6 @@ from statsmodels.stats.anova import anova_lm
 
 from taguchi_app import analyze, design
 from taguchi_app.analysis.error_estimates import estimate_error
-from taguchi_app.analysis.intervals import difference_interval
 from taguchi_app.analysis.linear_model import SumOfSquares
 from taguchi_app.analysis.rounding import resolution, rounding_errors
 from taguchi_app.analysis.workflow import analyze_readings
@@ -38,8 +39,8 @@ def test_the_test_of_the_means_across_seeds_is_the_term_by_seed_anova():
     table = frame(L9[:, :3], values).assign(seed=list("wxyz") * 9)
     expected = anova_lm(ols("y ~ (A + B + D) * seed", table).fit())
     ratio = expected.mean_sq["B"] / expected.mean_sq["B:seed"]
-    found = by_term(analyze_readings(seeded(L9[:, :3], values)), "mean")["B"]
-    assert found.p_seeds == pytest.approx(stats.f.sf(ratio, 2, 6))
+    test = by_term(analyze_readings(seeded(L9[:, :3], values)), "mean")["B"]
+    assert test.p_seeds == pytest.approx(stats.f.sf(ratio, 2, 6))
 
 
 def test_one_seed_allows_no_claim_but_a_seed_for_each_run_does():
@@ -52,10 +53,10 @@ def test_one_seed_allows_no_claim_but_a_seed_for_each_run_does():
 def test_a_column_that_holds_an_interaction_is_not_said_to_matter():
     array = two_level(3)
     values = (array[:, 0] * (array[:, 1] + 0.5))[:, None] + noisy(0 * array) / 1000
-    found = analyze_readings(experiment(array[:, :5], values))
-    assert rows(found, "mean")["C"].p < 0.001
-    assert found.conclusions.findings["mean"].matters == ("A", "B")
-    assert by_term(found, "mean")["C"].alias == "A:B"
+    analysis = analyze_readings(experiment(array[:, :5], values))
+    assert rows(analysis, "mean")["C"].p < 0.001
+    assert analysis.conclusions.findings["mean"].matters == ("A", "B")
+    assert by_term(analysis, "mean")["C"].alias == "A:B"
 
 
 def test_the_smallest_effect_as_error_has_its_known_distribution():
@@ -73,10 +74,10 @@ def test_noise_on_a_coarse_gauge_is_no_effect(unit):
 
 def test_an_exact_fit_is_tested_against_the_variance_of_rounding():
     readings = np.array([10, 12, 13])[L9[:, 0] - 1]
-    found = analyze_readings(experiment(L9[:, :2], readings))
+    analysis = analyze_readings(experiment(L9[:, :2], readings))
     f = 3 * np.var([10, 12, 13], ddof=1) / (1 / 12)
-    assert by_term(found, "mean")["A"].p == pytest.approx(stats.f.sf(f, 2, 4))
-    assert found.conclusions.matters == ("A",)
+    assert by_term(analysis, "mean")["A"].p == pytest.approx(stats.f.sf(f, 2, 4))
+    assert analysis.conclusions.matters == ("A",)
 
 
 def test_the_rounding_error_of_the_sn_is_that_of_a_simulation():
@@ -91,10 +92,10 @@ def test_the_rounding_error_of_the_sn_is_that_of_a_simulation():
 
 def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
     drifting = 50 + np.linspace(-3, 3, 9)[:, None] + noisy(0 * L9) - noisy(0 * L9).mean()
-    found = analyze_readings(experiment(L9[:, :3], drifting))
-    assert "A" in found.conclusions.findings["sn"].like_drift
-    assert set(found.conclusions.matters) == set(found.conclusions.findings["sn"].like_drift)
-    assert "a drift over time could pass for the effect of A" in " ".join(repr(found).split())
+    analysis = analyze_readings(experiment(L9[:, :3], drifting))
+    assert "A" in analysis.conclusions.findings["sn"].like_drift
+    assert set(analysis.conclusions.matters) == set(analysis.conclusions.findings["sn"].like_drift)
+    assert "a drift over time could pass for the effect of A" in " ".join(repr(analysis).split())
 
 
 @pytest.mark.parametrize(
@@ -108,12 +109,14 @@ def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
     ],
     ids=["along the order", "too flat within levels", "across it", "randomised", "interleaved"],
 )
-def test_only_an_effect_along_the_order_is_doubted(column, step, order, interleaved, like_drift):
+def test_only_an_effect_along_the_order_is_flagged_as_drift(
+    column, step, order, interleaved, like_drift
+):
     array = L9[list(order), :3]
     values = 50 + step * array[:, [column]] + np.random.default_rng(0).normal(0, 0.3, (9, 3))
-    found = analyze_readings(replace(experiment(array, values), interleaved=interleaved))
-    assert "ABC"[column] in found.conclusions.matters
-    assert found.conclusions.findings["sn"].like_drift == like_drift
+    analysis = analyze_readings(replace(experiment(array, values), interleaved=interleaved))
+    assert "ABC"[column] in analysis.conclusions.matters
+    assert analysis.conclusions.findings["sn"].like_drift == like_drift
 
 
 def test_the_edge_is_named_for_numeric_factors_that_matter():
@@ -121,18 +124,19 @@ def test_the_edge_is_named_for_numeric_factors_that_matter():
     sheet = design(factors | {"word": ["x", "y", "z"], "flag": [False, True]}, randomize=True)
     sheet = sheet[[*factors, "word", "flag"]]
     y = 20 - sheet.up + sheet.down / 10 + (sheet.inner - 2).abs() + (sheet.word > "x") + sheet.flag
-    found = analyze(sheet.assign(y=y + np.random.default_rng(0).normal(0, 0.05, len(sheet))))
-    assert set(found.conclusions.matters) == {"up", "down", "inner", "word", "flag"}
-    assert found.to_dict()["conclusions"]["at_edge"] == {"up": "higher", "down": "lower"}
-    assert "down is best at its lowest level" in " ".join(repr(found).split())
+    analysis = analyze(sheet.assign(y=y + np.random.default_rng(0).normal(0, 0.05, len(sheet))))
+    assert set(analysis.conclusions.matters) == {"up", "down", "inner", "word", "flag"}
+    assert analysis.to_dict()["conclusions"]["at_edge"] == {"up": "higher", "down": "lower"}
+    assert "down is best at its lowest level" in " ".join(repr(analysis).split())
 
 
 def test_pooling_changes_the_tables_but_not_the_tests():
     readings = experiment(L9, noisy(L9))
     plain, pooled = (analyze_readings(readings, pool=pool) for pool in ((), "auto"))
     assert by_term(plain) == by_term(pooled)
-    at = pooled.prediction["sn"]
-    assert at.selected.low < at.low and at.high <= at.selected.high
+    interval = pooled.prediction["sn"]
+    assert interval.selected.low < interval.low
+    assert interval.high <= interval.selected.high
 
 
 def test_each_verdict():
@@ -143,40 +147,3 @@ def test_each_verdict():
     flat = analyze_readings(experiment(L9[:, :2], noisy(0 * L9[:, :2], repeats=4)))
     check = flat.confirm([flat.prediction["mean"].value] * 4)["mean"]
     assert check.held and check.verdict == "inconclusive"
-
-
-def test_a_gain_has_students_interval_unless_it_is_skewed():
-    random = np.random.default_rng(0)
-    first, second = 20 + random.normal(size=(2, 12))
-    student = stats.ttest_rel(first, second).confidence_interval()
-    assert difference_interval(first, second, 0.95)[1:] == pytest.approx(student)
-    skewed = random.lognormal(size=12)
-    student = stats.ttest_rel(skewed, skewed / 2).confidence_interval()
-    _, low, high = difference_interval(skewed, skewed / 2, 0.95)
-    assert low >= student.low and high > student.high
-    assert difference_interval(skewed / 2, skewed, 0.95)[1:] == pytest.approx((-high, -low))
-
-
-@pytest.mark.parametrize("pairs", [4, 10, 30])
-def test_the_interval_of_a_pass_rate_covers_at_every_rate(pairs):
-    """By the binomial distribution itself: a pair is won at `rate`, and otherwise tied."""
-    ties = np.zeros(pairs)
-    bounds = np.array(
-        [
-            difference_interval(1.0 * (np.arange(pairs) < won), ties, 0.95, jump=1)[1:]
-            for won in range(pairs + 1)
-        ]
-    )
-    for rate in np.linspace(0, 1, 101):
-        covers = (bounds[:, 0] <= rate) & (rate <= bounds[:, 1])
-        assert stats.binom.pmf(np.flatnonzero(covers), pairs, rate).sum() > 0.93
-
-
-def test_erratic_settings_with_the_same_mean_are_seldom_called_better():
-    random = np.random.default_rng(0)
-    samples = [(random.normal(1, 0.05, 10), random.lognormal(-0.5, 1, 10)) for _ in range(500)]
-    by_student = sum(
-        stats.ttest_rel(*pair, alternative="greater").pvalue < 0.025 for pair in samples
-    )
-    assert by_student > 60
-    assert sum(difference_interval(*pair, 0.95)[1] > 0 for pair in samples) <= 35

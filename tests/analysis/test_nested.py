@@ -35,8 +35,8 @@ def settings_of(sheet, spec):
 
 def filled(spec, truth, noise=0.0, seed=0, **options):
     sheet = design(spec, replicates=1, **options)
-    luck = np.random.default_rng(seed).normal(0, noise, len(sheet))
-    sheet["y1"] = [truth(row) for row in settings_of(sheet, spec)] + luck
+    errors = np.random.default_rng(seed).normal(0, noise, len(sheet))
+    sheet["y1"] = [truth(row) for row in settings_of(sheet, spec)] + errors
     return sheet
 
 
@@ -47,7 +47,7 @@ def svm_loss(row):
     return branch + degree + {None: 0, 0.1: 1, 1.0: -1, 10.0: 0}[row.get("gamma")] + row["cost"]
 
 
-def every(spec, constraints=()):
+def allowed_settings(spec, constraints=()):
     factors = parse_factors(spec)
     region = Region(factors, parse_constraints(list(constraints), factors))
     cells = itertools.product(*(factor.levels for factor in factors))
@@ -84,8 +84,8 @@ def test_the_anova_and_the_prediction_agree_with_statsmodels(spec):
         assert (row.df, row.f, row.p) == pytest.approx((df, f, p))
         assert row.df == len(factor.levels) - 1
     low, high = full.get_prediction(matrix([result.best])).conf_int()[0]
-    at = result.prediction["mean"]
-    assert (at.low, at.high) == pytest.approx((low, high))
+    interval = result.prediction["mean"]
+    assert (interval.low, interval.high) == pytest.approx((low, high))
 
 
 def test_a_nested_factor_is_averaged_over_its_active_runs():
@@ -139,12 +139,12 @@ def test_no_advice_concerns_an_inactive_factor():
 @pytest.mark.parametrize("listed", [20_000, 1])
 def test_the_best_is_the_best_allowed_combination(spec, constraints, goal, listed, monkeypatch):
     monkeypatch.setattr("taguchi_app.analysis.optimum._LARGEST_CONSTRAINT_TABLE", listed)
-    region, runs = every(spec, constraints)
-    aim = parse_goal(goal, 30.0 if goal == "target" else None)
+    region, runs = allowed_settings(spec, constraints)
+    parsed_goal = parse_goal(goal, 30.0 if goal == "target" else None)
     for seed in range(4):
         values = np.random.default_rng(seed).uniform(20, 40, len(runs))
         values[0] = 30.0  # on target, so that its S/N is undefined and the means choose
-        result = analysed(region, runs, values, goal=aim)
+        result = analysed(region, runs, values, goal=parsed_goal)
         predicted = [result._predictor.value(result.best_basis, run) for run in runs]
         scores = -np.abs(np.subtract(predicted, 30)) if goal == "target" else predicted
         assert result.best == runs[int(np.argmax(scores))]
@@ -163,7 +163,7 @@ def test_a_level_that_no_active_run_tried_is_named():
 
 
 def test_an_interaction_has_the_degrees_of_freedom_of_its_branches():
-    region, runs = every(SVM)
+    region, runs = allowed_settings(SVM)
     values = np.random.default_rng(1).uniform(20, 40, len(runs))
     pairs = ["kernel:gamma", "degree:cost", "kernel:degree"]
     result = analysed(region, runs, values, interactions=pairs)

@@ -24,9 +24,9 @@ def test_intervals_match_statsmodels_on_unbalanced_runs():
     model = ols("y ~ A*B + D", frame(array, values)).fit()
     expected = model.get_prediction(frame([[1, 1, 1]], [0])).summary_frame(alpha=0.1).iloc[0]
     settings = dict.fromkeys("ABD", 1)
-    found, check = analysis.predict(settings)["mean"], analysis.confirm([22], settings)["mean"]
+    mean, check = analysis.predict(settings)["mean"], analysis.confirm([22], settings)["mean"]
     columns = ["mean", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]
-    assert [found.value, found.low, found.high, check.low, check.high] == pytest.approx(
+    assert [mean.value, mean.low, mean.high, check.low, check.high] == pytest.approx(
         expected[columns].tolist()
     )
 

@@ -21,12 +21,15 @@ def _load(reference, name):
     return experiment(table[factors], table[responses].to_numpy(), factors), expected["published"]
 
 
-def _figure(readings, printed):
-    of, _, goal = printed["of"].partition("_")
-    interactions = [term for term in printed.get("model", []) if ":" in term]
-    document = analyze_readings(
-        readings, goal=parse_goal(goal or "smaller"), interactions=interactions
-    ).to_dict()
+def _model(printed):
+    """Return the goal and the interactions of the analysis that a printed figure comes from."""
+    _, _, goal = printed["of"].partition("_")
+    interactions = tuple(term for term in printed.get("model", []) if ":" in term)
+    return goal or "smaller", interactions
+
+
+def _figure(document, printed):
+    of, _, _ = printed["of"].partition("_")
     match printed["quantity"]:
         case "run_value":
             return document["runs"][printed["run"] - 1][of]
@@ -44,9 +47,13 @@ def _figure(readings, printed):
 def test_every_printed_figure(reference, name):
     readings, published = _load(reference, name)
     assert published
+    documents = {}
+    for goal, interactions in {_model(printed) for printed in published}:
+        analysis = analyze_readings(readings, goal=parse_goal(goal), interactions=interactions)
+        documents[goal, interactions] = analysis.to_dict()
     for printed in published:
         expected = pytest.approx(float(printed["value"]), abs=printed["tolerance"])
-        assert _figure(readings, printed) == expected, printed
+        assert _figure(documents[_model(printed)], printed) == expected, printed
 
 
 def test_lenths_method_on_the_printed_ratios_of_the_cable(reference):
@@ -54,6 +61,6 @@ def test_lenths_method_on_the_printed_ratios_of_the_cable(reference):
     printed = {figure["run"]: float(figure["value"]) for figure in published}
     signs = np.array([list(run.settings.values()) for run in readings.runs]) * 2 - 3
     effects = [printed[run.label] for run in readings.runs] @ signs / 8
-    found = analyze_readings(readings).lenth["sn"]
-    assert list(found.effects.values()) == pytest.approx(effects, abs=0.01)
-    assert found.active == ("E",)
+    lenth = analyze_readings(readings).lenth["sn"]
+    assert list(lenth.effects.values()) == pytest.approx(effects, abs=0.01)
+    assert lenth.active == ("E",)

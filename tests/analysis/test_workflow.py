@@ -35,7 +35,7 @@ def test_response_tables_are_averages_of_the_runs():
         "sn": -10 * np.log10((values**2).mean(axis=1)),
     }
     for quantity, column in per_run.items():
-        averages = np.array([[column[levels == at].mean() for at in (1, 2, 3)] for levels in L9.T])
+        averages = np.array([np.bincount(levels - 1, column) / 3 for levels in L9.T])
         effects = analysis.effects[quantity].values()
         deltas = np.ptp(averages, axis=1)
         assert np.array([effect.values for effect in effects]) == pytest.approx(averages)
@@ -122,7 +122,7 @@ def test_a_target_is_approached_on_a_grid_too_large_to_search_at_once():
     assert analysis.prediction["mean"].value == pytest.approx(values[5, 0], abs=1e-3)
 
 
-def test_a_nominal_goal_without_variance_names_the_run_and_the_cure():
+def test_a_nominal_goal_without_variance_names_the_run_and_gives_a_hint():
     values = noisy(L9)
     values[4] = 7
     with pytest.raises(InputError, match=r"run 5: .*no variance.*measure more finely"):

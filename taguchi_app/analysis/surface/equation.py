@@ -187,8 +187,7 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
-    """One choice of terms, fitted to each quantity. It is to the equation what `Predictor` is to
-    the analysis by levels.
+    """Predicts each quantity from its equation, as `Predictor` does from the analysis by levels.
 
     Attributes:
         equations: The equation of each quantity. That of "mean" is fitted to the single readings,

@@ -17,6 +17,7 @@ COMPOSITE = np.vstack([CUBE, 1.682 * np.eye(3), -1.682 * np.eye(3), np.zeros((6,
 
 
 def r_says(case):
+    """Return the figures that R printed for one case, by their labels."""
     printed = (LM / "reference.txt").read_text().split(f"case {case}\n")[1].split("case ")[0]
     lines = (line.split() for line in printed.splitlines())
     return {key: rest if key == "terms" else list(map(float, rest)) for key, *rest in lines}

@@ -26,7 +26,7 @@ def about(expected):
     return pytest.approx(expected, rel=1e-7, abs=0)
 
 
-def regression(name, fit, **options):
+def fit_sheet(name, fit, **options):
     columns = {"factors": ["A", "B", "C"], "response": "y", "run": "run"}
     return analyze(sheet(name), fit=fit, goal="larger", **columns, **options).regression
 
@@ -38,33 +38,37 @@ def our_name(term):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_equation_is_that_of_lm(case):
-    name, fit, at = CASES[case]
-    found, r = regression(name, fit, block="day" if at is None else None), r_says(case)
-    ours = {term.term: term for term in found.terms}
+    name, fit, settings = CASES[case]
+    regression = fit_sheet(name, fit, block="day" if settings is None else None)
+    r = r_says(case)
+    ours = {term.term: term for term in regression.terms}
     assert sorted(ours) == sorted(map(our_name, r["terms"]))
     for figure in ("coefficient", "se", "p"):
         assert [getattr(ours[our_name(term)], figure) for term in r["terms"]] == about(r[figure])
-    assert [found.s, found.r2, found.r2_adjusted, found.r2_predicted] == about(r["summary"])
-    misfit = found.lack_of_fit
-    assert [misfit.df, misfit.ss, misfit.f, misfit.p] == about(r["lack_of_fit"])
-    if at:
-        prediction = found.predict(at)
+    assert [regression.s, regression.r2, regression.r2_adjusted, regression.r2_predicted] == about(
+        r["summary"]
+    )
+    lack_of_fit = regression.lack_of_fit
+    assert [lack_of_fit.df, lack_of_fit.ss, lack_of_fit.f, lack_of_fit.p] == about(r["lack_of_fit"])
+    if settings:
+        prediction = regression.predict(settings)
         assert astuple(prediction.mean)[:3] == about(r["mean"])
         assert astuple(prediction.new_reading)[:3] == about(r["new_reading"])
-        assert [found.r2_predicted_runs] == about(r["r2_predicted_runs"])
+        assert [regression.r2_predicted_runs] == about(r["r2_predicted_runs"])
 
 
 def test_judging_by_runs_is_a_regression_of_their_means():
-    found, r = regression("repeats", "quadratic"), r_says("run_means")
-    p = {row.source: row.p_runs for row in found.anova}
-    assert astuple(found.predict(THERE).by_runs)[:3] == about(r["mean"])
+    regression = fit_sheet("repeats", "quadratic")
+    r = r_says("run_means")
+    p = {row.source: row.p_runs for row in regression.anova}
+    assert astuple(regression.predict(THERE).by_runs)[:3] == about(r["mean"])
     assert [p["Model"]] == about(r["model_p"])
     assert [p["A:B"], p["A:C"], p["B:C"]] == about(r["interaction_p"])
     assert [p["Lack of fit"]] == about(r["lack_of_fit_p"])
 
 
 def test_sums_of_squares_are_of_type_two():
-    table = regression("gaps", "quadratic").anova_table()
+    table = fit_sheet("gaps", "quadratic").anova_table()
     terms = ["A", "B", "C", "A^2", "A:B", "A:C", "B:C"]
     assert list(table.loc[terms, "ss"]) == about(r_says("type_two")["ss"])
     assert list(table.loc[terms, "df"]) == [1, 1, 2, 1, 1, 2, 2]
@@ -74,10 +78,10 @@ def test_level_coefficients_are_those_of_sum_contrasts():
     model = analyze(sheet("gaps"), goal="larger", interactions="A:B").models["mean"]
     r = r_says("levels")
     # R leaves out each factor's last level, which follows from the others.
-    ours = [own for own in model.coefficients if not {1200, 0.4, "mist"} & set(own.levels)]
+    ours = [row for row in model.coefficients if not {1200, 0.4, "mist"} & set(row.levels)]
     for figure in ("coefficient", "se", "p"):
-        assert [getattr(own, figure) for own in ours] == about(r[figure])
+        assert [getattr(row, figure) for row in ours] == about(r[figure])
     assert [model.s, model.r2, model.r2_adjusted] == about(r["summary"])
     for term in ("A", "B", "C", "A:B"):
-        total = sum(own.coefficient for own in model.coefficients if own.term == term)
+        total = sum(row.coefficient for row in model.coefficients if row.term == term)
         assert total == pytest.approx(0, abs=1e-12)

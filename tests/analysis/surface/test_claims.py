@@ -14,10 +14,10 @@ from tests.analysis.surface.samples import sheet
 
 
 def test_noise_in_setting_up_fools_the_readings_but_not_the_sentences():
-    found = rates("L9, 3 readings, nothing real", 80)
-    assert found.pop("(the same, by readings' p)") > 0.25
-    assert found.pop("(the same, by readings)") > 0.12
-    assert max(found.values()) < 0.09
+    error_rates = rates("L9, 3 readings, nothing real", 80)
+    assert error_rates.pop("(the same, by readings' p)") > 0.25
+    assert error_rates.pop("(the same, by readings)") > 0.12
+    assert max(error_rates.values()) < 0.09
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,13 @@ def test_two_levels_give_no_square_and_an_alias_is_named():
     assert left_out(analysis)["C:D"] == ("A:B",)
     assert warned(analysis, "'A^2'", "only 2 levels")
     assert warned(analysis, "R² says nothing")
-    found = analysis.regression
-    assert (found.s, found.r2, found.r2_adjusted, found.r2_predicted) == (None, 1, None, None)
+    regression = analysis.regression
+    assert (regression.s, regression.r2, regression.r2_adjusted, regression.r2_predicted) == (
+        None,
+        1,
+        None,
+        None,
+    )
 
 
 def test_centre_points_show_curvature_but_not_whose():
@@ -81,29 +86,29 @@ def test_a_category_limits_its_terms(fit, message):
 def test_numbers_may_be_declared_labels():
     data = sheet("repeats")
     coded = data.assign(C=data["C"].map({"dry": 1, "flood": 2, "mist": 3}))
-    found = analyze(coded, fit="linear", categorical="C").regression
-    assert [term.term for term in found.terms][-2:] == ["C[2]", "C[3]"]
-    assert found.r2 == pytest.approx(analyze(data, fit="linear").regression.r2)
+    regression = analyze(coded, fit="linear", categorical="C").regression
+    assert [term.term for term in regression.terms][-2:] == ["C[2]", "C[3]"]
+    assert regression.r2 == pytest.approx(analyze(data, fit="linear").regression.r2)
 
 
 def test_names_may_hold_any_separator():
     awkward = ["Mg:Al ratio", "area, m^2", "__import__('os')"]
     values = noisy(COMPOSITE, 1)
     fit = "mg:al RATIO, area, m^2,area, m^2^2,__import__('os'):Mg:Al ratio"
-    found = fitted(COMPOSITE, values, fit, names=awkward)
-    assert names(found)[1:] == [*awkward[:2], "area, m^2^2", "__import__('os'):Mg:Al ratio"]
+    analysis = fitted(COMPOSITE, values, fit, names=awkward)
+    assert names(analysis)[1:] == [*awkward[:2], "area, m^2^2", "__import__('os'):Mg:Al ratio"]
     plain = fitted(COMPOSITE, values, ["A", "B", "B^2", ("C", "A"), "A:C"])
-    assert found.regression.r2 == plain.regression.r2
+    assert analysis.regression.r2 == plain.regression.r2
 
 
 def exact_least_squares(matrix, values):
     """Coefficients and the diagonal of (X'X)⁻¹, by Gauss–Jordan elimination in fractions."""
     size = matrix.shape[1]
     table = np.column_stack([matrix.T @ matrix, matrix.T @ values, np.eye(size, dtype=int)])
-    for at in range(size):
-        table[at] /= table[at, at]
-        others = np.arange(size) != at
-        table[others] -= np.outer(table[others, at], table[at])
+    for pivot in range(size):
+        table[pivot] /= table[pivot, pivot]
+        others = np.arange(size) != pivot
+        table[others] -= np.outer(table[others, pivot], table[pivot])
     return table[:, size], np.diagonal(table[:, size + 1 :])
 
 
@@ -114,15 +119,15 @@ def exact_least_squares(matrix, values):
 def test_awkward_units_lose_no_digits(centre, step, fit):
     array = centre + step * (grid(3, 4) - 2.0)
     values = noisy(grid(3, 4), 1)[:, 0] + 1e6
-    found = fitted(array, values, fit).regression
+    regression = fitted(array, values, fit).regression
     a, b = np.vectorize(Fraction)(array).T
     columns = {"Intercept": a**0, "A": a, "B": b, "A^2": a * a, "B^2": b * b, "A:B": a * b}
-    matrix = np.column_stack([columns[term.term] for term in found.terms])
+    matrix = np.column_stack([columns[term.term] for term in regression.terms])
     coefficients, variances = exact_least_squares(matrix, np.vectorize(Fraction)(values))
-    assert not found.left_out
-    for term, coefficient, variance in zip(found.terms, coefficients, variances, strict=True):
+    assert not regression.left_out
+    for term, coefficient, variance in zip(regression.terms, coefficients, variances, strict=True):
         assert term.coefficient == pytest.approx(float(coefficient), rel=1e-6, abs=0)
-        assert term.se == pytest.approx(found.s * float(variance) ** 0.5, rel=1e-6, abs=0)
+        assert term.se == pytest.approx(regression.s * float(variance) ** 0.5, rel=1e-6, abs=0)
 
 
 def test_awkward_units_hide_no_alias():
@@ -132,10 +137,10 @@ def test_awkward_units_hide_no_alias():
 
 def test_the_written_equation_gives_the_fitted_values_back():
     data = sheet("box_behnken")
-    found = analyze(data, fit="quadratic").regression
-    formula = found.equation.removeprefix("y = ").replace("·", "*").replace("^", "**")
+    regression = analyze(data, fit="quadratic").regression
+    formula = regression.equation.removeprefix("y = ").replace("·", "*").replace("^", "**")
     written = data.astype(float).eval(formula)
-    exact = [found.predict(row).mean.value for row in data[["A", "B", "C"]].to_dict("records")]
+    exact = [regression.predict(row).mean.value for row in data[["A", "B", "C"]].to_dict("records")]
     assert list(written) == pytest.approx(exact, abs=1e-3 * np.ptp(data["y"]))
 
 

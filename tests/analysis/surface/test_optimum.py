@@ -1,4 +1,4 @@
-"""The best settings, against answers that are known or found by exhaustion."""
+"""The best settings, against answers that are known or come from exhaustion."""
 
 import itertools
 
@@ -42,10 +42,12 @@ def test_an_inner_top_is_exact_and_an_edge_is_named():
 
 
 def test_categories_are_searched_with_the_numbers():
-    found = analyze(sheet("repeats"), fit="quadratic", goal="larger").regression
+    regression = analyze(sheet("repeats"), fit="quadratic", goal="larger").regression
     tried = itertools.product(np.linspace(800, 1200, 41), (0.2, 0.4), ("dry", "flood", "mist"))
-    top = max(found.predict(dict(zip("ABC", at, strict=True))).mean.value for at in tried)
-    assert top <= found.best.prediction.value < top + 0.01
+    top = max(
+        regression.predict(dict(zip("ABC", point, strict=True))).mean.value for point in tried
+    )
+    assert top <= regression.best.prediction.value < top + 0.01
 
 
 def test_a_target_is_met_where_the_equation_is_best_known():
