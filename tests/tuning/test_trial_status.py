@@ -53,7 +53,7 @@ def test_the_store_gives_back_every_field_of_a_result():
     )
     with closing(TrialStore()) as store:
         store.add(ended)
-        assert store.trials() == [store.find(planned)] == [ended]
+        assert store.trials() == store.find([TRIAL, planned]) == [ended]
 
 
 def test_a_trial_can_be_judged_by_any_value_that_it_recorded():

@@ -23,7 +23,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.trials import ErrorKind, KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.guardian import OVER_MEMORY_LIMIT, guardian_command
-from taguchi_app.tuning.running.job import WORKER_VARIABLE, Job
+from taguchi_app.tuning.running.job import WORKER_VARIABLE, Job, with_fields
 from taguchi_app.tuning.running.trial_files import TrialFiles, write_error
 from taguchi_app.tuning.running.worker import END_OF_TRIAL, OUTPUT_KEPT, printable
 
@@ -195,10 +195,10 @@ class IsolatedWorker:
                 seconds = time.perf_counter() - started
                 ended = replace(self._unanswered(trial, process, reply), seconds=seconds)
             else:
-                ended = reply
+                ended = with_fields(trial, **reply)
                 printed = process.output.take()
                 if ended.failed:
-                    output = (printed + ended.output)[-OUTPUT_KEPT:].strip()
+                    output = (_decode(printed) + ended.output)[-OUTPUT_KEPT:].strip()
                     ended = replace(ended, output=output)
         # A job scheduler signals all processes of a job. Wait to see if the study is one of them.
         if ended.killed_by in (KillCause.SIGTERM, KillCause.SIGKILL):
@@ -240,7 +240,7 @@ class IsolatedWorker:
         else:
             reason = platform.describe_exit(code)
             killed_by = KillCause.of_signal(platform.signal_name(code))
-        output = process.output.take().strip()
+        output = _decode(process.output.take()).strip()
         return replace(trial, status=status, reason=reason, output=output, killed_by=killed_by)
 
 
@@ -394,15 +394,14 @@ class _OutputTail:
         self.reader = threading.Thread(target=self._read, args=(pipe,), daemon=True)
         self.reader.start()
 
-    def take(self) -> str:
+    def take(self) -> bytes:
         """Return the end of the output of the trial that has just ended or crashed."""
         try:
-            tail = self._finished_tails.get(timeout=_OUTPUT_WAIT_SECONDS)
+            return self._finished_tails.get(timeout=_OUTPUT_WAIT_SECONDS)
         except queue.Empty:
-            return ""
+            return b""
         finally:
             self.copy_to = None
-        return printable(tail.decode(errors="replace"))
 
     def _read(self, pipe: IO[bytes]) -> None:
         partial_marker = b""
@@ -432,6 +431,10 @@ class _OutputTail:
         if ends_trial:
             self._finished_tails.put(self._tail)
             self._tail = b""
+
+
+def _decode(output: bytes) -> str:
+    return printable(output.decode(errors="replace"))
 
 
 def _echo(output: bytes) -> None:

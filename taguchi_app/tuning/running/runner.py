@@ -22,7 +22,7 @@ from taguchi_app.tuning.resume.identity import Identity
 from taguchi_app.tuning.resume.input_files import InputFiles, InputWatch
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
 from taguchi_app.tuning.running.isolated import pack
-from taguchi_app.tuning.running.job import Job
+from taguchi_app.tuning.running.job import Job, with_fields
 from taguchi_app.tuning.running.lock import heartbeat
 from taguchi_app.tuning.running.periodic import repeating
 from taguchi_app.tuning.running.progress import Advance, Progress
@@ -184,8 +184,7 @@ class Runner:
 
     def stored_trials(self) -> list[Trial]:
         """Return the stored trials that recorded the current metric, in order of completion."""
-        judged = (trial.judged_by(self._metric) for trial in self._store.trials())
-        return [trial for trial in judged if trial]
+        return self._judged_by_metric(self._store.trials())
 
     def get_note(self, key: str) -> Any:
         """Return what `set_note` last stored under `key`, or None."""
@@ -240,18 +239,19 @@ class Runner:
             self._executor.run_one(self._with_metric(trial), worker_number, finished, should_stop)
 
     def _with_metric(self, trial: Trial) -> Trial:
-        return trial if trial.metric == self._metric else replace(trial, metric=self._metric)
+        return trial if trial.metric == self._metric else with_fields(trial, metric=self._metric)
 
     def _reusable(self, trials: Sequence[Trial]) -> Iterator[Trial]:
         """Yield the stored trials that need no new run, with the successful ones first."""
-        stored = filter(None, map(self._find_stored, trials))
+        stored = self._judged_by_metric(self._store.find(trials))
         for trial in sorted(stored, key=lambda trial: trial.failed):
             if trial.succeeded or not self._retry_failed or trial.key in self.ended:
                 yield trial
 
-    def _find_stored(self, trial: Trial) -> Trial | None:
-        stored = self._store.find(trial)
-        return stored.judged_by(self._metric) if stored else None
+    def _judged_by_metric(self, stored: Sequence[Trial]) -> list[Trial]:
+        """Return the stored trials that recorded the metric being tuned, with it as their value."""
+        judged = (trial.judged_by(self._metric) for trial in stored)
+        return [trial for trial in judged if trial]
 
     def _save(self, trial: Trial) -> None:
         """Store and log a trial that has just ended."""

@@ -16,7 +16,6 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,6 +25,7 @@ from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import UNNAMED, Hint, Phase, Trial, TrialStatus
 from taguchi_app.tuning.resume.identity import Identity, read_identity
 from taguchi_app.tuning.running import platform
+from taguchi_app.tuning.running.job import with_fields
 
 _Enum = TypeVar("_Enum", bound=StrEnum)
 
@@ -45,7 +45,7 @@ _SQLITE_START = b"SQLite format 3\0"
 _HEADER_BYTES = 100
 _PLAN_COLUMNS = "phase, round, run, settings, instance, replicate, seed"
 _RESULT_COLUMNS = "status, value, seconds, reason, output, details"
-_INSERT_TRIAL = f"REPLACE INTO trials VALUES ({', '.join(['?'] * 14)})"
+_KEYS_PER_QUERY = 500  # older versions of SQLite allow 999 parameters
 _CHANGED_INPUTS = "changed_inputs"
 # How SQLite fails where a file cannot be mapped into memory, as on network file systems.
 _WITHOUT_SHARED_MEMORY = (
@@ -106,13 +106,20 @@ class TrialStore:
                 return self._db.execute(query, (TrialStatus.OK,)).fetchone()[0]
             return self._db.execute("SELECT count(*) FROM trials").fetchone()[0]
 
-    def find(self, trial: Trial) -> Trial | None:
-        """Return `trial` with its stored result, or None if it has none."""
+    def find(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Return those of `trials` that are stored, in the same order, with their results."""
+        results = {}
         with self._guarded():
-            row = self._db.execute(
-                f"SELECT {_RESULT_COLUMNS} FROM trials WHERE key = ?", (trial.key,)
-            ).fetchone()
-            return replace(trial, **_result_fields(*row)) if row else None
+            for start in range(0, len(trials), _KEYS_PER_QUERY):
+                keys = [trial.key for trial in trials[start : start + _KEYS_PER_QUERY]]
+                query = f"SELECT key, {_RESULT_COLUMNS} FROM trials WHERE key IN {_parameter_list(keys)}"
+                for key, *columns in self._db.execute(query, keys):
+                    results[key] = columns
+            return [
+                with_fields(trial, **_result_fields(*results[trial.key]))
+                for trial in trials
+                if trial.key in results
+            ]
 
     def trials(self, *, only_with_changed_inputs: bool = False) -> list[Trial]:
         """Return the trials in order of completion."""
@@ -138,7 +145,7 @@ class TrialStore:
             _details_column(trial),
         )
         with self._guarded():
-            self._db.execute(_INSERT_TRIAL, row)
+            self._db.execute(f"REPLACE INTO trials VALUES {_parameter_list(row)}", row)
 
     def discard(self, trials: Sequence[Trial]) -> None:
         """Move trials to the table `discarded`, from which nothing is reused."""
@@ -384,6 +391,11 @@ def _parse_enum(enum: type[_Enum], stored: str) -> _Enum:
         return enum(stored)
     except ValueError:
         raise sqlite3.DatabaseError("a record is unreadable") from None
+
+
+def _parameter_list(parameters: Sequence[Any]) -> str:
+    """Return SQL such as (?, ?, ?), with a mark for each parameter."""
+    return f"({', '.join(['?'] * len(parameters))})"
 
 
 def _uri(path: Path) -> str:

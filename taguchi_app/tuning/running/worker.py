@@ -3,8 +3,8 @@
 It reads pickled requests from standard input, and writes pickled replies to standard output:
 
 1. The first request is the job. The reply is None, or a message that says why it cannot be loaded.
-2. Each later request is a trial and its folder. The reply is that trial with its result, or the
-   WorkError that stops the study.
+2. Each later request is a trial and its folder. The reply is a dict of the fields that the run
+   has set, or the WorkError that stops the study.
 
 Everything that the target prints goes to standard error, where `END_OF_TRIAL` separates one
 trial's output from the next. The study's end of these pipes is in `isolated`.
@@ -21,7 +21,6 @@ import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -30,7 +29,13 @@ import numpy as np
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.trials import LARGEST_RESPONSE, ErrorKind, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.job import FOLDER_VARIABLE, Evaluate, SetupError, TrialError
+from taguchi_app.tuning.running.job import (
+    FOLDER_VARIABLE,
+    Evaluate,
+    SetupError,
+    TrialError,
+    with_fields,
+)
 
 END_OF_TRIAL = b"\0\x1etaguchi-app: end of trial\x1e\0"
 OUTPUT_KEPT = 2000  # how many characters from the end of a failed trial's output are stored
@@ -88,7 +93,7 @@ def main() -> None:
             # A new copy for each trial, so that changing it cannot affect a later one.
             instance = pickle.loads(instances[trial.instance])
             try:
-                reply(evaluate_trial(evaluate, trial, instance, trial_folder))
+                reply(_result_fields(evaluate, trial, instance, trial_folder))
             except WorkError as error:
                 reply(error)
 
@@ -99,7 +104,14 @@ def is_loading_target() -> bool:
 
 
 def evaluate_trial(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None) -> Trial:
-    """Run the trial in this process, and return it with its result or its failure.
+    """Run the trial in this process, and return it with its result or its failure."""
+    return with_fields(trial, **_result_fields(evaluate, trial, instance, folder))
+
+
+def _result_fields(
+    evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None
+) -> dict[str, Any]:
+    """Run the trial, and return the fields that this sets. They pickle faster than a whole trial.
 
     Raises:
         WorkError: If the trial could not be set up, which stops the study.
@@ -108,34 +120,39 @@ def evaluate_trial(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path
     seed_global_generators(trial.seed)
     started = time.perf_counter()
     try:
-        with temporary_environment({FOLDER_VARIABLE: str(folder)} if folder else {}):
+        if folder is None:
             ended = evaluate(trial, instance)
+        else:
+            with temporary_environment({FOLDER_VARIABLE: str(folder)}):
+                ended = evaluate(trial, instance)
         seconds = time.perf_counter() - started
         values = {**ended.values, ended.metric: _as_finite_number(ended.value)}
-        return replace(ended, values=values, seconds=seconds)
     except SetupError as error:
         raise WorkError(str(error)) from None
     except (Exception, SystemExit) as error:
-        return _failed(trial, error, time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        return {"seconds": seconds, **_failure_fields(error)}
+    planned = vars(trial)
+    changed = {name: value for name, value in vars(ended).items() if value is not planned.get(name)}
+    return {**changed, "values": values, "seconds": seconds}
 
 
-def _failed(trial: Trial, error: BaseException, seconds: float) -> Trial:
-    """Return the trial as one that `error` failed."""
+def _failure_fields(error: BaseException) -> dict[str, Any]:
+    """Return the fields of a trial that `error` failed."""
     if isinstance(error, TrialError):
-        reason = str(error)
-        kind = ErrorKind("no usable result")
-        trial = replace(trial, hint=error.hint, killed_by=error.killed_by)
-    else:
-        reason = f"raised {describe_error(error)}"
-        kind = _error_kind(error)
-        trial = replace(trial, output=printable(_user_traceback(error)))
-    return replace(
-        trial,
-        status=TrialStatus.FAILED,
-        seconds=seconds,
-        reason=printable(reason[:_LONGEST_REASON]),
-        error_kind=kind,
-    )
+        return {
+            "status": TrialStatus.FAILED,
+            "reason": printable(str(error)[:_LONGEST_REASON]),
+            "hint": error.hint,
+            "error_kind": ErrorKind("no usable result"),
+            "killed_by": error.killed_by,
+        }
+    return {
+        "status": TrialStatus.FAILED,
+        "reason": printable(f"raised {describe_error(error)}"[:_LONGEST_REASON]),
+        "output": printable(_user_traceback(error)),
+        "error_kind": _error_kind(error),
+    }
 
 
 def _as_finite_number(result: Any) -> float:
