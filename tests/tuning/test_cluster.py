@@ -2,7 +2,8 @@
 
 import json
 import os
-import shutil
+from collections.abc import Callable
+from typing import NamedTuple
 import subprocess
 import sys
 from contextlib import closing
@@ -12,7 +13,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from taguchi_app import tune
+from taguchi_app import __version__, tune
+from taguchi_app.tuning.running.cluster import installation
+from tests.tuning.forked import ForkedStudy
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
 from taguchi_app.tuning.running.job import Job
@@ -26,7 +29,6 @@ from tests.tuning.helpers import (
     calls,
     gone,
     result_of,
-    start,
     wait_until,
     write_study,
 )
@@ -34,59 +36,52 @@ from tests.tuning.helpers import (
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("no_report")
 
-CRASHING = COUNTING.replace("return 1", "a + b == 6 and os.abort()\n        return 1")
+CRASHING = COUNTING.replace("return 1", "if a + b == 6: os.abort()\n        return 1")
 CRASHING_FACTORS = "a = [1, 2, 3]\nb = [1, 2, 3]"
 
 
-@pytest.fixture
-def cluster(tmp_path, request):
-    def dask(*arguments, **options):
+class Cluster(NamedTuple):
+    address: str
+    workers: list[subprocess.Popen]
+    start_worker: Callable[[], subprocess.Popen]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A module's tests share one cluster, so one that kills a worker must replace it."""
+    address_file = tmp_path_factory.mktemp("cluster") / "scheduler.json"
+    processes = []
+
+    def dask(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
         command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command += ["--scheduler-file", str(address_file)]
         quiet = subprocess.DEVNULL
-        return subprocess.Popen(command, stdout=quiet, stderr=quiet, **options)
+        processes.append(subprocess.Popen(command, stdout=quiet, stderr=quiet, cwd=ROOT))
+        return processes[-1]
 
-    address_file = tmp_path / "scheduler.json"
-    processes = [dask("scheduler", "--port", "0")]
+    def start_worker():
+        return dask("worker", "--nthreads", "1", "--no-nanny")
+
     try:
+        dask("scheduler", "--port", "0")
+        workers = [start_worker(), start_worker()]  # they wait for the scheduler's file
         wait_until(lambda: address_file.exists() and address_file.read_text().endswith("}"))
-        folder = getattr(request, "param", lambda _: None)(tmp_path)
-        processes += [dask("worker", "--nthreads", "1", "--no-nanny", cwd=folder) for _ in range(2)]
-        yield json.loads(address_file.read_text())["address"], processes[1:]
+        yield Cluster(json.loads(address_file.read_text())["address"], workers, start_worker)
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_losing_a_worker_midway_gives_the_local_result(cluster, tmp_path, cli):
-    address, workers = cluster
-    write_study(tmp_path, CRASHING, factors=CRASHING_FACTORS)
-    (tmp_path / "hold").write_text("10")
-    study = start(tmp_path, "--scheduler", address, "--out", "remote")
-    wait_until(lambda: len(calls(tmp_path)) >= 12 and len(set(calls(tmp_path)[10:])) == 2)
-    doomed = [child.pid for child in psutil.Process(workers[0].pid).children(recursive=True)]
-    workers[0].kill()
-    wait_until(lambda: gone(doomed))
-    (tmp_path / "hold").unlink()
-    message = study.communicate(timeout=120)[1]
-    assert study.returncode == 0, message
-    assert doomed and workers[1].poll() is None
-    assert cli("run", "study.toml", "--out", "local").returncode == 0
-    assert result_of(tmp_path / "remote") == result_of(tmp_path / "local")
-    assert "SIGABRT" in result_of(tmp_path / "remote")[0]
-
-
 def test_trials_on_the_cluster_end_with_a_killed_study(cluster, tmp_path):
     write_study(tmp_path)
     (tmp_path / "hold").write_text("0")
-    study = start(tmp_path, "--scheduler", cluster[0])
+    study = ForkedStudy(tmp_path, "--scheduler", cluster.address)
     wait_until(lambda: len(calls(tmp_path)) == 2)
     study.kill()
-    study.communicate()
     wait_until(lambda: gone(calls(tmp_path)))
-    assert all(worker.poll() is None for worker in cluster[1])
+    assert all(worker.poll() is None for worker in cluster.workers)
 
 
 def test_a_real_programs_keys_work_on_the_cluster(cluster, tmp_path, cli):
@@ -101,7 +96,7 @@ def test_a_real_programs_keys_work_on_the_cluster(cluster, tmp_path, cli):
         env = { GPU = "{worker}" }\nok_exit = [10]\ntemplates = { "sim.ini" = "sim.in" }
         result_file = "result.json"\njson_key = "cost"\nlogs = true"""
     write_study(tmp_path, "", "replicates = 1", target, 'a = [1, 2, 3]\nb = ["", "x"]')
-    finished = cli("run", "study.toml", "--scheduler", cluster[0], "--out", "out")
+    finished = cli("run", "study.toml", "--scheduler", cluster.address, "--out", "out")
     assert finished.returncode == 0, finished.stderr
     trials = pd.read_csv("out/trials.csv")
     ok, failed = trials[trials.a < 3], trials[trials.a == 3]
@@ -114,21 +109,39 @@ def test_a_real_programs_keys_work_on_the_cluster(cluster, tmp_path, cli):
         target='command = ["sh", "-c", "sleep {a}; echo {b}"]',
         factors="a = [0, 600]\nb = [1, 2]",
     )
-    cut = cli("run", "study.toml", "--scheduler", cluster[0], "--time-limit", 5, "--json")
+    cut = cli("run", "study.toml", "--scheduler", cluster.address, "--time-limit", 5, "--json")
     assert json.loads(cut.stdout)["params"]["a"] == 0
 
 
-def other_version(tmp_path):
-    package = shutil.copytree(ROOT / "taguchi_app", tmp_path / "other/taguchi_app")
-    (package / "_version.py").write_text('__version__ = "0.0.1"')
-    return package.parent
-
-
-@pytest.mark.parametrize("cluster", [other_version], indirect=True)
-def test_workers_of_another_version_are_refused(cluster, tmp_path, cli):
+def test_workers_of_another_version_are_refused(cluster, tmp_path, cli, monkeypatch):
+    workers_version = installation()
+    monkeypatch.setattr("taguchi_app.tuning.running.cluster.installation", lambda: "0.0.1")
     write_study(tmp_path)
-    refused = cli("run", "study.toml", "--scheduler", cluster[0])
-    assert refused.returncode == 2 and "0.0.1" in refused.stderr and not calls(tmp_path)
+    refused = cli("run", "study.toml", "--scheduler", cluster.address)
+    message = " ".join(refused.stderr.split())
+    assert refused.returncode == 2 and not calls(tmp_path)
+    assert "0.0.1" in message and workers_version in message and __version__ in workers_version
+
+
+def test_losing_a_worker_midway_gives_the_local_result(cluster, tmp_path, cli):
+    write_study(tmp_path, CRASHING, factors=CRASHING_FACTORS)
+    (tmp_path / "hold").write_text("10")
+    study = ForkedStudy(tmp_path, "--scheduler", cluster.address, "--out", "remote")
+    wait_until(lambda: len(calls(tmp_path)) >= 12 and len(set(calls(tmp_path)[10:])) == 2)
+    lost, survivor = cluster.workers
+    descendants = [child.pid for child in psutil.Process(lost.pid).children(recursive=True)]
+    lost.kill()
+    try:
+        wait_until(lambda: gone(descendants))
+        (tmp_path / "hold").unlink()
+        status, message = study.wait()
+    finally:
+        cluster.workers[0] = cluster.start_worker()
+    assert status == 0, message
+    assert descendants and survivor.poll() is None
+    assert cli("run", "study.toml", "--out", "local").returncode == 0
+    assert result_of(tmp_path / "remote") == result_of(tmp_path / "local")
+    assert "SIGABRT" in result_of(tmp_path / "remote")[0]
 
 
 def test_the_hash_seed_is_the_studys_and_not_the_one_that_dask_sets(monkeypatch, tmp_path):

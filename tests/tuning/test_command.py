@@ -1,4 +1,4 @@
-"""How a command gets its values, and how its result is found."""
+"""How a command gets its values, and how its exit status is classified."""
 
 import json
 import sys
@@ -6,10 +6,13 @@ import sys
 import pytest
 
 from taguchi_app import tune
-from taguchi_app.core.trials import Trial
+from taguchi_app.core.trials import KillCause, Trial, TrialStatus
+from taguchi_app.tuning.running import platform
+from taguchi_app.tuning.running.worker import evaluate_trial
+from taguchi_app.tuning.targets.command import CommandTarget
 from taguchi_app.tuning.running.job import TrialError
 from taguchi_app.tuning.targets.output import ResultReader, ResultRule
-from taguchi_app.tuning.targets.placeholders import parse_template
+from taguchi_app.tuning.targets.placeholders import Placeholders, parse_template
 from tests.tuning.helpers import write_study
 
 
@@ -26,43 +29,6 @@ from tests.tuning.helpers import write_study
 def test_placeholders(argument, filled):
     values = {"a": "{b c}", "b c": "2"}
     assert parse_template(argument, values).fill(values) == filled
-
-
-def read(output, **rule):
-    reader = ResultReader(ResultRule(**rule))
-    for start in range(0, len(output), 2**16):
-        reader.feed(output[start : start + 2**16])
-    return reader.result(Trial({})).value
-
-
-@pytest.mark.parametrize(
-    ("output", "rule"),
-    [
-        (b"1\n 2.5 \r\n\n", {}),
-        (b"10%\r99%\r\x1b[32m25e-1\x1b[0m", {}),
-        (b"\xff\xfe\n2.5", {}),
-        (b"cost 9\ncost 2.5\ndone 7", {"regex": r"cost (\S+)"}),
-        (b'{"cost": 9}\nlog\n{"cost": 2.5}\n{"other": 1}', {"json_key": "cost"}),
-        (b'log\n{\n "best": [\n  {"cost": 2.5}\n ]\n}', {"json_key": "best.0.cost"}),
-    ],
-)
-def test_results(output, rule):
-    assert read(output, **rule) == 2.5
-
-
-def test_a_result_before_a_flood_is_found():
-    assert read(b"cost 2.5\n" + b"chatter\n" * 2_500_000, regex=r"cost (\S+)") == 2.5
-
-
-@pytest.mark.parametrize("output", [b"", b"1,5", b"1_000", b"3 apples", b"2.5\ndone"])
-def test_no_number_is_guessed(output):
-    with pytest.raises(TrialError):
-        read(output)
-
-
-def test_the_end_of_a_very_long_line_is_no_number():
-    with pytest.raises(TrialError):
-        read(b"x" + b"0" * 9_000_000 + b"1")
 
 
 def test_values_arrive_as_text_by_argument_and_by_variable(tmp_path, monkeypatch):
@@ -85,3 +51,29 @@ def test_wall_time_and_own_variables(tmp_path, cli, no_report):
     )
     runs = json.loads(cli("run", "study.toml", "--json").stdout)["runs"]
     assert all(run["mean"] > run["levels"]["nap"] for run in runs)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(
+    ("script", "killed_by", "suggests_ok_exit"),
+    [
+        ("kill -TERM $$", KillCause.SIGTERM, False),
+        ("kill -KILL $$", KillCause.SIGKILL, False),
+        ("kill -USR1 $$", None, False),
+        ("exit 10", None, True),
+    ],
+)
+def test_a_commands_end_is_classified_whatever_it_is_called(
+    script, killed_by, suggests_ok_exit, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(platform, "describe_exit", lambda code: "ended somehow")
+    # Outside a worker, these would reach the test runner's own children.
+    monkeypatch.setattr(platform, "adopt_orphans", lambda: None)
+    monkeypatch.setattr(platform, "reap_orphans", lambda: False)
+    placeholders = Placeholders((), tmp_path, False)
+    arguments = placeholders.parse_arguments(["sh", "-c", script])
+    target = CommandTarget(arguments, {}, {}, placeholders, rule=None)
+    trial = evaluate_trial(target.load(), Trial({}, seed=1), None, None)
+    assert (trial.status, trial.reason) == (TrialStatus.FAILED, "ended somehow")
+    assert trial.killed_by is killed_by
+    assert bool(trial.hint) == suggests_ok_exit

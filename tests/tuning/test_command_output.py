@@ -17,7 +17,9 @@ needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scr
 
 def read(output, **rule):
     reader = ResultReader(ResultRule(**rule))
-    reader.feed(output.encode())
+    content = output if isinstance(output, bytes) else output.encode()
+    for start in range(0, len(content), 2**16):
+        reader.feed(content[start : start + 2**16])
     return reader.result(Trial({}))
 
 
@@ -26,6 +28,54 @@ def advised(output, **rule):
         read(output, **rule)
     _, key, value = refused.value.hint
     return {key: value}
+
+
+@pytest.mark.parametrize(
+    ("output", "rule"),
+    [
+        (b"1\n 2.5 \r\n\n", {}),
+        (b"10%\r99%\r\x1b[32m25e-1\x1b[0m", {}),
+        (b"\xff\xfe\n2.5", {}),
+        (b"cost 9\ncost 2.5\ndone 7", {"regex": r"cost (\S+)"}),
+        (b'{"cost": 9}\nlog\n{"cost": 2.5}\n{"other": 1}', {"json_key": "cost"}),
+        (b'log\n{\n "best": [\n  {"cost": 2.5}\n ]\n}', {"json_key": "best.0.cost"}),
+    ],
+)
+def test_each_rule_selects_the_last_result(output, rule):
+    assert read(output, **rule).value == 2.5
+
+
+def test_a_result_before_a_flood_is_found():
+    assert read(b"cost 2.5\n" + b"chatter\n" * 2_500_000, regex=r"cost (\S+)").value == 2.5
+
+
+@pytest.mark.parametrize("output", [b"", b"1,5", b"1_000", b"3 apples", b"2.5\ndone"])
+def test_no_number_is_guessed(output):
+    with pytest.raises(TrialError):
+        read(output)
+
+
+def test_the_end_of_a_very_long_line_is_no_number():
+    with pytest.raises(TrialError):
+        read(b"x" + b"0" * 9_000_000 + b"1")
+
+
+@pytest.mark.parametrize(
+    ("output", "rule"),
+    [
+        (b"cost: 9\ncost: 2.5\nSATISFIABLE", {}),
+        (b"CPU time      : 2.5 s\n\nUNSAT", {"regex": r"Time (\S+)"}),
+        (b"best (so far) loss=2.5e0, done", {"json_key": "loss"}),
+        (b'{"name": "x", "best": {"cost": 2.5}}', {}),
+        (b'{"loss": 2.5}', {"json_key": "Loss"}),
+        (b"2.5\ndone", {}),
+    ],
+)
+def test_the_key_that_is_advised_does_read_the_line(output, rule):
+    with pytest.raises(TrialError) as failure:
+        read(output, **rule)
+    text, key, value = failure.value.hint
+    assert "2.5" in text and read(output, **{key: value}).value == 2.5
 
 
 @pytest.mark.parametrize(
@@ -43,8 +93,8 @@ def test_fortran_exponents_are_read_by_every_rule(text, value):
     assert read(f"  {text}\n").value == value
     assert read(f"cost = {text}", regex=r"cost = (\S+)").value == value
     if "E" not in text:
-        found = read(f'{{"f": 7}}\n{{"f": {text}, "1.D2": {text}}}', json_key="f")
-        assert found.value == found.values["1.D2"] == value
+        trial = read(f'{{"f": 7}}\n{{"f": {text}, "1.D2": {text}}}', json_key="f")
+        assert trial.value == trial.values["1.D2"] == value
     for output in (f"cost = {text}", f"cost = {text}, done", f"{text}\nend"):
         assert read(output, **advised(output)).value == value
 
@@ -91,8 +141,8 @@ def test_part_of_a_number_fails_with_a_regex_that_reads_it_all(text, regex):
     ],
 )
 def test_a_match_that_means_what_it_says_is_taken(output, regex, value):
-    found = read(output, regex=regex)
-    assert found.value == value and not found.warning
+    trial = read(output, regex=regex)
+    assert trial.value == value and not trial.warning
 
 
 def test_the_advised_regex_does_not_fall_back_on_an_earlier_line():

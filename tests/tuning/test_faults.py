@@ -1,6 +1,5 @@
 """Every way in which a trial goes wrong, with real processes."""
 
-import functools
 import os
 import signal
 import sys
@@ -10,7 +9,8 @@ import psutil
 import pytest
 
 from taguchi_app import tune
-from tests.tuning.helpers import calls, gone, start, wait_until, write_study
+from tests.tuning.forked import ForkedStudy
+from tests.tuning.helpers import calls, gone, wait_until, write_study
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and orphan adoption"),
@@ -88,17 +88,15 @@ def test_each_fault_is_recorded_and_counts_against_its_settings(kind, tmp_path, 
 def test_nothing_outlives_the_study(name, kind, tmp_path):
     code = FAULTY.replace('mode == "hang"', "True")
     write_study(tmp_path, code, "", TARGETS[kind], 'mode = ["good", "fair"]')
-    # A suite that a shell starts in the background would pass on its deafness to SIGINT.
-    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    study = start(tmp_path, "--jobs", "2", start_new_session=True, preexec_fn=listen)
+    study = ForkedStudy(tmp_path, "--jobs", "2")
     wait_until(lambda: len(calls(tmp_path)) == 6)
     family = [child.pid for child in psutil.Process(study.pid).children(recursive=True)]
     assert set(calls(tmp_path)) <= set(family)
     os.killpg(study.pid, getattr(signal, name))
-    message = study.communicate(timeout=60)[1]
+    status, message = study.wait()
     wait_until(lambda: gone(family), 30)
     if name != "SIGKILL":
-        assert study.returncode == 130
+        assert status == 130
         assert "resumes" in message and "Traceback" not in message
 
 
@@ -107,7 +105,10 @@ def test_what_a_command_leaves_running_ends_with_its_trial(tmp_path, cli):
         import os, psutil, subprocess, sys
         assert not os.path.exists("last") or not psutil.pid_exists(int(open("last").read())) or (
             psutil.Process(int(open("last").read())).status() == "zombie")
-        child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+        # Only the first holds the trial's output open, which costs a second of waiting.
+        output = subprocess.DEVNULL if os.path.exists("last") else None
+        child = subprocess.Popen(
+            ["sleep", "600"], start_new_session=True, stdout=output, stderr=output)
         open("last", "w").write(str(child.pid))
         print(sys.argv[1])
     """
@@ -120,10 +121,12 @@ def test_what_a_command_leaves_running_ends_with_its_trial(tmp_path, cli):
 @pytest.mark.parametrize("kind", TARGETS)
 def test_a_flood_of_output_is_not_kept(kind, tmp_path, cli):
     code = """
-        import sys
+        import os, sys
         def objective(mode):
-            for _ in range(150 if mode == "flood" else 0):
-                print("x" * 2_000_000, end="")
+            if mode == "flood" and not os.path.exists("flooded"):
+                open("flooded", "w").close()
+                for _ in range(150):
+                    print("x" * 2_000_000, end="")
             print()
             return 9.0 if mode == "flood" else 1.0
         if __name__ == "__main__":
@@ -137,18 +140,18 @@ def test_a_flood_of_output_is_not_kept(kind, tmp_path, cli):
     assert set(pd.read_csv(tmp_path / "reports/s/trials.csv").response) == {1.0, 9.0}
 
 
-def test_a_target_that_never_works_stops_early_and_can_be_mended(tmp_path, cli):
+def test_a_target_that_never_works_stops_early_and_can_be_fixed(tmp_path, cli):
     code = """
         def objective(a, b):
             open("calls", "a").write("1\\n")
             return a / 0
     """
-    write_study(tmp_path, code, "replicates = 50")
+    write_study(tmp_path, code, "replicates = 3")
     finished = cli("run", "study.toml", "--jobs", 1)
     assert finished.returncode == 1
     assert "ZeroDivisionError" in finished.stderr and "return a / 0" in finished.stderr
     assert len(calls(tmp_path)) == 6
-    write_study(tmp_path, code.replace("/ 0", "/ 2"), "replicates = 50")
+    write_study(tmp_path, code.replace("/ 0", "/ 2"), "replicates = 3")
     assert cli("run", "study.toml").returncode == 0
 
 

@@ -33,7 +33,7 @@ def identity_of(identity=Identity, factor=Factor, span=Range):
 
 
 def test_a_new_field_counts_only_once_it_is_set():
-    phrased = {
+    format_1 = {
         "the factors": [
             {"name": "a", "levels": [1, 9], "range": {"low": 1, "high": 9, "log": False}},
             {"name": "b", "levels": [0, 1], "range": None},
@@ -43,7 +43,7 @@ def test_a_new_field_counts_only_once_it_is_set():
     }
     later = identity_of(*map(extended, (Identity, Factor, Range)))
     a, b = later.factors
-    for text in (identity_of().to_json(), json.dumps(phrased)):
+    for text in (identity_of().to_json(), json.dumps(format_1)):
         stored = read_identity(text, "here")
         assert describe_changes(stored, later) == []
         assert describe_changes(stored, replace(later, step=0)) == ["the step"]
@@ -52,14 +52,14 @@ def test_a_new_field_counts_only_once_it_is_set():
 
 
 def test_a_comparison_of_format_1_is_translated():
-    phrased = {
+    format_1 = {
         "the problems": ["p", "q"],
         "the solvers' parameters": {"ga": {"npop": 5}},
         "the seed": 1,
         "the budget": None,
         "the solvers' code": "c",
     }
-    stored = read_identity(json.dumps(phrased), "here")
+    stored = read_identity(json.dumps(format_1), "here")
     same = Identity(
         problems=["p", "q"], solver_params={"ga": {"npop": 5}}, seed=1, code={SOLVER_CODE: "c"}
     )
@@ -101,8 +101,8 @@ def test_python_callers_read_their_own_options(tmp_path, caplog):
         tune(lambda a: 1 / 0, {"a": [1, 2, 3]}, isolate=False)
     run(seed=2, reuse=True)
     run(fresh=True)
-    told = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
-    assert "changed: the seed" in told[0] and "set-aside" in told[1]
+    warnings = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert "changed: the seed" in warnings[0] and "set-aside" in warnings[1]
 
 
 def test_verbose_shows_each_trial(tmp_path, cli):

@@ -1,4 +1,4 @@
-"""One trial's error never fails the next, and ordinary errors do not cost a worker each."""
+"""One trial's error never fails the next, and ordinary errors do not each cost a new worker."""
 
 import sys
 from contextlib import closing
@@ -17,7 +17,10 @@ pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")
 
 
 def run_in_one_worker(steps, folder, error=ValueError):
-    """Which steps worked. `b` breaks the device, `u` uses it, `c` does not, and `e` just fails."""
+    """Run a trial for each letter of `steps`, and return whether each succeeded.
+
+    `b` breaks a device, `u` uses it, `c` succeeds without it, and `e` raises an unrelated error.
+    """
 
     def objective(step):
         import os

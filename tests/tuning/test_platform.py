@@ -1,4 +1,4 @@
-"""File systems and operating systems that are not at hand, as far as a stand-in can show them."""
+"""Other operating systems and file systems, as far as stand-ins on Linux can show them."""
 
 import ctypes
 import errno
@@ -120,6 +120,6 @@ def test_a_job_object_is_given_the_structures_that_windows_documents():
 def test_commands_are_quoted_for_the_systems_shell(monkeypatch):
     words = ["run", r"C:\my study\\", "", 'say "a&b"', "50%"]
     assert shlex.split(command_line(words, {"a b": "1"})) == ["env", "a b=1", *words]
-    monkeypatch.setattr("taguchi_app.core.spelling.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("taguchi_app.core.shell.sys", SimpleNamespace(platform="win32"))
     assert command_line(words[:3]) == subprocess.list2cmdline(words[:3])
     assert command_line(words[3:], {"A": "x&y"}) == r'set A=x^&y&& ^"say \^"a^&b\^"^" ^"50^%^"'

@@ -23,6 +23,8 @@ pytestmark = [
 ]
 
 GRID = {"a": [1, 2, 3, 4], "b": [1, 2, 3, 4]}
+STDERR = {"result_stream": "stderr"}
+LOSS = {"regex": r"loss: (\S+)"}
 SIMULATOR = "sleep 0.03; . ./sim.ini; echo $((1 + (a-2)*(a-2) + 3*(b-3)*(b-3))) > result.txt"
 
 
@@ -42,7 +44,7 @@ def test_each_trial_reads_and_writes_its_own_files():
 
 def test_trials_that_write_the_same_file_are_warned_of_early_and_for_good(caplog):
     command = sh(f"printf 'a={{a}}\\nb={{b}}\\n' > sim.ini; {SIMULATOR}; cat result.txt; sleep .03")
-    for jobs in (2, 1):  # the second run finds the doubtful trials in the store
+    for jobs in (2, 1):  # the second run finds those trials in the store
         warnings = tune(command, GRID, jobs=jobs, out="out", keep_going=True, **ONCE).warnings
         assert any("sim.ini" in text and "workdir='trial'" in text for text in warnings)
     assert sum("each in turn wrote" in record.getMessage() for record in caplog.records) == 1
@@ -137,48 +139,26 @@ def test_the_numbers_beside_a_json_key_become_columns():
 
 
 @pytest.mark.parametrize(
-    ("script", "keys", "told", "cure"),
+    ("script", "keys", "message", "fix"),
     [
         ("echo {a}; exit 10", {}, "ok_exit=[0, 10]", {"ok_exit": [0, 10]}),
-        ("echo loss: {a} >&2", {"regex": r"loss: (\S+)"}, "'loss: 1' is on standard error", None),
-        ("echo log; echo {a} >&2", {}, "result_stream='stderr'", None),
+        ("echo loss: {a} >&2", {"regex": r"loss: (\S+)"}, "'loss: 1' is on standard error", STDERR),
+        ("echo log; echo {a} >&2", {}, "result_stream='stderr'", STDERR),
+        ("echo loss: {a} >&2", {}, 'set `result_stream` to "stderr", and regex=', STDERR | LOSS),
     ],
 )
-def test_the_error_names_the_key_that_mends_it(script, keys, told, cure):
+def test_the_error_names_the_key_that_fixes_it(script, keys, message, fix):
     with pytest.raises(WorkError) as refused:
         tune(sh(script), A, **ONCE, **keys)
-    assert told in str(refused.value)
-    mended = tune(sh(script), A, **ONCE, **keys, **(cure or {"result_stream": "stderr"}))
-    assert mended.params == {"a": 1}
+    assert message in str(refused.value)
+    fixed = tune(sh(script), A, **ONCE, **keys, **fix)
+    assert fixed.params == {"a": 1}
 
 
 def test_a_status_that_only_some_trials_give_is_pointed_out():
     with pytest.warns(RuntimeWarning):
         result = tune(sh("echo {a}; exit {a}0"), A, ok_exit=20, **ONCE)
     assert any("ok_exit=[10, 20]" in warning for warning in result.warnings)
-
-
-@pytest.mark.parametrize(
-    ("output", "rule"),
-    [
-        (b"cost: 9\ncost: 2.5\nSATISFIABLE", {}),
-        (b"CPU time      : 2.5 s\n\nUNSAT", {"regex": r"Time (\S+)"}),
-        (b"best (so far) loss=2.5e0, done", {"json_key": "loss"}),
-        (b'{"name": "x", "best": {"cost": 2.5}}', {}),
-        (b'{"loss": 2.5}', {"json_key": "Loss"}),
-        (b"2.5\ndone", {}),
-    ],
-)
-def test_the_key_that_is_advised_does_read_the_line(output, rule):
-    def read(**keys):
-        reader = ResultReader(ResultRule(**keys))
-        reader.feed(output)
-        return reader.result(Trial({})).value
-
-    with pytest.raises(TrialError) as failure:
-        read(**rule)
-    text, key, value = failure.value.hint
-    assert "2.5" in text and read(**{key: value}) == 2.5
 
 
 def test_a_group_with_an_empty_level_is_left_out(caplog):
@@ -206,7 +186,7 @@ def test_an_inactive_factor_leaves_no_trace(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("keys", "told"),
+    ("keys", "message"),
     [
         ({"templates": {"../x": "in.tpl"}}, "not within the trial's folder"),
         ({"templates": {"in.tpl": "x"}}, "with your template on the right"),
@@ -221,9 +201,9 @@ def test_an_inactive_factor_leaves_no_trace(tmp_path, monkeypatch):
         ({"timeout_penalty": 2}, "needs a `timeout`"),
     ],
 )
-def test_bad_keys_are_refused_before_any_trial(keys, told):
+def test_bad_keys_are_refused_before_any_trial(keys, message):
     write({"in.tpl": "{a}", "bad.tpl": "\n{aa}", "wide.tpl": "{a}".encode("utf-16")})
-    with pytest.raises(InputError, match=told):
+    with pytest.raises(InputError, match=message):
         tune(["echo", "{a}"], A, **keys)
 
 

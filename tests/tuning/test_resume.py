@@ -6,7 +6,9 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.tuning.helpers import COUNTING, calls, result_of, start, wait_until, write_study
+from taguchi_app import tune
+from tests.tuning.forked import ForkedStudy
+from tests.tuning.helpers import COUNTING, calls, result_of, wait_until, write_study
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -15,12 +17,11 @@ pytestmark = pytest.mark.usefixtures("no_report")
 def test_a_killed_study_resumes_to_the_unbroken_result(top, tmp_path, cli):
     write_study(tmp_path, top=top)
     (tmp_path / "hold").write_text("20")
-    study = start(tmp_path, "--jobs", "1")
+    study = ForkedStudy(tmp_path, "--jobs", "1")
     wait_until(lambda: len(calls(tmp_path)) == 21)
     rival = cli("run", "study.toml", "--fresh")
     assert rival.returncode == 1 and "Another run" in rival.stderr
     study.kill()
-    study.communicate()
     (tmp_path / "hold").unlink()
     assert cli("run", "study.toml", "--jobs", 2).returncode == 0
     in_flight = 1
@@ -31,15 +32,9 @@ def test_a_killed_study_resumes_to_the_unbroken_result(top, tmp_path, cli):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_disk_loses_nothing(tmp_path, cli):
-    import resource
-
-    def fill_up():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
-
     write_study(tmp_path)
-    study = start(tmp_path, "--jobs", "1", preexec_fn=fill_up)
-    message = study.communicate()[1]
-    assert study.returncode == 1 and "disk" in message and "Traceback" not in message
+    status, message = ForkedStudy(tmp_path, "--jobs", "1", largest_file=150_000).wait()
+    assert status == 1 and "disk" in message and "Traceback" not in message
     assert 1 < len(calls(tmp_path)) < 27
     assert cli("run", "study.toml").returncode == 0
     assert len(calls(tmp_path)) == len(pd.read_csv(tmp_path / "reports/s/trials.csv")) + 1
@@ -61,16 +56,17 @@ def test_more_replicates_run_only_the_new_trials(tmp_path, cli):
 def test_failed_trials_are_retried_only_on_request(tmp_path, cli):
     write_study(
         tmp_path,
-        COUNTING.replace("return 1", "assert a > 1 or os.path.exists('mended')\n        return 1"),
+        COUNTING.replace("return 1", "assert a > 1 or os.path.exists('fixed')\n        return 1"),
+        top="replicates = 1",
     )
 
     def failures(*options):
         assert cli("run", "study.toml", *options).returncode == 0
         return (pd.read_csv(tmp_path / "reports/s/trials.csv").status != "ok").sum()
 
-    assert failures() == 9
-    (tmp_path / "mended").touch()
-    assert failures() == 9
+    assert failures() == 3
+    (tmp_path / "fixed").touch()
+    assert failures() == 3
     assert failures("--retry-failed") == 0
 
 
@@ -126,3 +122,20 @@ def test_a_damaged_or_newer_store_is_left_alone(tmp_path, cli):
     assert refused.returncode == 2 and "--fresh" in refused.stderr
     assert cli("run", "study.toml", "--fresh").returncode == 0
     assert (store.parent / "set-aside/1/trials.sqlite").read_text() == "not a database" * 99
+
+
+@pytest.mark.parametrize("trials", [None, 30])
+def test_stored_trials_count_by_the_current_metric_or_run_again(trials, tmp_path):
+    def run(metric, **further):
+        def subject(x):
+            return {"cost": x, "size": 10 - x, **further}
+
+        options = {"trials": trials, "isolate": False, "out": tmp_path, "reuse": True}
+        return tune(subject, {"x": [1, 2, 3]}, metric=metric, **options)
+
+    first, second = run("cost"), run("size")
+    assert (first.params, second.params) == ({"x": 1}, {"x": 3})
+    assert second.trials["seconds"][:3].equals(first.trials["seconds"][:3])
+    assert (second.trials["raw_response"] == 10 - second.trials["x"]).all()
+    assert (second.trials["cost"] == second.trials["x"]).all()
+    assert (run("new", new=7).trials["raw_response"] == 7).all()

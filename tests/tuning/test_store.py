@@ -1,19 +1,21 @@
-"""A damaged trial store is named and left as it is, and asking for the status changes no file."""
+"""The trial store returns what it was given, and a damaged one is reported and left as it is."""
 
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from taguchi_app import InputError, status, tune
-from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.store import TrialStore
+from taguchi_app.core.trials import Hint, Trial, TrialStatus
+from taguchi_app.tuning.running.store import DamagedStoreError, TrialStore, read_store
 
 pytestmark = pytest.mark.usefixtures("no_report", "in_tmp_path")
 
 STORE = Path("out/trials.sqlite")
+TRIAL = Trial({}, seed=1)
 
 
 def run(**options):
@@ -60,8 +62,8 @@ def test_damage_is_named_and_nothing_is_lost(kind):
 def test_the_status_of_a_finished_study_warns_of_a_store_that_is_cut_short():
     trials = len(run().trials)
     STORE.write_bytes(STORE.read_bytes()[:-100])
-    found = status("out")
-    assert found.finished == trials and "is damaged" in found.warnings[0]
+    reported = status("out")
+    assert reported.finished == trials and "is damaged" in reported.warnings[0]
 
 
 def test_status_reads_a_killed_studys_log_and_changes_no_file():
@@ -76,3 +78,60 @@ def test_status_reads_a_killed_studys_log_and_changes_no_file():
     before = files()
     assert status("out").finished == 1
     assert files() == before and len(before) == 3
+
+
+def store_with_status(path, status):
+    with closing(TrialStore(path)) as store:
+        store.add(replace(TRIAL, status=TrialStatus.FAILED))
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("UPDATE trials SET status = ?", (status,))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("stored", "status"),
+    [("ok", TrialStatus.OK), ("failed", TrialStatus.FAILED), ("timeout", TrialStatus.TIMEOUT)],
+)
+def test_the_statuses_that_releases_stored_are_read_as_the_enum(stored, status, tmp_path):
+    _, [trial] = read_store(store_with_status(tmp_path / "trials.sqlite", stored))
+    assert trial.status is status
+
+
+@pytest.mark.parametrize("stored", ["oj", "pending"])
+def test_an_unknown_status_is_damage_and_not_a_failed_trial(stored, tmp_path):
+    with pytest.raises(DamagedStoreError):
+        read_store(store_with_status(tmp_path / "trials.sqlite", stored))
+
+
+def test_the_store_gives_back_every_field_of_a_result():
+    planned = Trial({"a": 1}, round=2, run=3, instance=4, replicate=5, seed=6, metric="loss")
+    ended = replace(
+        planned.with_result(1.5, {"size": 2, "odd": None}, progress=[[1, 9.0]], details={"n": 7}),
+        seconds=0.25,
+        warning="a warning",
+        hint=Hint("Set", "ok_exit", [0, 10]),
+        trial_dir="trials/x",
+        log="logs/x.log",
+        changed_inputs={"data.txt": "abc"},
+    )
+    with closing(TrialStore()) as store:
+        store.add(ended)
+        assert store.trials() == store.find([TRIAL, planned]) == [ended]
+
+
+def test_any_number_of_trials_is_found_in_the_order_asked():
+    planned = [Trial({"a": 1}, seed=seed) for seed in range(1200)]
+    with closing(TrialStore()) as store:
+        for trial in reversed(planned[::2]):
+            store.add(trial.with_result(trial.seed))
+        assert [trial.value for trial in store.find(planned)] == list(range(0, 1200, 2))
+
+
+def test_a_trial_can_be_judged_by_any_value_that_it_recorded():
+    trial = Trial({}, metric="loss").with_result(1.5, {"size": 2, "odd": None})
+    assert trial.judged_by("size").value == 2
+    assert trial.judged_by("odd").failed
+    assert trial.judged_by("odd").judged_by("loss") == trial
+    assert trial.judged_by("absent") is None
+
+
