@@ -28,7 +28,8 @@ from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.store import read_store
 
 JOBS = 2
-KILLS_A_STUDY, MOST_LATE_KILLS = 8, 3
+MEAN_KILLS_PER_STUDY = 8
+MOST_LATE_KILLS = 3  # of each study, after its last trial
 SIGNALS = (signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
 PATIENCE_SECONDS = 10
 FACTORS = "[factors]\na = [1, 2, 3]\nb = [1, 2, 3]\n[baseline]\na = 3\nb = 2\n"
@@ -72,14 +73,14 @@ def run_study(study: str, out: Path) -> None:
     program()
 
 
-def run_for(seconds: float | None, study: str, out: Path, end: int = 0) -> bool:
-    """Whether it finished before it was to be killed."""
-    # Forked, so that no kill is spent on importing.
+def run_for(seconds: float | None, study: str, out: Path, signal_number: int = 0) -> bool:
+    """Run a study, and signal it after `seconds`. Returns whether it finished before that."""
+    # Forked, so that no kill falls within the imports.
     process = multiprocessing.get_context("fork").Process(target=run_study, args=(study, out))
     process.start()
     process.join(seconds)
     if process.exitcode is None:
-        os.kill(process.pid, end)
+        os.kill(process.pid, signal_number)
         process.join()
         return False
     assert process.exitcode == 0, f"{study} ended with status {process.exitcode}"
@@ -87,6 +88,7 @@ def run_for(seconds: float | None, study: str, out: Path, end: int = 0) -> bool:
 
 
 def left_behind() -> int:
+    """Count and kill the processes that outlived a study."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while platform.reap_orphans() and time.monotonic() < deadline:
         time.sleep(0.02)
@@ -96,57 +98,79 @@ def left_behind() -> int:
 
 
 def result(out: Path) -> list[object]:
+    """Return everything in an output folder that a kill must not change."""
     trials = pd.read_csv(out / "trials.csv").drop(columns=["seconds", "output_tail"])
     documents = [json.loads((out / name).read_text()) for name in ("params.json", "analysis.json")]
     files = sorted(path.relative_to(out) for path in out.rglob("[!.]*"))
     return [trials.to_csv(), *documents, files]
 
 
-def moment(out: Path, before: int, total: int) -> tuple[str, int]:
-    stored = len((read_store(out / "trials.sqlite") or ((), ()))[1])
+def stored_count(out: Path) -> int:
+    stored = read_store(out / "trials.sqlite")
+    return 0 if stored is None else len(stored[1])
+
+
+def describe_moment(stored_before: int, stored: int, total: int) -> str:
+    """Say when a kill came, from the numbers of stored trials before and after that run."""
     if stored == total:
-        return "while writing the results", stored
-    return "among the trials" if stored > before else "while starting or resuming", stored
+        return "while writing the results"
+    if stored > stored_before:
+        return "among the trials"
+    return "while starting or resuming"
 
 
 def main(kills: int) -> None:
-    for module in ("tuning.report.page", "tuning.study_runs", "planning.targets"):
+    for module in ("tuning.report.page", "studies", "planning.targets"):
         importlib.import_module(f"taguchi_app.{module}")
 
     platform.adopt_orphans()
-    rng, tally, moments = random.Random(1), Counter[str](), Counter[str]()
+    rng = random.Random(1)
+    tally: Counter[str] = Counter()
+    moments: Counter[str] = Counter()
     for name, text in FILES.items():
         Path(name).write_text(text)
-    unbroken, seconds = {}, {}
+    unbroken = {}
+    seconds = {}
     for study in ("classic.toml", "rounds.toml"):
-        started, out = time.monotonic(), Path(f"unbroken-{study}")
+        out = Path(f"unbroken-{study}")
+        started = time.monotonic()
         run_for(None, study, out)
-        seconds[study], unbroken[study] = time.monotonic() - started, result(out)
+        seconds[study] = time.monotonic() - started
+        unbroken[study] = result(out)
     for number, study in enumerate(itertools.cycle(unbroken)):
         if moments.total() >= kills:
             break
-        out, stored, killed, late_kills = Path(f"out-{number}"), 0, 0, 0
+        out = Path(f"out-{number}")
+        stored = killed = late_kills = 0
         total = len(pd.read_csv(f"unbroken-{study}/trials.csv"))
         Path("calls").unlink()
         while True:
             # Drawing takes as long as the trials, and would otherwise use up most of the kills.
             is_spared = moments.total() >= kills or late_kills >= MOST_LATE_KILLS
-            wait = None if is_spared else rng.expovariate(KILLS_A_STUDY / seconds[study])
+            wait = None if is_spared else rng.expovariate(MEAN_KILLS_PER_STUDY / seconds[study])
             finished = run_for(wait, study, out, rng.choice(SIGNALS))
             tally["processes left behind"] += left_behind()
             if finished:
                 break
-            when, stored = moment(out, stored, total)
-            moments[when] += 1
-            killed, late_kills = killed + 1, late_kills + (stored == total)
+            stored_before = stored
+            stored = stored_count(out)
+            moments[describe_moment(stored_before, stored, total)] += 1
+            killed += 1
+            if stored == total:
+                late_kills += 1
         repeated = Path("calls").stat().st_size - total
         tally["studies"] += 1
         tally["trials repeated"] += repeated
-        tally["studies that repeated more than were in flight"] += repeated > JOBS * killed
-        tally["studies that differ from the unbroken one"] += result(out) != unbroken[study]
+        faults = {
+            "studies that repeated more than were in flight": repeated > JOBS * killed,
+            "studies that differ from the unbroken one": result(out) != unbroken[study],
+        }
+        for fault, has_occurred in faults.items():
+            tally[fault] += 1 if has_occurred else 0
         print(f"{moments.total()} kills so far: {dict(tally)}", file=sys.stderr, flush=True)
     print("| Of all kills | Count |\n| --- | ---: |")
-    for name, amount in (("kills", moments.total()), *moments.items(), *tally.items()):
+    print(f"| kills | {moments.total()} |")
+    for name, amount in {**moments, **tally}.items():
         print(f"| {name} | {amount} |")
 
 

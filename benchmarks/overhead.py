@@ -1,4 +1,4 @@
-"""What a trial costs beyond its target, with each stored durably: ours beside Optuna on SQLite.
+"""Measures the overhead of running a trial and storing it durably, beside Optuna on SQLite.
 
 The target takes no time. "Running" is the time from the first trial to the last. Our "whole call"
 adds starting the worker, the analysis and the report, and Optuna's adds creating its database.
@@ -12,7 +12,9 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 FACTORS = {name: [1, 2, 3, 4, 5] for name in "abcd"}
 
@@ -21,7 +23,8 @@ def objective(a: float, b: float, c: float, d: float, seed: int = 0) -> float:
     return (a - 2) ** 2 + (b - 3) ** 2 + c + d + seed % 100 / 100
 
 
-def ours(trials: int, folder: str) -> tuple[int, float, float, float]:
+def taguchi_costs(trials: int, folder: str) -> tuple[int, float, float, float]:
+    """Return the number of trials, the seconds in all and while running, and the peak MB."""
     import seaborn  # noqa: F401  (imports are left out on both sides)
     import statsmodels.regression.linear_model  # noqa: F401
 
@@ -31,7 +34,8 @@ def ours(trials: int, folder: str) -> tuple[int, float, float, float]:
     from taguchi_app.tuning.study_file import build_study
     from taguchi_app.tuning.targets.prepared import prepare_target
 
-    started, timer = time.perf_counter(), PhaseTimer()
+    started = time.perf_counter()
+    timer = PhaseTimer()
     keys = {"factors": FACTORS, "replicates": trials // 25, "confirmation_replicates": 1}
     study = build_study(keys, Path(folder), objective)
     options = RunOptions(out=Path(folder), jobs=1, progress=timer)
@@ -41,7 +45,7 @@ def ours(trials: int, folder: str) -> tuple[int, float, float, float]:
 
 
 def optuna_seconds(trials: int, folder: str) -> tuple[float, float]:
-    """The whole study, and its trials alone, with Optuna's default sampler."""
+    """Return the seconds of the whole study and of its trials, with Optuna's default sampler."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -53,7 +57,7 @@ def optuna_seconds(trials: int, folder: str) -> tuple[float, float]:
     return time.perf_counter() - started, time.perf_counter() - ready
 
 
-def in_new_process(function, trials: int):
+def in_new_process(function: Callable[[int, str], Any], trials: int) -> Any:
     context = multiprocessing.get_context("spawn")
     # Beside the checkout, since a temporary folder may be in memory, where a sync costs nothing.
     with ProcessPoolExecutor(1, context) as pool, tempfile.TemporaryDirectory(dir=".") as folder:
@@ -64,7 +68,7 @@ def main() -> None:
     print("| Trials | Tuner | ms a trial, running | ms a trial, whole call | Peak MB |")
     print("| ---: | --- | ---: | ---: | ---: |")
     for trials in map(int, sys.argv[1:] or (125, 1250, 10_000, 100_000)):
-        count, whole, running, megabytes = in_new_process(ours, trials)
+        count, whole, running, megabytes = in_new_process(taguchi_costs, trials)
         costs = f"{1000 * running / count:.2f} | {1000 * whole / count:.2f}"
         print(f"| {trials:,} | taguchi-app | {costs} | {megabytes:.0f} |", flush=True)
         if trials <= 1250:

@@ -2,26 +2,26 @@
 
 import json
 import os
-from collections.abc import Callable
-from typing import NamedTuple
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import psutil
 import pytest
 
 from taguchi_app import __version__, tune
-from taguchi_app.tuning.running.cluster import installation
-from tests.tuning.forked import ForkedStudy
 from taguchi_app.core.trials import Trial
+from taguchi_app.tuning.running.cluster import installation
 from taguchi_app.tuning.running.isolated import IsolatedWorker, pack
 from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.trial_files import TrialFiles
 from taguchi_app.tuning.targets.function import FunctionTarget
 from tests.conftest import ROOT
+from tests.tuning.forked import ForkedStudy
 from tests.tuning.helpers import (
     COUNTING,
     ONCE,

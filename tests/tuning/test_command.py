@@ -10,8 +10,6 @@ from taguchi_app.core.trials import KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.worker import evaluate_trial
 from taguchi_app.tuning.targets.command import CommandTarget
-from taguchi_app.tuning.running.job import TrialError
-from taguchi_app.tuning.targets.output import ResultReader, ResultRule
 from taguchi_app.tuning.targets.placeholders import Placeholders, parse_template
 from tests.tuning.helpers import write_study
 

@@ -11,9 +11,8 @@ import pytest
 
 from taguchi_app import InputError, WorkError, tune
 from taguchi_app.core.trials import Trial
-from taguchi_app.tuning.running.job import FOLDER_VARIABLE, TrialError
+from taguchi_app.tuning.running.job import FOLDER_VARIABLE
 from taguchi_app.tuning.study_file import build_study
-from taguchi_app.tuning.targets.output import ResultReader, ResultRule
 from taguchi_app.tuning.targets.prepared import prepare_target
 from tests.tuning.helpers import ONCE, A, sh, write
 
@@ -144,7 +143,7 @@ def test_the_numbers_beside_a_json_key_become_columns():
         ("echo {a}; exit 10", {}, "ok_exit=[0, 10]", {"ok_exit": [0, 10]}),
         ("echo loss: {a} >&2", {"regex": r"loss: (\S+)"}, "'loss: 1' is on standard error", STDERR),
         ("echo log; echo {a} >&2", {}, "result_stream='stderr'", STDERR),
-        ("echo loss: {a} >&2", {}, 'set `result_stream` to "stderr", and regex=', STDERR | LOSS),
+        ("echo loss: {a} >&2", {}, 'set `result_stream` to "stderr", and', STDERR | LOSS),
     ],
 )
 def test_the_error_names_the_key_that_fixes_it(script, keys, message, fix):

@@ -133,5 +133,3 @@ def test_a_trial_can_be_judged_by_any_value_that_it_recorded():
     assert trial.judged_by("odd").failed
     assert trial.judged_by("odd").judged_by("loss") == trial
     assert trial.judged_by("absent") is None
-
-
