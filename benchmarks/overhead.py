@@ -25,7 +25,7 @@ def objective(a: float, b: float, c: float, d: float, seed: int = 0) -> float:
 
 def taguchi_costs(trials: int, folder: str) -> tuple[int, float, float, float]:
     """Return the number of trials, the seconds in all and while running, and the peak MB."""
-    import seaborn  # noqa: F401  (imports are left out on both sides)
+    import matplotlib.figure  # noqa: F401  (imports are left out on both sides)
     import statsmodels.regression.linear_model  # noqa: F401
 
     from benchmarks.studies import PhaseTimer

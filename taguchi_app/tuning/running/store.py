@@ -112,8 +112,8 @@ class TrialStore:
         with self._guarded():
             for start in range(0, len(trials), _KEYS_PER_QUERY):
                 keys = [trial.key for trial in trials[start : start + _KEYS_PER_QUERY]]
-                query = f"SELECT key, {_RESULT_COLUMNS} FROM trials WHERE key IN {_parameter_list(keys)}"
-                for key, *columns in self._db.execute(query, keys):
+                query = f"SELECT key, {_RESULT_COLUMNS} FROM trials WHERE key IN "
+                for key, *columns in self._db.execute(query + _parameter_list(keys), keys):
                     results[key] = columns
             return [
                 with_fields(trial, **_result_fields(*results[trial.key]))
