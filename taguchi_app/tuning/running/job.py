@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from taguchi_app.core.trials import UNNAMED, Hint, KillCause, Phase, Trial, TrialStatus
+from taguchi_app.core.trials import UNNAMED, Hint, KillCause, Trial
 
 # The environment variables that tell a trial its worker's number and its own folder.
 WORKER_VARIABLE = "TAGUCHI_WORKER"
@@ -85,6 +85,3 @@ def with_fields(trial: Trial, **result: Any) -> Trial:
 
 from taguchi_app.tuning.running.trial_files import STATUS_FILE as STATUS_FILE  # noqa # FORWARD
 from taguchi_app.tuning.running.trial_files import STORE_FILE as STORE_FILE  # noqa # FORWARD
-
-OK = TrialStatus.OK  # TEMPORARY
-VALIDATION = Phase.VALIDATION  # TEMPORARY

@@ -124,8 +124,6 @@ class Runner:
         self._retry_failed = options.retry_failed or store.count(only_ok=True) == 0
         self._logged_warnings: set[str] = set()
         self._result_warning = ""  # only the first is kept: later ones differ just in numbers
-        self.on_end: Callable[[Trial, bool], None] = lambda trial, is_new: None  # TEMPORARY
-        self.is_late: Callable[[Phase], bool] = lambda phase: False  # TEMPORARY
 
     def attach(self, monitor: Monitor) -> None:
         """Report every later trial to `monitor`, and obey its time limit."""
@@ -194,9 +192,6 @@ class Runner:
         """Store a JSON value beside the trials, so that a resumed study can read it."""
         self._store.set_note(key, value)
 
-    recall = get_note  # TEMPORARY
-    remember = set_note  # TEMPORARY
-
     @property
     def worker_count(self) -> int:
         return self._executor.worker_count
@@ -212,10 +207,6 @@ class Runner:
         if self._result_warning:
             warnings.append(self._result_warning)
         return warnings
-
-    @property  # TEMPORARY
-    def cautions(self) -> list[str]:  # TEMPORARY
-        return self.warnings  # TEMPORARY
 
     def _run_on_worker(
         self,
@@ -267,14 +258,11 @@ class Runner:
     def _mark_ended(self, trial: Trial, advance: Advance, is_new: bool) -> None:
         if trial.key not in self.ended:
             self.ended[trial.key] = trial
-            self.on_end(trial, is_new)  # TEMPORARY
             if self._monitor:
                 self._monitor.trial_ended(trial, is_new)
         advance(trial.succeeded)
 
     def _is_late(self, phase: Phase) -> bool:
-        if self.is_late(phase):  # TEMPORARY
-            return True  # TEMPORARY
         return self._monitor is not None and self._monitor.is_late(phase)
 
 

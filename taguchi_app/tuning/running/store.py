@@ -179,9 +179,6 @@ class TrialStore:
             self._has_notes = True
             self._db.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
 
-    recall = get_note  # TEMPORARY
-    remember = set_note  # TEMPORARY
-
     def close(self) -> None:
         self._db.close()
 

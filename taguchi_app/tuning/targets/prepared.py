@@ -67,10 +67,6 @@ class PreparedTarget:
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     findings: Callable[[Sequence[Trial], str], Sequence["Block"]] = _no_findings
 
-    @property  # TEMPORARY
-    def notes(self) -> tuple[str, ...]:  # TEMPORARY
-        return self.warnings  # TEMPORARY
-
 
 def prepare_target(study: Study) -> PreparedTarget:
     """Check and prepare a study's target, which is a function or a command."""
