@@ -186,6 +186,3 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     new["code"] = {_CODE_OF_FORMAT_1.get(name, name): digest for name, digest in old.items()}
     non_default = {key: value for key, value in new.items() if value not in (None, [])}
     return {"format": _FORMAT, **non_default}
-
-
-changes = describe_changes  # FORWARD

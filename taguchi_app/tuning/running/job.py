@@ -81,7 +81,3 @@ def with_fields(trial: Trial, **result: Any) -> Trial:
     copy = object.__new__(Trial)
     vars(copy).update(vars(trial), **result)
     return copy
-
-
-from taguchi_app.tuning.running.trial_files import STATUS_FILE as STATUS_FILE  # noqa # FORWARD
-from taguchi_app.tuning.running.trial_files import STORE_FILE as STORE_FILE  # noqa # FORWARD
