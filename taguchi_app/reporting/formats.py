@@ -97,4 +97,4 @@ def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 
 
-alike = common_format  # FORWARD
+alike = common_format  # TEMPORARY
