@@ -59,6 +59,6 @@ def _lab(space: str, seed: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     for name in SPACES:
-        found = regrets(name, int(sys.argv[1]) if sys.argv[1:] else 100)
-        found["random less suggest"] = found["random"] - found["suggest"]
-        print(f"{name}\n{found.agg(['mean', 'sem']).round(3)}", flush=True)
+        table = regrets(name, int(sys.argv[1]) if sys.argv[1:] else 100)
+        table["random less suggest"] = table["random"] - table["suggest"]
+        print(f"{name}\n{table.agg(['mean', 'sem']).round(3)}", flush=True)

@@ -42,10 +42,13 @@ def _arguments() -> argparse.Namespace:
 
 def _installed(tuner: str) -> bool:
     library = _LIBRARIES.get(tuner, "taguchi_app")
-    found = irace.installed() if tuner == "irace" else importlib.util.find_spec(library)
-    if not found:
+    if tuner == "irace":
+        is_installed = irace.installed()
+    else:
+        is_installed = importlib.util.find_spec(library) is not None
+    if not is_installed:
         print(f"{tuner} is not installed, and is left out.", file=sys.stderr)
-    return bool(found)
+    return is_installed
 
 
 def _regrets(arguments: argparse.Namespace) -> pd.DataFrame:
@@ -54,13 +57,14 @@ def _regrets(arguments: argparse.Namespace) -> pd.DataFrame:
     for task in arguments.tasks:
         print(f"Tuning {task}", file=sys.stderr)
         is_portfolio = load_task(task).unseen
-        picks = [
-            pick
-            for tuner in tuners
-            if not (is_portfolio and tuner in _PLAIN_ONLY)
-            for repetition in range(arguments.repetitions or _REPETITIONS[tuner][is_portfolio])
-            for pick in bench.picks(task, tuner, repetition)
-        ]
+        picks = []
+        for tuner in tuners:
+            if is_portfolio and tuner in _PLAIN_ONLY:
+                continue
+            on_plain, on_portfolio = _REPETITIONS[tuner]
+            published = on_portfolio if is_portfolio else on_plain
+            for repetition in range(arguments.repetitions or published):
+                picks += bench.picks(task, tuner, repetition)
         best, median = bench.scale(task, picks)
         rows += [
             pick | {"task": task, "regret": 100 * (pick["score"] - best) / (median - best)}

@@ -21,8 +21,8 @@ _SOLVER_CODE = (
     *(_PACKAGE / "planning" / part for part in ("decoder", "solvers")),
 )
 _OUR_CODE = {
-    "rounds": (_PACKAGE / "tuning" / "searches" / "rounds",),
-    "classic": (_PACKAGE / "tuning",),
+    "rounds": (_PACKAGE / "optimizer",),
+    "classic": (_PACKAGE / "tuning", _PACKAGE / "optimizer"),
 }
 
 
@@ -37,18 +37,22 @@ def load_task(name: str) -> Task:
 
 @cache
 def _digest(*paths: Path) -> str:
-    """Of the syntax trees, so that comments and layout do not count."""
-    files = [f for path in paths for f in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
+    """Hash the syntax trees of files and folders, so that comments and layout do not count."""
+    files = []
+    for path in paths:
+        files += sorted(path.rglob("*.py")) if path.is_dir() else [path]
     trees = [ast.dump(ast.parse(file.read_text(encoding="utf-8"))) for file in files]
     return hashlib.sha256("".join(trees).encode()).hexdigest()[:12]
 
 
 class Bench:
+    """Measures tuners on tasks, with a cache in `folder`."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     def picks(self, name: str, contender: str, repetition: int) -> list[dict]:
-        """A record for each tuner and budget of a module in `contenders`, with the pick's score."""
+        """Return the pick and its score for each tuner and budget of a module in `contenders`."""
 
         def measure() -> list[dict]:
             task = load_task(name)
@@ -64,19 +68,19 @@ class Bench:
             ]
 
         code = _digest(_HERE / "contenders" / f"{contender}.py", *_OUR_CODE.get(contender, ()))
-        return self._kept(name, f"{contender}-{code}-{repetition}", measure)
+        return self._cached(name, f"{contender}-{code}-{repetition}", measure)
 
     def scale(self, name: str, picks: list[dict]) -> tuple[float, float]:
-        """The scores that stand for a regret of 0 and of 100."""
+        """Return the scores that stand for a regret of 0 and of 100."""
         task, code = load_task(name), _digest(_HERE / "yardstick.py")
-        median = self._kept(name, f"median-{code}", lambda: yardstick.median_random(task))
-        searched = self._kept(name, f"searches-{code}", lambda: yardstick.long_searches(task))
+        median = self._cached(name, f"median-{code}", lambda: yardstick.median_random(task))
+        searched = self._cached(name, f"searches-{code}", lambda: yardstick.long_searches(task))
         top = yardstick.finalists([(pick["settings"], pick["score"]) for pick in picks])
-        field = top + searched
-        label = f"best-{code}-{hashlib.sha256(repr(field).encode()).hexdigest()[:12]}"
-        return self._kept(name, label, lambda: yardstick.best_known(task, field)), median
+        candidates = top + searched
+        label = f"best-{code}-{hashlib.sha256(repr(candidates).encode()).hexdigest()[:12]}"
+        return self._cached(name, label, lambda: yardstick.best_known(task, candidates)), median
 
-    def _kept(self, name: str, label: str, compute: Callable):
+    def _cached(self, name: str, label: str, compute: Callable):
         code = _digest(*_TASK_CODE, *(() if name in TASKS else _SOLVER_CODE))
         path = self._folder / f"{name}-{code}" / f"{label}.json"
         if not path.exists():

@@ -22,20 +22,21 @@ def tuning_seed(*labels: object) -> int:
 
 
 def trial_runner(task: Task, *labels: object) -> Callable[[Settings], float]:
-    """One trial a call: a new seed each time, and the instances in turn."""
+    """Return a function that runs one trial, with a new seed and the next instance each time."""
     rng, turns = generator(*labels), itertools.cycle(range(task.instance_count))
     return lambda settings: task.loss(settings, next(turns), int(rng.integers(_FIRST_SCORING_SEED)))
 
 
 def settings_at(task: Task, shares: np.ndarray) -> Settings:
-    """The settings that lie these shares of the way along each range or list."""
+    """Return the settings that lie these shares of the way along each range or list."""
     pairs = zip(task.factors, shares.tolist(), strict=True)
     return active_settings(task.factors, {factor.name: factor.at(share) for factor, share in pairs})
 
 
 def score(task: Task, settings: Settings, count: int, *labels: object) -> float:
-    """The mean loss on `count` fresh seeds, spread evenly over the instances."""
+    """Return the mean loss on `count` fresh seeds, spread evenly over the instances."""
     rng, total = generator(*labels), task.instance_count
     seeds = rng.integers(_FIRST_SCORING_SEED, 2**31, count).tolist()
-    instances = np.resize(rng.permutation(total) + total * task.unseen, count).tolist()
+    first_instance = total if task.unseen else 0
+    instances = np.resize(first_instance + rng.permutation(total), count).tolist()
     return float(np.mean(list(map(task.loss, [settings] * count, instances, seeds))))

@@ -13,7 +13,7 @@ _LEAST_FOR_AN_INTERVAL = 5
 
 
 def summarise(picks: pd.DataFrame) -> pd.DataFrame:
-    """A row for each task and group, budget and tuner. `picks` has a row a pick, with `regret`.
+    """Summarise the `regret` of the picks, with a row for each task or group, budget and tuner.
 
     A group is the mean of those of its tasks that ran. Only repetitions are resampled. The rounds
     are compared with the best peer, which is chosen anew in each resample.
@@ -39,9 +39,10 @@ def summarise(picks: pd.DataFrame) -> pd.DataFrame:
             rival = np.min(peers, axis=0)
             row |= _estimate("difference", mean - rival)
             # One task's regret can be next to zero, which leaves a ratio meaningless.
-            row |= _estimate("ratio", mean / rival) if task in GROUPS else {}
+            if task in GROUPS:
+                row |= _estimate("ratio", mean / rival)
         rows.append(row)
-    order = {task: at for at, task in enumerate(itertools.chain(GROUPS, *GROUPS.values()))}
+    order = {task: place for place, task in enumerate(itertools.chain(GROUPS, *GROUPS.values()))}
     table = pd.DataFrame(rows).sort_values("task", key=lambda c: c.map(order), kind="stable")
     ends = table.columns.str.endswith(("_low", "_high"))
     table.loc[table.repetitions < _LEAST_FOR_AN_INTERVAL, ends] = np.nan

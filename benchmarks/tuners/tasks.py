@@ -16,15 +16,11 @@ from benchmarks.tuners.portfolios import bandits, cuts, functions, knapsacks, re
 from benchmarks.tuners.specs import log, span
 from taguchi_app.core.factors import Factor, Settings, parse_factors
 
+_DEVELOPMENT = "de pso es sa walksat sgd bandit aco spsa network cliff-walk"
+_HELD_ASIDE = "greedy tabu harmony cross-entropy hamiltonian boosting factorisation ga hs vdo"
 GROUPS = {
-    "plain, development": (
-        *("de", "pso", "es", "sa", "walksat", "sgd", "bandit"),
-        *("aco", "spsa", "network", "cliff-walk"),
-    ),
-    "plain, held aside": (
-        *("greedy", "tabu", "harmony", "cross-entropy", "hamiltonian", "boosting"),
-        *("factorisation", "ga", "hs", "vdo"),
-    ),
+    "plain, development": tuple(_DEVELOPMENT.split()),
+    "plain, held aside": tuple(_HELD_ASIDE.split()),
     "portfolios, development": ("tours", "functions", "regression"),
     "portfolios, held aside": ("cuts", "knapsacks", "bandits"),
 }
@@ -49,7 +45,10 @@ class Task:
 
 
 def _task(algorithm, *, idle=0, instance_count=1, **spec) -> Task:
-    """Pass the factors in order, names as their positions, and the `idle` ones not at all."""
+    """Wrap an algorithm that takes its factors in order, and a category as its position.
+
+    The task gets `idle` more factors, which have no effect.
+    """
 
     def loss(settings, instance, seed):
         values = [

@@ -20,7 +20,7 @@ def median_random(task: Task) -> float:
 
 
 def long_searches(task: Task) -> list[Settings]:
-    """Picks of the cross-entropy method, on 5,760 trials each, that owe nothing to any tuner.
+    """Return picks of the cross-entropy method, on 5,760 trials each and independent of any tuner.
 
     In a portfolio, each is held to one algorithm.
     """
@@ -33,7 +33,7 @@ def finalists(scored: list[tuple[Settings, float]]) -> list[Settings]:
 
 
 def best_known(task: Task, candidates: list[Settings]) -> float:
-    """The winner of a race, measured again, since the least of many scores is a lucky one."""
+    """Return the best candidate's score, measured again to remove the selection bias."""
     winner = min(candidates, key=lambda s: score(task, s, 3 * SCORING_SEEDS, "final"))
     return score(task, winner, 12 * SCORING_SEEDS, "best known")
 

@@ -1,10 +1,19 @@
 import numpy as np
+import pytest
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
+from threadpoolctl import threadpool_limits
 
 from taguchi_app.optimizer.gaussian_process import Kernel, Observations, Posterior
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """As in the surrogate. On a busy machine, more threads are far slower."""
+    with threadpool_limits(1):
+        yield
 
 
 def readings(count=40, instances=1):

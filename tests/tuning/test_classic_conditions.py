@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from taguchi_app import InputError, analyze, design, tune
-from tests.analysis.test_nested import CHAIN, SVM, settings_of, svm_loss
+from tests.analysis.test_nested import CHAIN, SVM, settings_of
+from tests.tuning.rounds.plain_targets import svm, total
 
 BEST = {"kernel": "poly", "degree": 3, "gamma": 1.0, "cost": 1}
 STUDY = """
@@ -20,16 +21,6 @@ degree = { levels = [2, 3, 4], when = { kernel = ["poly"] } }
 gamma = { levels = [0.1, 1.0, 10.0], when = { kernel = ["rbf", "poly"] } }
 cost = [1, 2, 3]
 """
-
-
-def svm(kernel, cost, degree=None, gamma=None):
-    assert (degree is not None) == (kernel == "poly")
-    assert (gamma is not None) == (kernel != "linear")
-    return svm_loss({"kernel": kernel, "cost": cost, "degree": degree, "gamma": gamma})
-
-
-def total(a, b, c):
-    return 10 + a + 2 * b + 3 * c
 
 
 @pytest.mark.usefixtures("blank_plots")
@@ -99,13 +90,13 @@ def test_a_worksheet_keeps_its_conditions(cli, tmp_path, name):
     path, is_text = tmp_path / name, name.endswith("csv")
     sheet = pd.read_csv(path) if is_text else pd.read_excel(path, engine="openpyxl")
     assert (sheet.degree.isna() == (sheet.kernel != "poly")).all()
-    sheet["y1"] = list(map(svm_loss, settings_of(sheet, SVM)))
+    sheet["y1"] = [svm(**settings) for settings in settings_of(sheet, SVM)]
     if is_text:
         sheet.to_csv(path, index=False)
     else:
         with pd.ExcelWriter(path, mode="a", if_sheet_exists="replace") as book:
             sheet.to_excel(book, sheet_name="Runs", index=False)
-    found = json.loads(cli("analyze", name, "--predict", "kernel=linear", "--json").stdout)
-    assert found["best"] == BEST
-    assert found["requested"]["levels"] == {"kernel": "linear", "cost": 1}
-    assert found["requested"]["mean"]["value"] == pytest.approx(21)
+    analysis = json.loads(cli("analyze", name, "--predict", "kernel=linear", "--json").stdout)
+    assert analysis["best"] == BEST
+    assert analysis["requested"]["levels"] == {"kernel": "linear", "cost": 1}
+    assert analysis["requested"]["mean"]["value"] == pytest.approx(21)

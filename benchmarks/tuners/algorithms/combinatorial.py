@@ -106,8 +106,8 @@ def formula(variables, clauses, seed):
     literals = 2 * chosen + rng.integers(2, size=chosen.shape)
     homes = np.full((2 * variables, np.bincount(literals.ravel()).max() + 1), -1)
     for literal in range(2 * variables):
-        found = np.flatnonzero((literals == literal).any(1))
-        homes[literal, : len(found)] = found
+        holding = np.flatnonzero((literals == literal).any(1))
+        homes[literal, : len(holding)] = holding
     return literals, homes
 
 

@@ -42,21 +42,21 @@ def iterated_greedy(times, seed, removed, heat, polish, adjacent):
     jobs = len(times)
     order, span, least, spent = np.random.permutation(jobs), np.inf, np.inf, 0
     while spent + removed + polish <= 250:
-        trial, taken, found = order.copy(), np.empty(removed, np.int64), 0.0
+        trial, taken, makespan = order.copy(), np.empty(removed, np.int64), 0.0
         for move in range(1 + polish):
             size = 1 if move else removed
             start = np.random.randint(jobs - size + 1)
             for k in range(size):
-                at = start if adjacent else np.random.randint(jobs - k)
-                taken[k] = trial[at]
-                for i in range(at, jobs - k - 1):
+                position = start if adjacent else np.random.randint(jobs - k)
+                taken[k] = trial[position]
+                for i in range(position, jobs - k - 1):
                     trial[i] = trial[i + 1]
             for k in range(size):
-                found = _insert(times, trial, jobs - size + k, taken[k])
+                makespan = _insert(times, trial, jobs - size + k, taken[k])
             spent += size
-        if found < span - heat * np.log(np.random.random()):
-            order, span = trial, found
-        least = min(least, found)
+        if makespan < span - heat * np.log(np.random.random()):
+            order, span = trial, makespan
+        least = min(least, makespan)
     return 100 * (least - 1)
 
 

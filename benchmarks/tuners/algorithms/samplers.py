@@ -69,13 +69,13 @@ def hamiltonian(seed, stride, leaps, jitter, persistence):
         size, gain = stride * (1 + jitter * np.random.uniform(-1, 1)), 0.0
         for j in range(6):
             speed[j] = persistence * speed[j] + np.sqrt(1 - persistence**2) * np.random.randn()
-            at, pace, pull = x[j], speed[j], 0.5 * size / scales[j] ** 2
+            position, pace, pull = x[j], speed[j], 0.5 * size / scales[j] ** 2
             for _ in range(leaps):
-                pace -= pull * at
-                at += size * pace
-                pace -= pull * at
-            moved[j], pushed[j] = at, pace
-            gain += ((x[j] ** 2 - at**2) / scales[j] ** 2 + speed[j] ** 2 - pace**2) / 2
+                pace -= pull * position
+                position += size * pace
+                pace -= pull * position
+            moved[j], pushed[j] = position, pace
+            gain += ((x[j] ** 2 - position**2) / scales[j] ** 2 + speed[j] ** 2 - pace**2) / 2
         accepted = np.log(np.random.random()) < gain
         for j in range(6):
             x[j], speed[j] = (moved[j], pushed[j]) if accepted else (x[j], -speed[j])

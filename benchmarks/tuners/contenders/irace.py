@@ -21,7 +21,7 @@ def picks(task, budgets, repetition):
     numbers = map(str, [task.instance_count, 1 + repetition, *budgets])
     command = ["Rscript", Path(__file__).with_suffix(".R"), table, *numbers]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    found, said = {}, []
+    chosen, messages = {}, []
     with subprocess.Popen(command, text=True, **pipes) as process:
         for line in process.stderr:
             match line.split():
@@ -30,25 +30,31 @@ def picks(task, budgets, repetition):
                     loss = task.loss(_settings(task, values), int(instance), seed)
                     print(loss, file=process.stdin, flush=True)
                 case ["@", "pick", budget, _, *values]:
-                    found["irace", int(budget)] = _settings(task, values)
+                    chosen["irace", int(budget)] = _settings(task, values)
                 case _:
-                    said.append(line)
+                    messages.append(line)
     if process.returncode:
-        raise RuntimeError("".join(said))
-    return found
+        raise RuntimeError("".join(messages))
+    return chosen
 
 
 def _parameter(task, factor):
-    """A line of irace's parameter table. Listed values go by their positions."""
-    if span := factor.range:
-        kind, values = "ri"[span.whole] + ",log" * span.log, [f"{span.low:.8f}", span.high]
+    """Return a line of irace's parameter table. Listed values go by their positions."""
+    span = factor.range
+    if span:
+        kind = "i" if span.whole else "r"
+        if span.log:
+            kind += ",log"
+        values = [f"{span.low:.8f}", span.high]
     else:
-        kind, values = "co"[all(map(is_number, factor.levels))], range(len(factor.levels))
+        kind = "o" if all(map(is_number, factor.levels)) else "c"
+        values = range(len(factor.levels))
     levels = {other.name: other.levels for other in task.factors}
     conditions = " && ".join(
         f"{name} %in% c({_listed(map(levels[name].index, wanted))})" for name, wanted in factor.when
     )
-    return f'{factor.name} "" {kind} ({_listed(values)})' + f" | {conditions}" * bool(conditions)
+    line = f'{factor.name} "" {kind} ({_listed(values)})'
+    return f"{line} | {conditions}" if conditions else line
 
 
 def _listed(values):

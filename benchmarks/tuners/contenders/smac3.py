@@ -16,17 +16,16 @@ def picks(task, budgets, repetition):
     space.add([_parameter(factor) for factor in task.factors])
     instances = {str(i): [float(i)] for i in range(task.instance_count)}
     budget = 125  # It takes nearly a minute of its own for 400 trials.
+    instance_options = {}
+    if len(instances) > 1:
+        instance_options = {"instances": list(instances), "instance_features": instances}
     with tempfile.TemporaryDirectory() as folder:
         scenario = Scenario(
             space,
             n_trials=budget,
             seed=repetition,
             output_directory=Path(folder),
-            **(
-                {"instances": list(instances), "instance_features": instances}
-                if len(instances) > 1
-                else {}
-            ),
+            **instance_options,
         )
         smac = AlgorithmConfigurationFacade(
             scenario, lambda config, seed, instance=None: 0.0, logging_level=40

@@ -12,14 +12,14 @@ _FINALISTS = 5
 def picks(task, budgets, repetition):
     # TPE does not know its budget, so a shorter search is the start of the longest one.
     tried, losses = search(task, max(budgets), repetition)
-    found = {}
+    chosen = {}
     for budget in budgets:
-        found["tpe", budget] = tried[np.argmin(losses[:budget])]
+        chosen["tpe", budget] = tried[np.argmin(losses[:budget])]
         spare = budget // 5
-        found["tpe-reruns", budget] = _race(
+        chosen["tpe-reruns", budget] = _race(
             task, tried, losses[: budget - spare], spare, repetition
         )
-    return found
+    return chosen
 
 
 def search(task, trials, repetition):
@@ -48,7 +48,7 @@ def _suggest(trial, factor):
 
 
 def _race(task, tried, losses, spare, repetition):
-    """The best of five different settings, each re-run on the same instances and seeds."""
+    """Return the best of five different settings, each re-run on the same instances and seeds."""
     ranked = {repr(tried[i]): tried[i] for i in np.argsort(losses, kind="stable")}
 
     def total(settings):

@@ -119,8 +119,10 @@ def test_a_finished_study_plans_nothing_again(run, monkeypatch):
 
 def test_the_order_of_the_factors_changes_nothing(run):
     backwards = dict(reversed(FACTORS.items()))
-    one, other = (run(40, spec, out=None, constraints="a < b")[0] for spec in (FACTORS, backwards))
-    assert table(one) == table(other) and list(other.params) == list(backwards)
+    forward, backward = (
+        run(40, spec, out=None, constraints="a < b")[0] for spec in (FACTORS, backwards)
+    )
+    assert table(forward) == table(backward) and list(backward.params) == list(backwards)
     assert table(run(40)[0]) == table(run(40, backwards, out=None)[0])
     assert run(40, backwards)[1].empty
 

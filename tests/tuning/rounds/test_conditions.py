@@ -18,6 +18,7 @@ KERNELS = {
 }
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_conditional_study_from_start_to_report(tmp_path):
     calls = []
 
