@@ -151,13 +151,19 @@ class Kernel:
         joint_variance, main_variance, noise_variance, seed_variance = variances
         numeric = self._numeric(observations.points)
         projected = numeric @ projection
-        squares = np.tensordot(weights, gaps, 1) + _squared_differences(projected, projected)
-        matern, matern_slope = _matern(squares)
+        # Large intermediate matrices are left unnamed, so that their memory is reused at once.
+        matern, matern_slope = _matern(
+            np.tensordot(weights, gaps, 1) + _squared_differences(projected, projected)
+        )
         main_terms = _squared_exponential(weights[:, None, None] * gaps)
         main_terms *= active
         main_effects = main_terms.sum(0)
-        effects = joint_variance * matern + main_variance * main_effects
-        lower = _cholesky_of_scores(effects, observations, noise_variance, seed_variance)
+        lower = _cholesky_of_scores(
+            joint_variance * matern + main_variance * main_effects,
+            observations,
+            noise_variance,
+            seed_variance,
+        )
         residuals = observations.scores - self.prior_mean(observations.points)
         alpha = cho_solve((lower, True), residuals, check_finite=False)
         z = (values - self._hyperprior_mean) / self._hyperprior_std
@@ -165,8 +171,9 @@ class Kernel:
 
         # Each `by_x` is the derivative of L with respect to x.
         triangle = lapack.dpotri(lower, lower=True)[0]  # the lower triangle of K⁻¹
-        inverse = triangle + triangle.T - np.diag(np.diag(triangle))
-        by_covariance = (inverse - np.outer(alpha, alpha)) / 2
+        by_covariance = triangle + triangle.T - np.diag(np.diag(triangle))
+        by_covariance -= np.outer(alpha, alpha)
+        by_covariance /= 2
         same_block = observations.blocks[:, None] == observations.blocks
         by_variances = [
             np.vdot(by_covariance, matern),
