@@ -28,10 +28,6 @@ class SearchResult:
     analysis: Analysis | None
     report: SearchReport
 
-    @property
-    def account(self) -> SearchReport:  # TEMPORARY
-        return self.report
-
 
 class Search(ABC):
     """A way to choose settings. An object serves one run of one study.
@@ -92,9 +88,6 @@ class Search(ABC):
     def wrap_up(self, session: Session) -> SearchResult:
         """Choose from the trials that have ended, after `search` has raised `OutOfTime`."""
         return best_so_far(self, session, session.runner.ended.values())
-
-    def leader(self) -> Settings | None:  # TEMPORARY
-        return self.incumbent
 
 
 def best_so_far(search: Search, session: Session, eligible: Iterable[Trial]) -> SearchResult:
