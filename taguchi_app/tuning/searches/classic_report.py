@@ -191,4 +191,3 @@ def _candidate_phrase(record: StudyRecord, candidate: Candidate) -> str:
 
 
 Race = ClassicReport  # FORWARD
-race_table = candidates_table  # FORWARD
