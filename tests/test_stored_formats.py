@@ -10,6 +10,9 @@ import pandas as pd
 import pytest
 
 from taguchi_app import analyze, load_params
+from taguchi_app.core.factors import Range
+from taguchi_app.designs.experiment import DesignKind
+from taguchi_app.lab.source import Source
 from tests.conftest import ROOT
 
 STUDY_1 = ROOT / "tests/samples/study-1"
@@ -60,3 +63,21 @@ def test_plan_2_keeps_its_conditions_and_constraints():
     analysis = analyze(ROOT / "tests/samples/conditions.csv")
     assert analysis.best == {"kernel": "poly", "degree": 3, "gamma": 1.0, "cost": 1}
     assert analysis.to_dict()["region"]["constraints"] == ["degree + cost < 8"]
+
+
+@pytest.mark.parametrize("name", ["plan-3.csv", "plan-3.xlsx"])
+def test_plan_3_keeps_its_design_ranges_noise_and_signal(name):
+    source = Source(ROOT / "tests/samples" / name)
+    source.open(None, None, None)
+    plan = source.planned
+    assert (plan.kind, plan.array) == (DesignKind.ORTHOGONAL_ARRAY, "L4")
+    assert (plan.randomize, plan.seed, plan.replicates) == (True, 7, 2)
+    assert [factor.range for factor in plan.factors] == [
+        Range(1.0, 100.0, log=True),
+        Range(10, 30, step=10),
+    ]
+    assert (plan.noise[0].levels, plan.signal[0].levels) == (("dry", "damp"), (1, 2))
+    assert [constraint.text for constraint in plan.constraints] == ["gain + load < 200"]
+    analysis = analyze(source.data)
+    assert (analysis.goal, list(analysis.interactions["sn"])) == ("dynamic", ["gain:load"])
+    assert analysis.best == {"gain": 100.0, "load": 30}

@@ -26,14 +26,12 @@ from taguchi_app.core.factors import (
 )
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
-from taguchi_app.core.goals import Goal, goal_class
+from taguchi_app.core.goals import goal_class
 from taguchi_app.core.goals.custom import AdaptedGoal
 from taguchi_app.core.schema import read_keys
 from taguchi_app.core.text import read_text
 from taguchi_app.core.wording import listing, quoted
-from taguchi_app.designs.experiment import DesignKind, Experiment, Origin
-from taguchi_app.designs.experiment import WrittenConstraint as WrittenConstraint  # FORWARD
-from taguchi_app.designs.experiment import listed_constraints as listed_constraints  # FORWARD
+from taguchi_app.designs.experiment import DesignKind, Experiment, Origin, listed_constraints
 from taguchi_app.designs.terms import Pair, parse_interactions, term_name
 from taguchi_app.tables.cells import Cell, tidy
 from taguchi_app.tables.reader import read_table, table_from_frame
@@ -46,7 +44,7 @@ FRAME_PLAN = "region"  # the plan's key in a DataFrame's `attrs`
 
 # Format 1 has the goal, the terms and the levels. Format 2 adds conditions, constraints and
 # `is_array`. Format 3 adds `kind`, `ranges` and the `_DESIGN_KEYS`.
-_FORMAT = 3
+PLAN_FORMAT = 3
 _DESIGN_KEYS = ("array", "dummy_levels", "replicates", "randomize", "seed", "noise", "signal")
 
 # `parse_factors` reads no more. A value beyond these is still analysed, with a warning.
@@ -61,9 +59,8 @@ def to_document(experiment: Experiment) -> dict[str, Any]:
     The responses and blocks are not stored, since they are found in the table when it is read.
     """
     goal = experiment.stated_goal
-    constraints = [constraint.text for constraint in experiment.constraints]
     return {
-        "format": _FORMAT,
+        "format": PLAN_FORMAT,
         "goal": goal.name if goal else None,
         "target": goal.target if goal else None,
         "interactions": tuple(map(term_name, experiment.interactions)),
@@ -76,7 +73,7 @@ def to_document(experiment: Experiment) -> dict[str, Any]:
         },
         "noise": written_levels(experiment.noise),
         "signal": written_levels(experiment.signal),
-        "constraints": constraints,
+        "constraints": [constraint.text for constraint in experiment.constraints],
         "kind": experiment.kind.value,
         "is_array": experiment.kind is DesignKind.ORTHOGONAL_ARRAY,
         "array": experiment.array,
@@ -205,11 +202,8 @@ def _listed_terms(written: Any) -> tuple[str, ...]:
 # Plans in files
 
 
-def write_with_plan(
-    path: Path, runs: pd.DataFrame, experiment: "Experiment | WorksheetPlan"
-) -> str:
+def write_with_plan(path: Path, runs: pd.DataFrame, experiment: Experiment) -> str:
     """Write a table of runs and its plan, and return where the plan went, for a message."""
-    experiment = _record(experiment)  # TEMPORARY
     for factor in experiment.factors:
         _check_levels_look_different(factor)
     runs = runs.copy()
@@ -246,7 +240,7 @@ def read_plan(worksheet: Path, sheets: Sequence[str]) -> Experiment | None:
             document = _sheet_document(read_table(worksheet, sheet=PLAN_SHEET))
         else:
             document = json.loads(read_text(_plan_path(worksheet), "plan"))
-        if document["format"] <= _FORMAT:
+        if document["format"] <= PLAN_FORMAT:
             return from_document(document, origin)
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         detail = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -297,9 +291,8 @@ def _check_levels_look_different(factor: Factor) -> None:
 # Plans in DataFrames
 
 
-def attach_plan(frame: pd.DataFrame, experiment: "Experiment | WorksheetPlan") -> None:
+def attach_plan(frame: pd.DataFrame, experiment: Experiment) -> None:
     """Store the experiment in the frame's `attrs`."""
-    experiment = _record(experiment)  # TEMPORARY
     document = to_document(experiment)
     _remember_frame(frame, document)
     if experiment.written_constraints:
@@ -318,7 +311,7 @@ def frame_plan(frame: pd.DataFrame) -> Experiment | None:
     # The oldest frames have only the factors and their constraints.
     document: dict[str, Any] = {"format": 1, "goal": None, "interactions": (), "pool": (), **stored}
     origin = "the frame's attrs"
-    if document["format"] > _FORMAT:
+    if document["format"] > PLAN_FORMAT:
         raise newer_format_error(origin, document["format"])
     return from_document(document, origin)
 
@@ -391,37 +384,3 @@ def _remember_frame(frame: pd.DataFrame, document: Mapping[str, Any]) -> None:
 
 def _rows_of(table: Sheet, names: Sequence[str]) -> set[tuple[Cell, ...]]:
     return set(zip(*(table.columns[name].cells for name in names), strict=True))
-
-
-# TEMPORARY, to the end of the file: the view of an Experiment that tuning/ still takes.
-
-
-@dataclass(frozen=True)
-class WorksheetPlan:
-    experiment: Experiment
-    factors: tuple[Factor, ...]
-    goal: Goal | None
-    interactions: tuple[Pair, ...]
-    pool: tuple[str, ...]
-    constraints: tuple[Constraint, ...]
-    written: tuple[WrittenConstraint, ...]
-    is_array: bool = True
-
-
-def plan_of(keys: Experiment) -> WorksheetPlan:
-    terms = (keys.interactions, keys.pool, keys.constraints, keys.written_constraints)
-    return WorksheetPlan(keys, keys.factors, keys.stated_goal, *terms)
-
-
-def _record(plan: Experiment | WorksheetPlan) -> Experiment:
-    if isinstance(plan, Experiment):
-        return plan
-    return replace(
-        plan.experiment,
-        factors=plan.factors,
-        goal_is_stated=plan.goal is not None,
-        interactions=plan.interactions,
-        pool=plan.pool,
-        written_constraints=plan.written,
-        kind=DesignKind.ORTHOGONAL_ARRAY if plan.is_array else DesignKind.SUGGESTED,
-    )

@@ -13,7 +13,7 @@ from taguchi_app.core.factors import Factor, Level, Settings, condition_phrase, 
 from taguchi_app.core.front_end import option
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.responses import Response
-from taguchi_app.designs import experiment as records
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab import balance
 from taguchi_app.lab.conditions import levels_in_order, parents_first
 from taguchi_app.lab.options import match_level
@@ -48,11 +48,11 @@ class ParsedSheet:
     factors: tuple[Factor, ...]
     runs: tuple[Run, ...]
     run_of_row: Codes
-    plan: records.Experiment | None = None
+    plan: Experiment | None = None
     response_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     signal_values: Sequence[float] | None = None
 
-    def readings(self, experiment: records.Experiment, response: Response) -> Readings:
+    def readings(self, experiment: Experiment, response: Response) -> Readings:
         """Return the readings of one of the experiment's responses, row by row."""
         columns = response.columns
         study_goal = self.plan.stated_goal if self.plan else None
@@ -319,6 +319,3 @@ def _seed_labels(table: Sheet, roles: Roles, width: int) -> list[str] | None:
         return None
     # Padded, so that the labels sort like numbers.
     return [label.zfill(20) for label in table.texts(name) for _ in range(width)]
-
-
-Experiment = ParsedSheet  # FORWARD

@@ -14,9 +14,7 @@ from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.plan import (
     PLAN_SHEET,
     RUNS_SHEET,
-    WorksheetPlan,
     frame_plan,
-    plan_of,
     read_plan,
     warn_if_plan_was_dropped,
 )
@@ -98,10 +96,6 @@ class Source:
         if plan.goal_is_stated or has_terms or has_constraints or not plan.is_balanced:
             return plan
         return None
-
-    @property
-    def plan(self) -> WorksheetPlan | None:  # TEMPORARY
-        return plan_of(self.binding_plan) if self.binding_plan else None
 
     def check_for_dropped_plan(self, given_options: Collection[str]) -> None:
         """Warn if pandas has dropped parts of a plan other than the `given_options`."""

@@ -20,7 +20,7 @@ from taguchi_app.core.trials import Phase, TrialStatus
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import AUTO
-from taguchi_app.lab.plan import from_document, newer_format_error
+from taguchi_app.lab.plan import PLAN_FORMAT, from_document, newer_format_error
 from taguchi_app.lab.roles import Roles
 from taguchi_app.tables.table import Sheet
 
@@ -223,15 +223,19 @@ def study_plan(trials: Path, table: Sheet) -> Experiment | None:
         return None
     try:
         analysis = json.loads(read_text(path, "analysis"))
-        if analysis["format"] <= _ANALYSIS_FORMAT:
-            return from_document(analysis.get("plan") or _plan_from_results(analysis), str(path))
+        version = analysis["format"]
+        if version <= _ANALYSIS_FORMAT:
+            plan = analysis.get("plan") or _plan_from_results(analysis)
+            version = plan.get("format", 1)
+            if version <= PLAN_FORMAT:
+                return from_document(plan, str(path))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         table.note(
             f"Ignored {path}, which holds no analysis of a study. Give the study's goal with "
             f"{option('goal')}."
         )
         return None
-    raise newer_format_error(str(path), analysis["format"])
+    raise newer_format_error(str(path), version)
 
 
 def _plan_from_results(analysis: dict[str, Any]) -> dict[str, Any]:

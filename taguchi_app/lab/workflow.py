@@ -12,7 +12,7 @@ from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
 from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.surface.grouping import group_levels
-from taguchi_app.analysis.surface.polynomial import Wanted
+from taguchi_app.analysis.surface.polynomial import TermSpec
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import to_json, write_text
@@ -20,7 +20,6 @@ from taguchi_app.core.front_end import option
 from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
-from taguchi_app.designs.terms import term_name
 from taguchi_app.lab.description import GoalChoice, describe_experiment
 from taguchi_app.lab.follow_up import FollowUp, follow_up
 from taguchi_app.lab.options import Baseline, Request, find_columns, parse_baseline
@@ -62,18 +61,6 @@ class SheetAnalysis:
             "blocks": list(roles.blocks),
             "unused": [name for name in self.sheet.table.names if name not in roles.used],
         }
-
-    @property
-    def experiment(self) -> ParsedSheet:  # TEMPORARY
-        return self.sheet
-
-    @property
-    def interactions(self) -> list[str]:  # TEMPORARY
-        return list(map(term_name, self.analysed.interactions))
-
-    @property
-    def pool(self) -> tuple[str, ...]:  # TEMPORARY
-        return self.analysed.pool
 
 
 @dataclass
@@ -221,7 +208,7 @@ def _warn_of_unused_signal(sheet: ParsedSheet, response: Response, readings: Rea
         )
 
 
-def _with_equations(result: _Result, fit: Wanted | None, categorical: Sequence[str]) -> _Result:
+def _with_equations(result: _Result, fit: TermSpec | None, categorical: Sequence[str]) -> _Result:
     """Add the regression equation that the option `fit` asks for to each analysis."""
     if fit is not None:
         return _map_analyses(result, lambda analysis: _with_equation(analysis, fit, categorical))
@@ -233,7 +220,7 @@ def _with_equations(result: _Result, fit: Wanted | None, categorical: Sequence[s
     return result
 
 
-def _with_equation(analysis: Analysis, fit: Wanted, categorical: Sequence[str]) -> Analysis:
+def _with_equation(analysis: Analysis, fit: TermSpec, categorical: Sequence[str]) -> Analysis:
     conditional = conditions_of(analysis)
     if conditional:
         raise InputError(

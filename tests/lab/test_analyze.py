@@ -178,10 +178,10 @@ def test_a_studys_trials_give_its_own_analysis(tmp_path, monkeypatch, pool):
     monkeypatch.setattr("taguchi_app.tuning.report.page.write_study_report", lambda *_: None)
     factors = {"size": [1, 2, 3], "mode": ["fast", None, "1.0"]}
     options = {"goal": "larger", "instances": [10, 20], "replicates": 2, "pool": pool}
-    tune(score, factors, jobs=1, out=tmp_path, **options)
-    own = json.loads((tmp_path / "analysis.json").read_text(encoding="utf-8"))
+    tune(score, factors, jobs=1, isolate=False, out=tmp_path, **options)
+    stored = json.loads((tmp_path / "analysis.json").read_text(encoding="utf-8"))
     result = analyze(tmp_path / "trials.csv")
     assert set(pd.read_csv(tmp_path / "trials.csv").status) == {"ok", "failed"}
     assert "4 of 36 trials failed" in result.warnings[0]
     for key in ("goal", "runs", "effects", "anova", "best"):
-        assert result.to_dict()[key] == own[key]
+        assert result.to_dict()[key] == stored[key]

@@ -1,12 +1,20 @@
 """What one step knows reaches the next, or else a warning says that it did not."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from taguchi_app import analyze, design, suggest
+from taguchi_app import InputError, analyze, design, suggest
+from taguchi_app.core.responses import Response
+from taguchi_app.core.schema import read_keys
+from taguchi_app.designs.experiment import DesignKind, Experiment
+from taguchi_app.lab.options import Request
+from taguchi_app.lab.source import Source
+from taguchi_app.lab.workflow import analyze_sheet
+from taguchi_app.lab.worksheet import write_worksheet
 from taguchi_app.web.analyse import analyse
 from taguchi_app.web.form import Form
 from taguchi_app.web.uploads import DataFile
@@ -27,6 +35,85 @@ def planned(**options):
 
 def lost(warnings):
     return [text for text in warnings if "lost that plan" in text]
+
+
+def stored_with(data):
+    source = Source(data)
+    source.open(None, None, None)
+    return source.planned
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "runs.xlsx"])
+def test_a_worksheet_gives_back_the_whole_experiment(tmp_path, name):
+    keys = {
+        "goal": "dynamic",
+        "factors": {
+            "rpm": {"low": 1.0, "high": 100.0, "log": True, "levels": 3},
+            "load": {"low": 10, "high": 30, "step": 10},
+            "oil": ["thin", "thick"],
+        },
+        "noise": {"air": ["dry", "damp"]},
+        "signal": {"volts": [1, 2]},
+        "interactions": ["rpm:load"],
+        "pool": ["oil"],
+        "dummy_levels": True,
+        "replicates": 2,
+        "randomize": True,
+        "seed": 7,
+    }
+    experiment = read_keys(Experiment, keys)
+    write_worksheet(experiment, tmp_path / name, force=False)
+    stored = stored_with(tmp_path / name)
+    assert stored == replace(experiment, array="L18", origin=stored.origin)
+
+
+def test_the_analysed_experiment_has_what_the_design_knew():
+    sheet = design(RANGES, noise={"air": ["dry", "damp"]}, replicates=2, randomize=True)
+    experiment = analyze_sheet(measured(sheet), Request(goal="larger")).analysed
+    assert (experiment.array, experiment.randomize) == (sheet.attrs["array"], True)
+    assert (experiment.factors[0].range.low, experiment.factors[0].range.high) == (1, 3)
+    assert [(noise.name, set(noise.levels)) for noise in experiment.noise] == [
+        ("air", {"dry", "damp"})
+    ]
+    assert experiment.responses == (Response("response", experiment.goal, columns=("y1", "y2")),)
+
+
+def test_a_foreign_sheet_is_described_by_the_same_record():
+    corners = [(a, b) for a in (-1, 1) for b in (-1, 1)]
+    axes = [(-1.4, 0), (1.4, 0), (0, -1.4), (0, 1.4)]
+    data = pd.DataFrame([*corners, *axes, (0, 0), (0, 0)], columns=["a", "b"])
+    data["wear"] = 10 + data.a + data.b**2 + data.index / 7
+    data["day"] = ["mon", "tue"] * 5
+    experiment = analyze_sheet(data, Request(block="day", response="wear")).analysed
+    assert experiment.kind is DesignKind.RESPONSE_SURFACE
+    assert [factor.name for factor in experiment.factors] == ["a", "b"]
+    assert (experiment.blocks, experiment.stated_goal) == (("day",), None)
+
+
+@pytest.mark.parametrize("key", ["kind", "responses", "blocks", "goal_is_stated", "origin"])
+def test_what_only_the_record_holds_is_no_key_of_a_study(key):
+    with pytest.raises(InputError, match="Unknown key"):
+        read_keys(Experiment, {"factors": FACTORS, key: None})
+
+
+def test_the_columns_of_a_plain_frame_may_be_renamed_and_added_to():
+    sheet = measured(design(FACTORS, array="L8", replicates=2))
+    sheet.insert(4, "tool", design({name: ["a", "b"] for name in "wxyz"}, array="L8").z)
+    assert list(analyze(sheet, goal="smaller").best) == ["rpm", "load", "oil", "tool"]
+    renamed = analyze(sheet.rename(columns={"rpm": "speed"}), goal="smaller")
+    assert "speed" in renamed.best and not any("plan" in text for text in renamed.warnings)
+
+
+def test_repeats_of_a_design_in_other_orders_keep_their_plan_in_a_concat():
+    repeats = [planned(randomize=True, seed=seed) for seed in (1, 2)]
+    assert stored_with(pd.concat(repeats, ignore_index=True)).interactions == (("rpm", "load"),)
+
+
+def test_a_frame_from_a_newer_release_is_refused():
+    sheet = planned()
+    sheet.attrs["region"]["format"] += 1
+    with pytest.raises(InputError, match="newer taguchi-app"):
+        analyze(sheet)
 
 
 def test_a_frame_keeps_its_interactions_unless_others_are_given():
@@ -98,8 +185,10 @@ def test_the_command_carries_the_model_on_and_names_what_it_does_not(cli):
     done = cli("suggest", "next.toml", "runs.csv", "--with-results", "--out", "all.csv")
     plan = json.loads(Path("all.csv.plan.json").read_text())
     assert (plan["interactions"], plan["pool"]) == (["rpm:load"], ["oil"])
-    said = " ".join(done.stderr.split())
-    assert "target_value = 12" in said and "'rpm + load <= 6'" in said and "'notes'" in said
+    printed = " ".join(done.stderr.split())
+    assert (
+        "target_value = 12" in printed and "'rpm + load <= 6'" in printed and "'notes'" in printed
+    )
 
 
 def test_the_next_runs_of_the_page_keep_its_model(tmp_path):

@@ -1,6 +1,8 @@
 """A study's trials, read again by `analyze` and `suggest`."""
 
+import json
 import random
+import shutil
 import warnings
 from pathlib import Path
 
@@ -88,7 +90,7 @@ def test_failures_count_in_an_equation_and_in_combined_responses(study):
     assert fitted.regression.best.settings["pop"] == 50
     combined = analyze(study[1], combine={"cpu": "smaller", "memory": "smaller"})
     assert combined.best["pop"] == 50
-    assert {run.n for one in combined.responses.values() for run in one.runs} == {6}
+    assert {run.n for analysis in combined.responses.values() for run in analysis.runs} == {6}
 
 
 def test_failures_do_not_win_when_the_goal_is_turned_round(study):
@@ -120,6 +122,15 @@ def test_the_frame_of_trials_is_analysed_like_their_file(request, name):
     ours, theirs = analyze(result.trials).to_dict(), analyze(path).to_dict()
     for key in ("goal", "best", "interactions", "warnings"):
         assert ours[key] == theirs[key]
+
+
+def test_the_trials_of_a_study_with_a_newer_plan_are_refused(study, tmp_path):
+    trials = shutil.copy(study[1], tmp_path)
+    analysis = json.loads(study[1].with_name("analysis.json").read_text(encoding="utf-8"))
+    analysis["plan"]["format"] += 1
+    (tmp_path / "analysis.json").write_text(json.dumps(analysis), encoding="utf-8")
+    with pytest.raises(ValueError, match="newer taguchi-app"):
+        analyze(trials)
 
 
 def test_suggest_counts_failures_and_asks_for_the_goal(study):

@@ -116,6 +116,18 @@ def test_a_newer_or_damaged_plan_is_refused(design, tmp_path, change, message):
         analyze(tmp_path / "runs.csv")
 
 
+def test_a_bad_term_in_a_plan_is_left_out_with_a_warning_unless_overridden(design, tmp_path):
+    design("runs.csv")
+    fill(tmp_path / "runs.csv")
+    path = tmp_path / "runs.csv.plan.json"
+    plan = json.loads(path.read_text(encoding="utf-8"))
+    path.write_text(json.dumps(plan | {"interactions": ["SPEED:code", "a:b"]}), encoding="utf-8")
+    result = analyze(tmp_path / "runs.csv")
+    assert "Left 'a:b' out" in result.warnings[0]
+    assert "speed:code" in " ".join([*result.interactions["sn"], *result.warnings])
+    assert "'a:b'" not in " ".join(analyze(tmp_path / "runs.csv", interactions=[]).warnings)
+
+
 def test_a_worksheet_is_replaced_only_on_request(design, tmp_path):
     (tmp_path / "runs.csv").write_text("a week of readings", encoding="utf-8")
     refused = design("runs.csv")

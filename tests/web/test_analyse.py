@@ -278,6 +278,7 @@ def test_text_stays_text_on_the_screen_and_in_the_command(visitor, repeats):
     assert repeats(fields)["requested"]["levels"][name] == level
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_the_archive_holds_the_whole_report_and_no_name_leads_out_of_it(visitor):
     fields = visitor.upload("../../small.csv", b"A,y1,y2\n1,1,2\n2,4,6\n")
     files = zipfile.ZipFile(io.BytesIO(visitor.post("/analyse/results.zip", fields).data))

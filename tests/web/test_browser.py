@@ -22,6 +22,8 @@ expect.set_options(timeout=60_000)
 PROGRAM = [sys.executable, "-m", "taguchi_app"]
 CELLS = examples.ANALYSE["cells"]
 BEST = "temperature = 80, pressure = 1, primer = thin"
+PLOTS = "**/plots/**"
+BLANK_PLOT = '<svg xmlns="http://www.w3.org/2000/svg" width="576" height="288"/>'
 SLOW_TARGET = """\
 import pathlib, sys, time
 size = int(sys.argv[1])
@@ -51,10 +53,14 @@ def server(browser, watched):
 
 @pytest.fixture
 def page(browser, server):
-    """The first screen. Whatever a test does, the page asks no other host and has no fault."""
+    """The first screen. Whatever a test does, the page asks no other host and has no error.
+
+    Plots are slow to draw, so they are blank unless a test removes that route.
+    """
     context, asked, faults = browser.new_context(), [], []
     context.set_default_timeout(60_000)
     context.on("request", lambda request: asked.append(request.url))
+    context.route(PLOTS, lambda route: route.fulfill(body=BLANK_PLOT, content_type="image/svg+xml"))
     page = context.new_page()
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
@@ -99,7 +105,7 @@ def lead(page):
 
 def test_it_listens_on_loopback_only(server):
     sockets = psutil.Process(server.pid).net_connections()
-    listening = [tuple(one.laddr) for one in sockets if one.status == psutil.CONN_LISTEN]
+    listening = [tuple(each.laddr) for each in sockets if each.status == psutil.CONN_LISTEN]
     assert listening == [("127.0.0.1", urlsplit(server.address).port)]
 
 
@@ -154,6 +160,7 @@ def test_factors_are_pasted_from_a_spreadsheet(page):
 
 
 def test_pasted_cells_give_the_answer_the_plots_and_the_report(page):
+    page.context.unroute(PLOTS)
     paste(page, CELLS)
     expect(lead(page)).to_contain_text(BEST)
     report = downloaded(page, "Download the report").decode()
@@ -166,12 +173,12 @@ def test_pasted_cells_give_the_answer_the_plots_and_the_report(page):
 
 def test_plots_follow_an_answer_that_changes_while_they_are_drawn(page):
     held = []
-    page.route("**/plots/**", lambda route: route.continue_() if held else held.append(route))
-    with page.expect_request("**/plots/**") as earlier:
+    page.route(PLOTS, lambda route: route.fallback() if held else held.append(route))
+    with page.expect_request(PLOTS) as earlier:
         paste(page, CELLS)
     page.get_by_label("Goal", exact=True).select_option("smaller")
     expect(lead(page)).to_contain_text("temperature = 60")
-    held[0].continue_()
+    held[0].fallback()
     plot = page.locator(".plot img").first
     expect(plot).not_to_have_js_property("naturalWidth", 0)
     assert plot.evaluate("it => it.src") != earlier.value.url

@@ -36,7 +36,8 @@ def test_the_worksheet_is_the_one_that_design_makes_of_the_study_file(visitor, c
     assert "L27: 27 runs, and 108 readings in all." in visitor.screen("/plan", fields)
     downloaded = visitor.post("/plan/runs.xlsx", fields).data
     ours, theirs = (
-        pd.read_excel(one, None, engine="openpyxl") for one in (io.BytesIO(downloaded), "runs.xlsx")
+        pd.read_excel(book, None, engine="openpyxl")
+        for book in (io.BytesIO(downloaded), "runs.xlsx")
     )
     assert list(ours) == list(theirs)
     assert all(ours[name].equals(theirs[name]) for name in ours)

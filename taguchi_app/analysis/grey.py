@@ -1,2 +1,0 @@
-# FORWARD
-from taguchi_app.analysis.combined import DISTINGUISHING_COEFFICIENT as DISTINGUISHING_COEFFICIENT
