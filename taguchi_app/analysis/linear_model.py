@@ -250,8 +250,6 @@ class Fit(Generic[TermT]):
         spans: The positions of each term's columns in a row, and in `coefficients`.
         centre: The average row.
         rank: The number of coefficients that the runs can estimate.
-        coefficients: The estimates, in the scaled unit.
-        covariance: Their covariance matrix, over the error variance.
     """
 
     def __init__(self, model: LinearModel[TermT], terms: tuple[TermT, ...]) -> None:
@@ -262,18 +260,11 @@ class Fit(Generic[TermT]):
         self._column_means = model._column_means[:, positions]
         self.centre: Floats = self._column_means.mean(axis=0)
 
-        # The fit is made along the directions that the runs determine, which have full rank.
-        matrix = model._triangle[:, positions]
-        _, singular_values, directions = np.linalg.svd(matrix)
+        self._reduced_matrix = model._triangle[:, positions]
+        _, singular_values, directions = np.linalg.svd(self._reduced_matrix)
         self.rank = model._count_nonzero(singular_values)
-        estimable = directions[: self.rank].T
+        self._row_space = directions[: self.rank].T
         self._null_space = directions[self.rank :].T
-        coefficients, covariance = _least_squares(matrix @ estimable, model._triangle[:, -1])
-        self.coefficients: Floats = estimable @ coefficients
-        self.covariance: Floats = estimable @ covariance @ estimable.T
-        # Leverages come from a square root of the covariance, which loses half as many digits.
-        self._covariance_root = estimable @ np.linalg.cholesky(covariance)
-
         self._sums_of_squares: dict[TermT, SumOfSquares] = {}
         self._contrasts: dict[TermT, Floats] = {}
 
@@ -288,6 +279,32 @@ class Fit(Generic[TermT]):
         for term in self.terms:
             positions.update(term.factors)
         return sorted(positions)
+
+    @functools.cached_property
+    def coefficients(self) -> Floats:
+        """The estimates, in the scaled unit."""
+        coefficients, _ = self._solution
+        return self._row_space @ coefficients
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        """The covariance matrix of the coefficients, over the error variance."""
+        _, covariance = self._solution
+        return self._row_space @ covariance @ self._row_space.T
+
+    @functools.cached_property
+    def _covariance_root(self) -> Floats:
+        """A square root of the covariance. Leverages from it lose half as many digits."""
+        _, covariance = self._solution
+        return self._row_space @ np.linalg.cholesky(covariance)
+
+    @functools.cached_property
+    def _solution(self) -> tuple[Floats, Floats]:
+        """The fit along the directions that the runs determine, which have full rank.
+
+        It is made on first use, since questions of rank and aliasing do not need it.
+        """
+        return _least_squares(self._reduced_matrix @ self._row_space, self.model._triangle[:, -1])
 
     # Residuals
 
@@ -429,11 +446,11 @@ class Fit(Generic[TermT]):
 
     def aliases(self, term: TermT) -> list[TermT]:
         """Return the other terms that are confounded with some part of `term`."""
-        shares = np.abs(self._dependencies(term))
+        is_involved = (np.abs(self._dependencies(term)).max(axis=1) > _ALIAS_TOLERANCE).tolist()
         return [
             other
             for other in self.terms
-            if other is not term and shares[self.spans[other]].max() > _ALIAS_TOLERANCE
+            if other is not term and any(is_involved[self.spans[other]])
         ]
 
     def is_aliased_with_blocks(self, term: TermT) -> bool:

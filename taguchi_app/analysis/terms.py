@@ -41,8 +41,15 @@ class Term(ABC):
         """The number of columns."""
 
     @abstractmethod
+    def write_columns(self, points: Points, out: Floats) -> None:
+        """Write the term's columns into the rows of `out`, which are filled with ones.
+
+        Writing in place matters for speed: a search builds thousands of small model matrices.
+        """
+
     def columns(self, points: Points) -> Floats:
         """Return the term's columns, with a row for each point."""
+        return model_matrix([self], points)
 
     def effect(self, points: Points, coefficients: Floats) -> Floats:
         """Return what the term adds to the prediction at each point."""
@@ -67,9 +74,12 @@ def product_contains(outer: Sequence[int], inner: Sequence[int]) -> bool:
 
 def model_matrix(terms: Sequence[Term], points: Points) -> Floats:
     """Return the columns of `terms` side by side. The intercept is not among them."""
-    if not terms:
-        return np.empty((len(points), 0))
-    return np.concatenate([term.columns(points) for term in terms], axis=1)
+    columns = np.ones((sum(term.df for term in terms), len(points)))
+    start = 0
+    for term in terms:
+        term.write_columns(points, columns[start : start + term.df])
+        start += term.df
+    return columns.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +117,8 @@ class LevelTerm(Term):
         codes = points[:, self.factors].astype(np.intp, copy=False)
         return np.asarray(np.ravel_multi_index(tuple(codes.T), self.shape))
 
-    def columns(self, points: Points) -> Floats:
-        return self.contrasts[self.cells(points)]
+    def write_columns(self, points: Points, out: Floats) -> None:
+        out[:] = self.contrasts[self.cells(points)].T
 
     # These two work on the cells, since a factor with many levels has too many columns to build.
 
@@ -153,13 +163,15 @@ class ProductTerm(Term):
     monomials: tuple[Monomial, ...]
     weights: Floats | None = None
 
-    @property
+    @functools.cached_property
     def df(self) -> int:
         return len(self.monomials) if self.weights is None else self.weights.shape[1]
 
-    def columns(self, points: Points) -> Floats:
-        values = monomial_values(self.monomials, points)
-        return values if self.weights is None else values @ self.weights
+    def write_columns(self, points: Points, out: Floats) -> None:
+        if self.weights is None:
+            _multiply_by_monomials(out, self.monomials, points)
+        else:
+            out[:] = (monomial_values(self.monomials, points) @ self.weights).T
 
     def __contains__(self, position: int) -> bool:  # TEMPORARY
         return position in self.factors
@@ -171,14 +183,18 @@ class ProductTerm(Term):
 def monomial_values(monomials: Sequence[Monomial], points: Points) -> Floats:
     """Return the value of each monomial (a column) at each point (a row)."""
     values = np.ones((len(monomials), len(points)))
+    _multiply_by_monomials(values, monomials, points)
+    return values.T
+
+
+def _multiply_by_monomials(rows: Floats, monomials: Sequence[Monomial], points: Points) -> None:
     for index, monomial in enumerate(monomials):
-        product = values[index]
+        row = rows[index]
         for position, level in monomial:
             if level:
-                product *= points[:, position] == level
+                row *= points[:, position] == level
             else:
-                product *= points[:, position]
-    return values.T
+                row *= points[:, position]
 
 
 def encode(values: Iterable[Hashable]) -> Codes:

@@ -154,7 +154,7 @@ def _choose_terms(
     terms = {term.factors: term for term in candidates.terms}
     model = sample.linear_model(candidates.terms)
     possible = [terms[product] for product in ordered if not _too_few_levels(region, product)]
-    has_aliases = not model.is_estimable(possible)
+    has_aliases = not model.is_estimable(possible)  # If not, no term needs its own check.
 
     kept: list[ProductTerm] = []
     left_out: list[LeftOut] = []
