@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, StrEnum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -168,6 +168,16 @@ class Trial:
             name: value for name, value in self.values.items() if name not in (self.metric, UNNAMED)
         }
 
+    def with_fields(self, **result: Any) -> "Trial":
+        """Return a copy with some fields of the result set, but none that `key` covers.
+
+        Every trial is copied several times on its way to the store. This is several times faster
+        than `dataclasses.replace`, and keeps the cached key.
+        """
+        copy = object.__new__(Trial)
+        vars(copy).update(vars(self), **result)
+        return copy
+
     def with_result(
         self,
         value: float,
@@ -177,8 +187,7 @@ class Trial:
         details: Mapping[str, Any] | None = None,
     ) -> "Trial":
         """Return this trial as one that succeeded, with `value` as its metric."""
-        return replace(
-            self,
+        return self.with_fields(
             status=TrialStatus.OK,
             values={**(other_values or {}), self.metric: value},
             progress=progress,
@@ -190,8 +199,8 @@ class Trial:
         if metric in self.other_values:
             if self.values[metric] is None:
                 reason = f"gave no finite {metric!r}"
-                return replace(self, metric=metric, status=TrialStatus.FAILED, reason=reason)
-            return replace(self, metric=metric, status=TrialStatus.OK, reason="")
+                return self.with_fields(metric=metric, status=TrialStatus.FAILED, reason=reason)
+            return self.with_fields(metric=metric, status=TrialStatus.OK, reason="")
         # Older stores do not name the metric, so theirs is taken to be the one asked for.
         return self if self.metric in (metric, UNNAMED) else None
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from taguchi_app.analysis.records import Bounds
 from taguchi_app.analysis.result import Analysis
-from taguchi_app.core.factors import Factor, Settings
+from taguchi_app.core.factors import Factor, Level, Settings
 from taguchi_app.core.files import plain
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
@@ -131,6 +131,31 @@ class SearchReport(Protocol):
     def results(self) -> dict[str, Any]:
         """Return the entries to add to analysis.json."""
         return {}
+
+
+@dataclass(frozen=True)
+class RoundSummary:
+    """What one round tried and found. It is written to analysis.json under these names.
+
+    Attributes:
+        number: The round's number, from 1.
+        trials: The number of its trials.
+        failed: How many of them failed.
+        median_response: The median response of the trials that worked.
+        best_response: The best response of the trials that worked.
+        incumbent: The settings rated best after the round.
+        ranges: The span of each numeric factor's middle 80% of values, or all of them in round 1.
+        favoured: The value that was tried most often, for each other factor.
+    """
+
+    number: int
+    trials: int
+    failed: int
+    median_response: float | None
+    best_response: float | None
+    incumbent: Settings | None
+    ranges: Mapping[str, tuple[float, float]]
+    favoured: Mapping[str, Level]
 
 
 class Verdict(StrEnum):

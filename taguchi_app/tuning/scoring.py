@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from taguchi_app.core.trials import LARGEST_RESPONSE, Trial
@@ -71,10 +70,10 @@ class Scorer:
             if trial.value is None:
                 failures_by_run[trial.round, trial.run] += 1
                 penalty = self._penalty(trial.instance, failures_by_run[trial.round, trial.run])
-                scored.append(replace(trial, response=None, reading=penalty))
+                scored.append(trial.with_fields(response=None, reading=penalty))
             else:
                 response = self._response(trial.instance, trial.value)
-                scored.append(replace(trial, response=response, reading=response))
+                scored.append(trial.with_fields(response=response, reading=response))
         return scored
 
     def _update_scales(self, instance: int, smallest: float, largest: float) -> None:

@@ -3,6 +3,7 @@
 import sys
 import textwrap
 
+import numpy as np
 import pytest
 
 from taguchi_app.tuning.study_file import build_study
@@ -135,3 +136,8 @@ def test_python_by_another_name_is_no_change(tmp_path, monkeypatch):
     (tmp_path / "python-too").symlink_to(sys.executable)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python-too"))
     assert code_digests(tmp_path, command=["{python}"]) == first
+
+
+def test_an_arrays_data_counts_where_numpy_lies_outside_site_packages(monkeypatch):
+    monkeypatch.setattr("taguchi_app.tuning.targets.fingerprint._LIBRARY_FOLDERS", ())
+    assert object_digest(np.ones(3)) != object_digest(np.zeros(3))

@@ -23,7 +23,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.trials import ErrorKind, KillCause, Trial, TrialStatus
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.guardian import OVER_MEMORY_LIMIT, guardian_command
-from taguchi_app.tuning.running.job import WORKER_VARIABLE, Job, with_fields
+from taguchi_app.tuning.running.job import WORKER_VARIABLE, Job
 from taguchi_app.tuning.running.trial_files import TrialFiles, write_error
 from taguchi_app.tuning.running.worker import END_OF_TRIAL, OUTPUT_KEPT, printable
 
@@ -195,7 +195,7 @@ class IsolatedWorker:
                 seconds = time.perf_counter() - started
                 ended = replace(self._unanswered(trial, process, reply), seconds=seconds)
             else:
-                ended = with_fields(trial, **reply)
+                ended = trial.with_fields(**reply)
                 printed = process.output.take()
                 if ended.failed:
                     output = (_decode(printed) + ended.output)[-OUTPUT_KEPT:].strip()

@@ -70,14 +70,3 @@ class TrialError(Exception):
 
 class SetupError(Exception):
     """Stops the study, because a trial could not be set up whatever its settings."""
-
-
-def with_fields(trial: Trial, **result: Any) -> Trial:
-    """Return a copy of a trial with some fields of its result set.
-
-    Every trial is copied several times on its way to the store. This is several times faster than
-    `dataclasses.replace`, and keeps the cached key. So it must not set a field that the key covers.
-    """
-    copy = object.__new__(Trial)
-    vars(copy).update(vars(trial), **result)
-    return copy

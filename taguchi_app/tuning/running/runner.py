@@ -22,7 +22,7 @@ from taguchi_app.tuning.resume.identity import Identity
 from taguchi_app.tuning.resume.input_files import InputFiles, InputWatch
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
 from taguchi_app.tuning.running.isolated import pack
-from taguchi_app.tuning.running.job import Job, with_fields
+from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.lock import heartbeat
 from taguchi_app.tuning.running.periodic import repeating
 from taguchi_app.tuning.running.progress import Advance, Progress
@@ -230,7 +230,7 @@ class Runner:
             self._executor.run_one(self._with_metric(trial), worker_number, finished, should_stop)
 
     def _with_metric(self, trial: Trial) -> Trial:
-        return trial if trial.metric == self._metric else with_fields(trial, metric=self._metric)
+        return trial if trial.metric == self._metric else trial.with_fields(metric=self._metric)
 
     def _reusable(self, trials: Sequence[Trial]) -> Iterator[Trial]:
         """Yield the stored trials that need no new run, with the successful ones first."""

@@ -25,7 +25,6 @@ from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import UNNAMED, Hint, Phase, Trial, TrialStatus
 from taguchi_app.tuning.resume.identity import Identity, read_identity
 from taguchi_app.tuning.running import platform
-from taguchi_app.tuning.running.job import with_fields
 
 _Enum = TypeVar("_Enum", bound=StrEnum)
 
@@ -116,7 +115,7 @@ class TrialStore:
                 for key, *columns in self._db.execute(query + _parameter_list(keys), keys):
                     results[key] = columns
             return [
-                with_fields(trial, **_result_fields(*results[trial.key]))
+                trial.with_fields(**_result_fields(*results[trial.key]))
                 for trial in trials
                 if trial.key in results
             ]

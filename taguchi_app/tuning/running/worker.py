@@ -34,7 +34,6 @@ from taguchi_app.tuning.running.job import (
     Evaluate,
     SetupError,
     TrialError,
-    with_fields,
 )
 
 END_OF_TRIAL = b"\0\x1etaguchi-app: end of trial\x1e\0"
@@ -105,7 +104,7 @@ def is_loading_target() -> bool:
 
 def evaluate_trial(evaluate: Evaluate, trial: Trial, instance: Any, folder: Path | None) -> Trial:
     """Run the trial in this process, and return it with its result or its failure."""
-    return with_fields(trial, **_result_fields(evaluate, trial, instance, folder))
+    return trial.with_fields(**_result_fields(evaluate, trial, instance, folder))
 
 
 def _result_fields(

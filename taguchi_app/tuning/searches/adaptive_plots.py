@@ -13,8 +13,7 @@ from taguchi_app.core.factors import Factor, is_number
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
-from taguchi_app.tuning.record import StudyRecord
-from taguchi_app.tuning.searches.adaptive_report import RoundSummary
+from taguchi_app.tuning.record import RoundSummary, StudyRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

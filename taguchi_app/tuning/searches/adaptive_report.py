@@ -2,7 +2,7 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,35 +13,10 @@ from taguchi_app.optimizer.space import is_ordered
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.reporting.quantities import level_cell, level_column, level_list
-from taguchi_app.tuning.record import SearchReport, StudyRecord
+from taguchi_app.tuning.record import RoundSummary, SearchReport, StudyRecord
 from taguchi_app.tuning.report.sections import design_blocks, instance_list, values_allowed
 from taguchi_app.tuning.report.summary import array_phrase
 from taguchi_app.tuning.study import Study
-
-
-@dataclass(frozen=True)
-class RoundSummary:
-    """What one round tried and found. It is written to analysis.json under these names.
-
-    Attributes:
-        number: The round's number, from 1.
-        trials: The number of its trials.
-        failed: How many of them failed.
-        median_response: The median response of the trials that worked.
-        best_response: The best response of the trials that worked.
-        incumbent: The settings rated best after the round.
-        ranges: The span of each numeric factor's middle 80% of values, or all of them in round 1.
-        favoured: The value that was tried most often, for each other factor.
-    """
-
-    number: int
-    trials: int
-    failed: int
-    median_response: float | None
-    best_response: float | None
-    incumbent: Settings | None
-    ranges: Mapping[str, tuple[float, float]]
-    favoured: Mapping[str, Level]
 
 
 def summarize_round(

@@ -39,6 +39,7 @@ _CODE_SUFFIX = re.compile(
 # The first bytes of a script, of a Linux program and of a macOS program.
 _CODE_STARTS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 _DIGEST_LENGTH = 20
+_DEFINED_IN_PYTHON = 1 << 9  # Py_TPFLAGS_HEAPTYPE, among a class's `__flags__`
 
 # Visited objects by id. Holding a reference stops Python from reusing an id.
 _Seen = dict[int, Any]
@@ -224,7 +225,10 @@ def _canonical(value: Any, seen: _Seen) -> Any:
         return _canonical((value.__bases__, members), seen)
     if isinstance(value, type | FunctionType):
         return name
-    if _is_user_code(type(value)):
+    # A compiled type keeps its data outside `__dict__`. It can pass for the user's own code where
+    # its library is not in site-packages, as NumPy's array does if NumPy is on PYTHONPATH.
+    is_compiled = not type(value).__flags__ & _DEFINED_IN_PYTHON
+    if _is_user_code(type(value)) and not is_compiled:
         return _canonical((type(value), object.__getstate__(value)), seen)
     try:
         return joblib.hash(value)
