@@ -3,6 +3,7 @@
 Widths are estimates, in units of the width of a digit.
 """
 
+import functools
 import unicodedata
 from collections.abc import Sequence
 
@@ -39,6 +40,7 @@ def split_columns(widths: Sequence[float], page: float) -> list[list[int]]:
     return parts
 
 
+@functools.lru_cache(maxsize=4096)  # fitting a table measures each cell many times
 def text_width(text: str) -> float:
     """Estimate the width of `text` in a proportional font."""
     return sum(map(_character_width, text))

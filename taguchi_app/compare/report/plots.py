@@ -50,6 +50,11 @@ def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
         axes = canvas.subplots()
         unit, label = _cost_unit(costs, results.measure)
         _boxes(axes, results, pd.DataFrame(costs / unit, columns=pair), vertical=True)
+        # Not seaborn's stripplot, which in so many small figures would slow the command.
+        dots = {"linestyle": "", "markersize": 3, "alpha": 0.8, "rasterized": not joined}
+        for place, name in enumerate(pair):
+            marker = _line_style(results, name, **dots)
+            axes.plot(np.full(len(costs), place), costs[:, place] / unit, **marker)
         if joined:
             axes.plot([0, 1], costs.T / unit, color=GREY, linewidth=0.4, alpha=0.5, zorder=1)
         axes.set_ylabel(label)
@@ -110,8 +115,22 @@ def gap_boxes(comparison: Comparison) -> Figure:
     gaps = results.gaps()
 
     def draw(canvas: Canvas) -> None:
+        import seaborn as sns
+
+        colours = [_line_style(results, name)["color"] for name in names]
         for axes, size_class in zip(_panels(canvas, classes), classes, strict=True):
-            _boxes(axes, results, gaps.loc[results.rows_of(size_class), names], vertical=False)
+            values = gaps.loc[results.rows_of(size_class), names]
+            sns.stripplot(
+                values,
+                orient="y",
+                palette=colours,
+                jitter=False,
+                size=3.5,
+                alpha=0.8,
+                rasterized=len(values) > _MOST_POINTS,
+                ax=axes,
+            )
+            _boxes(axes, results, values, vertical=False)
             axes.set_xlabel(_gap_label(results))
 
     caption = "The gaps, a point a problem."
@@ -245,22 +264,10 @@ def _panels(canvas: Canvas, classes: Sequence[str | None]) -> list[Axes]:
 
 
 def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: bool) -> None:
-    """Draw a box for each solver's column of `values`, with a point for each problem."""
-    import seaborn as sns
-
-    colours = [_line_style(results, name)["color"] for name in values]
-    sns.stripplot(
-        values,
-        orient="x" if vertical else "y",
-        palette=colours,
-        jitter=False,
-        size=3.5,
-        alpha=0.8,
-        rasterized=len(values) > _MOST_POINTS,
-        ax=axes,
-    )
+    """Draw a box for each solver's column of `values`."""
     # seaborn 0.13's boxplot passes `vert`, which Matplotlib deprecates and removes in 3.13.
-    for place, (name, colour) in enumerate(zip(values, colours, strict=True)):
+    for place, name in enumerate(values):
+        colour = _line_style(results, name)["color"]
         axes.boxplot(
             values[name].dropna().to_numpy(),
             positions=[place],
