@@ -17,9 +17,9 @@ from taguchi_app.compare.statistics.results import Measure
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.wording import count, listing, quoted
 from taguchi_app.tuning.instances import Instance, instance_file
+from taguchi_app.tuning.outputs import folder_name
 from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.study import Study
-from taguchi_app.tuning.study_runs import folder_name
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 
 SizeClasses = Mapping[str, Sequence[str]]  # each class's name, and the patterns of its instances

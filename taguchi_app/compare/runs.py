@@ -14,9 +14,9 @@ from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import Phase, Trial, TrialStatus, trial_seed
 from taguchi_app.core.wording import count, some
-from taguchi_app.tuning.checks import MOST_TRIALS
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner, run_groups
+from taguchi_app.tuning.study import MOST_TRIALS
 
 # The name of a note in the trial store, which maps each run to the invocation that made it.
 _INVOCATIONS_NOTE = "sittings"

@@ -36,14 +36,13 @@ from taguchi_app.compare.workflow import check_comparison_folder, compare_result
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command
 from taguchi_app.core.wording import count, listing
-from taguchi_app.tuning.outputs import check_outputs
+from taguchi_app.tuning.outputs import REPORTS, check_outputs, folder_name
 from taguchi_app.tuning.resume.folder import open_folder
 from taguchi_app.tuning.resume.identity import Identity
 from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.runner import RunOptions, check_target
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
-from taguchi_app.tuning.study_runs import REPORTS, folder_name
 from taguchi_app.tuning.targets.prepared import PreparedTarget
 
 _log = logging.getLogger(__name__)

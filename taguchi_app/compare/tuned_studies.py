@@ -23,18 +23,17 @@ from taguchi_app.core.params import PARAMS_FILE, validation_warning
 from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import some
 from taguchi_app.reporting.document import Column, Table
-from taguchi_app.tuning.outputs import provenance
+from taguchi_app.tuning.outputs import REPORTS, folder_name, provenance
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.resume.folder import stored_changes
 from taguchi_app.tuning.resume.identity import Identity, describe_changes
 from taguchi_app.tuning.resume.study_identity import input_files, study_identity
-from taguchi_app.tuning.run import StudyPlan
+from taguchi_app.tuning.run import StudyPlan, run_command
 from taguchi_app.tuning.running.lock import locked
 from taguchi_app.tuning.running.runner import Runner, RunOptions
 from taguchi_app.tuning.running.trial_files import STORE_FILE
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.study_file import StudySource, read_study
-from taguchi_app.tuning.study_runs import REPORTS, folder_name, run_command
 
 _log = logging.getLogger(__name__)
 _LONGEST_FOLDER = 60

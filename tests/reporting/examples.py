@@ -13,8 +13,8 @@ from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.trials import Trial, TrialStatus
 from taguchi_app.designs.layout import build_design
 from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.searches.adaptive_report import Round, Rounds
-from taguchi_app.tuning.searches.classic_report import Candidate, PredictionCheck, Race
+from taguchi_app.tuning.searches.adaptive_report import AdaptiveReport, RoundSummary
+from taguchi_app.tuning.searches.classic_report import Candidate, ClassicReport, PredictionCheck
 from taguchi_app.tuning.study_file import build_study
 from tests.analysis.experiments import from_rows
 
@@ -92,7 +92,7 @@ def classic_record(spec=MACHINING, interactions=(), name="cutting", **changes):
         params=candidates[0].settings,
         baseline_name="baseline",
         method="classic",
-        search_report=Race(candidates, candidates[0], False, "sn", 2, check),
+        search_report=ClassicReport(candidates, candidates[0], False, "sn", 2, check),
         validation=validation(),
         trials=pd.DataFrame(),
         round_count=1,
@@ -109,7 +109,7 @@ def classic_record(spec=MACHINING, interactions=(), name="cutting", **changes):
 def adaptive_record(round_count=6, **changes):
     spec = {"rate": {"low": 1e-4, "high": 1.0, "log": True, "levels": 3}, **MACHINING}
     rounds = tuple(
-        Round(
+        RoundSummary(
             number=number,
             trials=9,
             failed=0,
@@ -132,7 +132,7 @@ def adaptive_record(round_count=6, **changes):
         spec,
         analysis=analysis(spec, repeats=1),
         method="adaptive rounds",
-        search_report=Rounds(rounds, 9 * round_count + 20, True, 0),
+        search_report=AdaptiveReport(rounds, 9 * round_count + 20, True, 0),
         round_count=round_count,
         params=rounds[-1].incumbent,
         trial_counts={"design": 9 * round_count, "validation": 20},
