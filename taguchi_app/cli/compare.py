@@ -130,10 +130,8 @@ def command(
 
     # Imported late, so that `--help` and the checks above are fast.
     from taguchi_app.compare.result import screen_summary
-    from taguchi_app.compare.studies import tune_and_compare
     from taguchi_app.compare.workflow import compare_file
     from taguchi_app.planning.comparison import compare_built_in, compare_published
-    from taguchi_app.planning.targets import prepare_any_target
     from taguchi_app.tuning.running.progress import ShownProgress
     from taguchi_app.tuning.running.runner import RunOptions
 
@@ -152,6 +150,9 @@ def command(
     if seed is None:
         seed = SEED
     if studies:
+        from taguchi_app.compare.studies import tune_and_compare
+        from taguchi_app.planning.targets import prepare_any_target
+
         result = tune_and_compare(
             studies,
             options,

@@ -69,10 +69,6 @@ class Origin:
     fields: Mapping[str, Any] = field(default_factory=dict)
     secondary: Sequence[SecondaryComparison] = ()
 
-    cautions = property(lambda self: self.warnings)  # TEMPORARY
-    proviso = property(lambda self: self.headline_warning)  # TEMPORARY
-    sequels = property(lambda self: self.secondary)  # TEMPORARY
-
 
 def all_conclusions(comparison: Comparison, origin: Origin) -> list[str]:
     """Return the headline, the secondary comparisons' headlines, and the other conclusions."""

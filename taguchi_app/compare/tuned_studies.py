@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.params import PARAMS_FILE, validation_warning
+from taguchi_app.core.schema import key_names
 from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import some
 from taguchi_app.reporting.document import Column, Table
@@ -234,7 +235,7 @@ def _with_earlier_options(
 
 def _study_keys(words: Sequence[str]) -> dict[str, Any]:
     """Parse the options of a `run` command line that set keys of the study."""
-    known = {field.name for field in fields(Study)}
+    known = key_names(Study)
     keys: dict[str, Any] = {}
     for word, following in itertools.pairwise([*words, "--"]):
         key = word.removeprefix("--").replace("-", "_")

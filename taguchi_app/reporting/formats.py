@@ -95,6 +95,3 @@ def _spans_magnitudes(values: Sequence[float]) -> bool:
 
 def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value)))
-
-
-alike = common_format  # TEMPORARY

@@ -170,10 +170,10 @@ def _regression_sentences(analysis: Analysis) -> list[str]:
     term_rows = regression.anova[1 : 1 + len(equation.basis.terms)]
     terms = formats.some((row.source for row in term_rows), _MOST_TERMS_NAMED)
     values = "runs' S/N ratios" if goal_of(analysis).needs_signal else "readings"
-    blocks = ", and an effect for each block" if equation.sample.blocks.size else ""
+    blocks = ", and an effect for each block" if equation.sample.has_blocks else ""
     sentences = [
         f"A regression equation with the terms {terms}{blocks} was fitted to the "
-        f"{equation.sample.values.size:,} {values} by ordinary least squares."
+        f"{equation.sample.readings.size:,} {values} by ordinary least squares."
     ]
     if regression.best and regression.best.prediction.selected:
         sentences.append(

@@ -226,7 +226,7 @@ def _coefficient_table(regression: RegressionEquation) -> Table:
             "A term in brackets is 1 at that level and otherwise 0, so it gives the difference "
             f"from {formats.settings(reference_levels)}."
         )
-    if "p" in columns and any(len(term) > 1 for term in basis.terms):
+    if "p" in columns and any(len(term.factors) > 1 for term in basis.terms):
         notes.append(
             "Beside a square or an interaction, a factor's own p tests its slope where the factors "
             "are zero. Judge terms by the ANOVA."
@@ -255,7 +255,7 @@ def _summary_table(regression: RegressionEquation) -> Table:
     note += "."
     if None in shares.values():
         note += " A blank needs more runs than there are."
-    if surfaces_of(regression).main.sample.blocks.size:
+    if surfaces_of(regression).main.sample.has_blocks:
         note += " The blocks were fitted too, and count as explained."
     return Table(
         "regression_summary",

@@ -110,7 +110,7 @@ def _strongest_factors(regression: RegressionEquation) -> list[int]:
     term_rows = list(zip(basis.terms, regression.anova[1:], strict=False))
 
     def explained(position: int) -> float:
-        return sum(row.ss for term, row in term_rows if position in term)
+        return sum(row.ss for term, row in term_rows if position in term.factors)
 
     numeric = sorted(basis.region.numeric(basis.positions), key=explained, reverse=True)
     return sorted(numeric[:_MOST_PAIRED])
@@ -267,7 +267,7 @@ def _draw_surfaces(regression: RegressionEquation, pairs: Sequence[_Pair], canva
 def _draw_residuals(regression: RegressionEquation, canvas: Canvas) -> None:
     equation = surfaces_of(regression).main
     sample = equation.sample
-    residuals = equation.residuals * sample.scale
+    residuals = equation.fit.residuals
     numbered = all(isinstance(label, int) for label in sample.labels)
     runs = np.array(sample.labels)[sample.runs] if numbered else sample.runs + 1
     axes = canvas.subplots(1, 3, sharey=True)

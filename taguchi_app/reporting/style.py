@@ -156,9 +156,3 @@ def _quiet_font_search() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
-
-
-def render(figure: Any) -> tuple[bytes, bytes]:  # TEMPORARY
-    from taguchi_app.reporting.drawing import draw_picture
-
-    return draw_picture(figure)[:2]

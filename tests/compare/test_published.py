@@ -67,4 +67,4 @@ def test_the_command_writes_every_table_and_figure(cli, tmp_path, published):
     for written in ("table3.csv", "tables/table3.csv"):
         results, origin = file_results(out / written)
         assert [a.f for a in compare_solvers(results).anova] == [a.f for a in published.anova]
-        assert not origin.cautions
+        assert not origin.warnings

@@ -164,8 +164,8 @@ def test_tables_and_words_load_no_plotting_library():
     modules = (
         "reporting.analysis_summary",
         "reporting.manifest",
-        "tuning.result",
-        "tuning.study_runs",
+        "tuning.api",
+        "studies",
     )
     imports = "; ".join(f"import taguchi_app.{module}" for module in modules)
     check = f"{imports}; import sys; sys.exit('matplotlib' in sys.modules)"
