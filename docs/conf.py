@@ -34,7 +34,7 @@ _CONTENTS = {
     "Lab experiments": "lab-experiment regression follow-up browser",
     "The paper": "reproduce-the-paper ../reports/shipped/README model",
     "Methods": "studies rounds formulas arrays claims benchmarks",
-    "Reference": "glossary commands api formats data-files reports",
+    "Reference": "glossary commands api formats data-files reports upgrading",
     "For maintainers": "architecture",
 }
 _FILE_BLOCK = re.compile(r'^```(\w+) title="([^"]+)"$', re.MULTILINE)
@@ -52,7 +52,8 @@ def _contents() -> str:
 def _reference() -> str:
     return "".join(
         f"\n## Reference: {package.__name__}\n\n"
-        f"```{{eval-rst}}\n.. automodule:: {package.__name__}\n   :members:\n```\n"
+        f"```{{eval-rst}}\n.. automodule:: {package.__name__}\n   :members:\n"
+        "   :inherited-members: BaseException, ValueError\n```\n"
         for package in (taguchi_app, orthogonal_arrays)
     )
 

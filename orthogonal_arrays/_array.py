@@ -206,6 +206,3 @@ def check_columns(count: int) -> None:
     """Raise `ArrayError` if there are more factors than an array may have."""
     if count > MAX_COLUMNS:
         raise ArrayError(f"An array holds at most {MAX_COLUMNS} factors, not {count:,}.")
-
-
-MOST_COLUMNS = MAX_COLUMNS  # FORWARD

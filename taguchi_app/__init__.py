@@ -10,14 +10,13 @@ from taguchi_app._version import __version__
 from taguchi_app.core.errors import InputError, Question, WorkError
 
 if TYPE_CHECKING:
-    from taguchi_app.analysis.combined import CombinedAnalysis
-    from taguchi_app.analysis.result import Analysis
     from taguchi_app.compare.result import ComparisonResult
     from taguchi_app.comparing import compare_studies
     from taguchi_app.core.goals.custom import CustomGoal
     from taguchi_app.core.params import load_params
     from taguchi_app.lab.analyze import analyze
     from taguchi_app.lab.worksheet import design
+    from taguchi_app.reporting.results import Analysis, CombinedAnalysis
     from taguchi_app.studies import run_study
     from taguchi_app.tuning.api import TuneResult, tune
     from taguchi_app.tuning.run import interrupted_trials
@@ -50,8 +49,8 @@ __all__ = [
 
 # Imported on first use, so that `load_params`, `--help` and the workers load no heavy library.
 _HOMES = {
-    "Analysis": "analysis.result",
-    "CombinedAnalysis": "analysis.combined",
+    "Analysis": "reporting.results",
+    "CombinedAnalysis": "reporting.results",
     "Command": "tuning.study_file",
     "ComparisonResult": "compare.result",
     "CustomGoal": "core.goals.custom",

@@ -31,10 +31,18 @@ def arguments(label, function):
             yield f"{label}({place}: {parameter.name}{default})"
 
 
+def with_records(kind):
+    """The class, and the internal records that it extends, whose members are its own to users."""
+    internal = [base for base in kind.__mro__[1:] if base.__name__.endswith("Record")]
+    return [kind, *internal]
+
+
 def members(label, kind):
-    yield f"{label} is a {kind.__base__.__name__}"
+    classes = with_records(kind)
+    yield f"{label} is a {classes[-1].__base__.__name__}"
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    for name in {*vars(kind), *(field.name for field in fields)}:
+    names = {name for part in classes for name in vars(part)}
+    for name in names | {field.name for field in fields}:
         if not name.startswith("_"):
             yield f"{label}.{name}"
             if inspect.isfunction(getattr(kind, name, None)):
@@ -80,7 +88,9 @@ def test_every_public_name_is_documented():
 def public_functions():
     for package in (taguchi_app, orthogonal_arrays):
         for value in (getattr(package, name) for name in package.__all__):
-            inside = vars(value).values() if inspect.isclass(value) else [value]
+            inside = [value]
+            if inspect.isclass(value):
+                inside = [member for part in with_records(value) for member in vars(part).values()]
             yield from (f for f in inside if inspect.isfunction(f) and f.__name__[0] != "_")
 
 

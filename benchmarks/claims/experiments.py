@@ -8,10 +8,11 @@ import numpy as np
 from benchmarks.claims.measuring import Claims, Outcome, Situation
 from benchmarks.claims.reading import confirmation_claims, factor_claims, interval_claims
 from benchmarks.claims.worlds import CLEAR, World, factors
-from taguchi_app.analysis.experiment import analyze_readings
+from taguchi_app.analysis.combined import analyze_responses
 from taguchi_app.analysis.readings import Readings, Run
-from taguchi_app.analysis.responses import Response, analyze_responses
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.responses import Response
 from taguchi_app.designs.layout import build_design
 
 
@@ -82,7 +83,8 @@ def combined(method: str, random, real: bool) -> Claims:
     world = World((3,) * 5, repeats=1, size=CLEAR)
     runs = array_runs(world.levels, "L18")
     responses = [
-        Response(_measured(world, runs, random, real, name), parse_goal("smaller")) for name in "uv"
+        (Response(name, parse_goal("smaller")), _measured(world, runs, random, real, name))
+        for name in "uv"
     ]
     return factor_claims(analyze_responses(responses, method=method).overall, world.idle)
 

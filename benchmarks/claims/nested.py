@@ -8,11 +8,11 @@ import numpy as np
 from benchmarks.claims.measuring import Claims, Situation
 from benchmarks.claims.reading import confirmation_claims, factor_claims, interval_claims
 from benchmarks.claims.worlds import World
-from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.readings import Readings, Run
+from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.schema import read_keys
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.nested import design_for
-from taguchi_app.designs.schema import ExperimentKeys
 
 
 @functools.cache
@@ -25,7 +25,7 @@ def _design(array: str, chained: bool):
     }
     if array == "L9":
         del factors["D"]
-    return design_for(read_keys(ExperimentKeys, {"factors": factors, "array": array}))
+    return design_for(read_keys(Experiment, {"factors": factors, "array": array}))
 
 
 def nested_lab(array: str, random, real: bool, chained=False, pool=()) -> Claims:

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 
 from benchmarks.claims.measuring import Claims, Outcome, outside
-from taguchi_app.analysis.parts import Confirmation
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.records import Confirmation
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Settings
 
 # The long-run average of a quantity at some settings.
 Truth = Callable[[str, Settings], float]
 
 
-def factor_claims(analysis: Analysis, idle: str) -> Claims:
+def factor_claims(analysis: AnalysisRecord, idle: str) -> Claims:
     basis, matters = analysis.best_basis, analysis.conclusions.matters
     # Without a p of its own, a textbook turns to Lenth's method or to the single readings.
     p = [
@@ -23,7 +23,7 @@ def factor_claims(analysis: Analysis, idle: str) -> Claims:
     return {"A factor matters": Outcome(idle in matters, "A" in matters, textbook)}
 
 
-def interval_claims(analysis: Analysis, truth: Truth, quantities: Sequence[str]) -> Claims:
+def interval_claims(analysis: AnalysisRecord, truth: Truth, quantities: Sequence[str]) -> Claims:
     """An interval has power where it leaves out the average run."""
     claims = {}
     for quantity in quantities:

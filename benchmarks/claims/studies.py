@@ -8,7 +8,7 @@ from benchmarks.claims.measuring import Claims, Outcome, Situation, outside
 from benchmarks.claims.reading import confirmation_claims, factor_claims, interval_claims
 from benchmarks.claims.worlds import World, factors
 from taguchi_app import tune
-from taguchi_app.analysis.parts import Confirmation
+from taguchi_app.analysis.records import Confirmation
 
 _GENERATORS = (np.random.PCG64, np.random.MT19937, np.random.Philox, np.random.SFC64)
 

@@ -22,13 +22,12 @@ from benchmarks.claims.untidy_worlds import FAILURES, UntidyWorld
 from benchmarks.claims.worlds import CLEAR, factors
 from taguchi_app import tune
 from taguchi_app.analysis.baseline import with_baseline
-from taguchi_app.analysis.experiment import analyze_readings
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.surface.fitting import with_regression
-from taguchi_app.compare import contest
+from taguchi_app.analysis.workflow import analyze_readings
+from taguchi_app.compare.runs import running_orders, with_failure_penalties
 from taguchi_app.compare.statistics.comparison import compare_solvers
-from taguchi_app.compare.statistics.measure import COST
-from taguchi_app.compare.statistics.results import ResultTable
+from taguchi_app.compare.statistics.results import COST, ResultTable
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.goals import parse_goal
 
@@ -339,7 +338,7 @@ def compare(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     shape = (problems, repeats, len(names))
     sizes = world.sizes(problems, random)[:, None]
     cells = problems * repeats
-    orders = contest.running_orders(len(names), cells, int(random.integers(2**31)))
+    orders = running_orders(len(names), cells, int(random.integers(2**31)))
     turns = np.arange(cells)[:, None] + np.argsort(orders, axis=1) / len(names)
     times = turns.reshape(shape) / cells
     noise = math.sqrt(world.shared_noise) * random.normal(size=(problems, repeats, 1))
@@ -354,18 +353,18 @@ def compare(world: UntidyWorld, random, real: bool, ample: bool) -> Claims:
     )
     runs[random.random(shape) < world.failure_rate] = np.nan
     trials = pd.DataFrame({"problem": np.repeat(np.arange(problems), repeats * len(names))})
-    values = contest.counted(trials, pd.Series(runs.ravel()), COST).to_numpy().reshape(shape)
+    values = with_failure_penalties(trials, pd.Series(runs.ravel()), COST).to_numpy().reshape(shape)
     costs = pd.DataFrame(values.mean(axis=1), columns=names)
     comparison = compare_solvers(
         ResultTable(tuple(range(problems)), costs, costs[[]], tuple(names))
     )
     pairs = comparison.overall.pairs
-    won = [pair.cheaper for pair in pairs if pair.cheaper]
+    won = [pair.winner for pair in pairs if pair.winner]
     beats_all = won.count("s0") == len(names) - 1
     claims = {"A solver is cheaper": Outcome(None, beats_all) if real else Outcome(bool(won))}
     if not real and len(set(steady)) == 1:
         widest = max(pairs, key=lambda pair: abs(pair.difference.value))
-        bounds = widest.quoted_difference(len(pairs))
+        bounds = widest.adjusted_difference(len(pairs))
         claims["Interval in the headline"] = Outcome(outside(0, bounds.low, bounds.high))
     return claims
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from taguchi_app.analysis.linear_model import LinearModel, SumOfSquares, r_squar
 from taguchi_app.analysis.records import Anova, AnovaRow, Lenth
 from taguchi_app.analysis.terms import LevelTerm, model_matrix
 from taguchi_app.core.factors import condition_phrase
+from taguchi_app.core.files import plain
 from taguchi_app.core.wording import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SUMS_OF_SQUARES = "Type II"
 
@@ -190,3 +195,11 @@ def lenth(
         simultaneous_margin=margin_at(confidence ** (1 / count)),
         active=tuple(name for name, effect in by_name.items() if abs(effect) > margin),
     )
+
+
+def anova_frame(rows: Sequence[object]) -> "pd.DataFrame":
+    """Return the row records of an ANOVA as numbers, indexed by their source."""
+    import pandas as pd
+
+    frame = pd.DataFrame(plain(rows)).set_index("source")
+    return frame.astype(float).astype({"df": int})

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from taguchi_app.analysis.prediction import Predictor
 from taguchi_app.analysis.records import BaselineGain, PredictedChange
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.analysis.surface.equation import Surfaces
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.analysis.terms import Points
@@ -14,7 +14,9 @@ from taguchi_app.core.goals import Goal
 from taguchi_app.core.wording import quoted
 
 
-def with_baseline(analysis: Analysis, baseline: Settings, chosen: Analysis) -> Analysis:
+def with_baseline(
+    analysis: AnalysisRecord, baseline: Settings, chosen: AnalysisRecord
+) -> AnalysisRecord:
     """Return `analysis` with the gain over `baseline`.
 
     Args:

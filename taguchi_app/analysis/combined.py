@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from taguchi_app.analysis import views
 from taguchi_app.analysis.level_model import Interactions
 from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.records import Interval
-from taguchi_app.analysis.result import Analysis, goal_of, shown
+from taguchi_app.analysis.result import AnalysisRecord, goal_of, level_frame
 from taguchi_app.analysis.workflow import analyze_readings, analyze_scores
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import Settings, is_finite_number
@@ -37,7 +36,7 @@ DISTINGUISHING_COEFFICIENT = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CombinedAnalysis:
+class CombinedRecord:
     """The analysis of several responses, both one by one and combined into a grade.
 
     Attributes:
@@ -54,11 +53,11 @@ class CombinedAnalysis:
     """
 
     method: str
-    responses: Mapping[str, Analysis]
+    responses: Mapping[str, AnalysisRecord]
     weights: Mapping[str, float]
     scores: Mapping[str, tuple[float | None, ...]]
     grades: tuple[float | None, ...]
-    overall: Analysis
+    overall: AnalysisRecord
     best: Settings
     prediction: Mapping[str, Mapping[str, Interval]]
     warnings: tuple[str, ...]
@@ -66,7 +65,7 @@ class CombinedAnalysis:
     def grade_table(self) -> "pd.DataFrame":
         """Return a row for each run, with its levels, its score on each response and its grade."""
         scores = {f"{name} score": column for name, column in self.scores.items()}
-        return views.level_frame(self.overall, {**scores, "grade": self.grades})
+        return level_frame(self.overall, {**scores, "grade": self.grades})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document of `overall`, with the method, the grades and each response's own."""
@@ -86,12 +85,6 @@ class CombinedAnalysis:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
-        return shown(self, as_html=False)
-
-    def _repr_html_(self) -> str:
-        return shown(self, as_html=True)
-
 
 def analyze_responses(
     measured: Sequence[tuple[Response, Readings]],
@@ -101,7 +94,7 @@ def analyze_responses(
     pool: str | Iterable[str] = (),
     confidence: float = 0.95,
     ln_s: bool = False,
-) -> CombinedAnalysis:
+) -> CombinedRecord:
     """Find the levels that serve all the responses best.
 
     Args:
@@ -151,7 +144,7 @@ def analyze_responses(
         interleaved=first.interleaved,
     )
     overall = analyze_scores(graded, pairs, pool, confidence, _p_across_seeds(analyses.values()))
-    return CombinedAnalysis(
+    return CombinedRecord(
         method=method,
         responses=analyses,
         weights=dict(zip(analyses, weights.tolist(), strict=True)),
@@ -164,7 +157,9 @@ def analyze_responses(
     )
 
 
-def merged_warnings(overall: Analysis, analyses: Mapping[str, Analysis]) -> tuple[str, ...]:
+def merged_warnings(
+    overall: AnalysisRecord, analyses: Mapping[str, AnalysisRecord]
+) -> tuple[str, ...]:
     """Return each warning once, naming the responses that it is about unless it is about all."""
     warnings = []
     unacceptable = [run.run for run in overall.runs if run.mean == 0]
@@ -222,11 +217,11 @@ def _scored_goal(response: Response) -> Goal:
     return Larger() if response.goal.needs_whole_runs else response.goal
 
 
-def _scored_quantity(analysis: Analysis) -> str:
+def _scored_quantity(analysis: AnalysisRecord) -> str:
     return "sn" if goal_of(analysis).needs_whole_runs else "mean"
 
 
-def _scored_values(analysis: Analysis) -> Floats:
+def _scored_values(analysis: AnalysisRecord) -> Floats:
     """Return the value to score for each run, with NaN where a run has no readings."""
     quantity = _scored_quantity(analysis)
     values = np.array([getattr(run, quantity) for run in analysis.runs], dtype=float)
@@ -236,7 +231,7 @@ def _scored_values(analysis: Analysis) -> Floats:
     return values
 
 
-def _p_across_seeds(analyses: Collection[Analysis]) -> dict[str, float] | None:
+def _p_across_seeds(analyses: Collection[AnalysisRecord]) -> dict[str, float] | None:
     """Return each term's p-value across seeds, or None if the runs shared no seeds.
 
     A term affects the grade if it affects any response, so this is its smallest p-value among the

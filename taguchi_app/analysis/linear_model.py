@@ -268,10 +268,6 @@ class Fit(Generic[TermT]):
         self._sums_of_squares: dict[TermT, SumOfSquares] = {}
         self._contrasts: dict[TermT, Floats] = {}
 
-    @property
-    def regression(self) -> LinearModel[TermT]:  # TEMPORARY
-        return self.model
-
     @functools.cached_property
     def factors(self) -> list[int]:
         """The positions of the factors that occur in the terms, in order."""

@@ -1,12 +1,12 @@
-"""The result of analysing one response."""
+"""The result of analysing one response, with its DataFrames and its JSON document."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
-from taguchi_app.analysis import views
+from taguchi_app.analysis.anova import SUMS_OF_SQUARES, anova_frame
 from taguchi_app.analysis.confirmation import confirm_by_equation, confirm_by_levels
 from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.optimum import complete_settings
@@ -27,15 +27,19 @@ from taguchi_app.analysis.records import (
     TwoStep,
 )
 from taguchi_app.analysis.surface.result import RegressionEquation, surfaces_of
-from taguchi_app.core.factors import Level, Settings, condition_phrase
+from taguchi_app.core.errors import InputError, suggestion
+from taguchi_app.core.factors import Level, Settings, condition_phrase, written_levels
+from taguchi_app.core.files import plain
 from taguchi_app.core.goals import Goal, Reference
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_Table = TypeVar("_Table")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class AnalysisRecord:
     """An analysed experiment.
 
     The mappings are keyed by *quantity*. "sn", "mean", "std" and "slope" have one value a run, as
@@ -125,7 +129,16 @@ class Analysis:
 
     def run_table(self) -> "pd.DataFrame":
         """Return a row for each run: its levels, n, mean, standard deviation and S/N."""
-        return views.run_table(self)
+        names = ["n", "mean", "std"]
+        if "ln_std" in self.effects:
+            names.append("ln_std")
+        if any(run.slope is not None for run in self.runs):
+            names.append("slope")
+        names.append("sn")
+        figures = {}
+        for name in names:
+            figures[name] = [getattr(run, name) for run in self.runs]
+        return level_frame(self, figures)
 
     def response_table(self, quantity: str | None = None) -> "pd.DataFrame":
         """Return a row for each level of each factor.
@@ -133,7 +146,22 @@ class Analysis:
         Args:
             quantity: A key of `effects`, such as "sn" or "mean". By default, `best_basis`.
         """
-        return views.response_table(self, quantity or self.best_basis)
+        import pandas as pd
+
+        quantity = quantity or self.best_basis
+        rows = []
+        for name, effect in _table_of(self.effects, quantity, "response table").items():
+            for index, level in enumerate(effect.levels):
+                count = effect.counts[index]
+                adjusted = effect.adjusted[index] if effect.adjusted else float("nan")
+                rows.append(
+                    (name, level, count, effect.values[index], adjusted, effect.delta, effect.rank)
+                )
+        names = ["factor", "level", "runs", quantity, "adjusted", "delta", "rank"]
+        frame = pd.DataFrame(rows, columns=names).assign(level=level_series(row[1] for row in rows))
+        if frame["adjusted"].isna().all():
+            return frame.drop(columns="adjusted")
+        return frame
 
     def interaction_table(self, interaction: str, quantity: str | None = None) -> "pd.DataFrame":
         """Return the average at each pair of levels of two factors.
@@ -142,7 +170,19 @@ class Analysis:
             interaction: One that is in the model, such as "A:B".
             quantity: A key of `interactions`, such as "sn" or "mean". By default, `best_basis`.
         """
-        return views.interaction_table(self, interaction, quantity or self.best_basis)
+        import pandas as pd
+
+        known = _table_of(self.interactions, quantity or self.best_basis, "interaction table")
+        if interaction not in known:
+            hint = suggestion(str(interaction), known) or "Ask for it with `interactions`."
+            raise InputError(f"The analysis has no interaction {interaction!r}. {hint}")
+        table = known[interaction]
+        return pd.DataFrame(
+            list(table.values),
+            index=pd.Index(table.first_levels, name=table.first, dtype=object),
+            columns=pd.Index(table.second_levels, name=table.second, dtype=object),
+            dtype=float,
+        )
 
     def anova_table(self, quantity: str | None = None) -> "pd.DataFrame":
         """Return a row for each term, the error and the total.
@@ -150,63 +190,129 @@ class Analysis:
         Args:
             quantity: A key of `anova`, such as "sn" or "mean". By default, `best_basis`.
         """
-        return views.anova_table(self, quantity or self.best_basis)
+        return anova_frame(_table_of(self.anova, quantity or self.best_basis, "ANOVA").rows)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `analyze --json` prints."""
-        return views.document(self)
+        anova = self.anova
+        interactions = {name: tables for name, tables in self.interactions.items() if tables}
+        return plain(
+            {
+                "format": 1,
+                "response": self.response,
+                "goal": self.goal,
+                "target": self.target,
+                "reference": self.reference,
+                "confidence": self.confidence,
+                "balanced": self.balanced,
+                "runs": self.runs,
+                "effects": {"sn": None, **self.effects},
+                "interactions": interactions,
+                "anova": {"sn": None} | {name: table.rows for name, table in anova.items()},
+                "sums_of_squares": SUMS_OF_SQUARES,
+                "anova_details": {name: _anova_details(table) for name, table in anova.items()},
+                "lenth": self.lenth,
+                "conclusions": self.conclusions,
+                "best": self.best,
+                "best_basis": self.best_basis,
+                "prediction": {"sn": None, **self.prediction},
+                "two_step": self.two_step,
+                "models": self.models,
+                "regression": self.regression.to_dict() if self.regression else None,
+                "gain": self.gain.to_dict() if self.gain else None,
+                "warnings": self.warnings,
+                **_region(self),
+            }
+        )
 
-    def __repr__(self) -> str:
-        return shown(self, as_html=False)
 
-    def _repr_html_(self) -> str:
-        return shown(self, as_html=True)
+def level_frame(analysis: AnalysisRecord, figures: Mapping[str, Iterable[Any]]) -> "pd.DataFrame":
+    """Return a row for each run, with its levels and then the columns of `figures`.
+
+    A factor may have the same name as a figure.
+    """
+    import pandas as pd
+
+    levels = {}
+    for name in analysis._predictor.layout.names:
+        levels[name] = level_series(run.levels.get(name, pd.NA) for run in analysis.runs)
+    numbers = {name: pd.to_numeric(pd.Series(column)) for name, column in figures.items()}
+    frame = pd.concat([pd.DataFrame(levels), pd.DataFrame(numbers)], axis=1)
+    return frame.set_axis(pd.Index([run.run for run in analysis.runs], name="run"))
 
 
-def shown(result: Any, *, as_html: bool) -> str:
-    """A notebook asks the result itself for its summary, so this reaches up to `reporting`."""
-    from taguchi_app.reporting import analysis_summary, page, plain_text
+def level_series(levels: Iterable[Any]) -> "pd.Series":
+    """Return levels as a column in which integers stay integers, and None stays None."""
+    import pandas as pd
 
-    blocks = analysis_summary.summary(result)
-    return page.as_notebook_html(blocks) if as_html else plain_text.as_text(blocks)
+    column = list(levels)
+    has_one_type = len({type(level) for level in column}) == 1
+    return pd.Series(column, dtype=None if has_one_type else object)
+
+
+def _table_of(tables: Mapping[str, _Table], quantity: str, kind: str) -> _Table:
+    if quantity not in tables:
+        raise InputError(
+            f"This analysis has no {kind} of {quantity!r}. Choose from: {', '.join(tables)}."
+        )
+    return tables[quantity]
+
+
+def _anova_details(anova: Anova) -> dict[str, Any]:
+    return {
+        "pooled": anova.pooled,
+        "removed": anova.removed,
+        "r_squared": anova.r_squared,
+        "notes": anova.notes,
+    }
+
+
+def _region(analysis: AnalysisRecord) -> dict[str, Any]:
+    """Return the key "region" if conditions or constraints restrict the levels, else nothing."""
+    layout = analysis._predictor.layout
+    if not layout.constraints and not layout.has_nested_factors:
+        return {}
+    readings = analysis._readings
+    texts = [constraint.text for constraint in readings.constraints]
+    return {"region": {"factors": written_levels(readings.factors), "constraints": texts}}
 
 
 # These functions give the package what `Analysis` keeps out of its public interface.
 
 
-def goal_of(analysis: Analysis) -> Goal:
+def goal_of(analysis: AnalysisRecord) -> Goal:
     """Return the goal itself. The public `Analysis.goal` is only its name."""
     return analysis._predictor.goal
 
 
-def readings_of(analysis: Analysis) -> Readings:
+def readings_of(analysis: AnalysisRecord) -> Readings:
     """Return the input of the analysis."""
     return analysis._readings
 
 
-def factor_names(analysis: Analysis) -> list[str]:
+def factor_names(analysis: AnalysisRecord) -> list[str]:
     """Return the names of all factors, including those that are inactive at the best levels."""
     return analysis._predictor.layout.names
 
 
-def conditions_of(analysis: Analysis) -> dict[str, str]:
+def conditions_of(analysis: AnalysisRecord) -> dict[str, str]:
     """Return, for each nested factor, a phrase that says when it is active."""
     factors = analysis._readings.factors
     return {factor.name: condition_phrase(factor) for factor in factors if factor.when}
 
 
-def evidence_of(analysis: Analysis, quantity: str) -> Evidence:
+def evidence_of(analysis: AnalysisRecord, quantity: str) -> Evidence:
     """Return the unpooled fit and the estimates of error of one quantity."""
     return analysis._predictor.evidence[quantity]
 
 
-def seed_margin_of(analysis: Analysis, quantity: str) -> float:
+def seed_margin_of(analysis: AnalysisRecord, quantity: str) -> float:
     """Return how far other seeds could move the average of all runs, in the quantity's unit."""
     predictor = analysis._predictor
     return predictor.seed_margin(quantity) * predictor.fits[quantity].model.scale
 
 
-def settings_at(analysis: Analysis, best: Settings, given: Mapping[str, Level]) -> Settings:
+def settings_at(analysis: AnalysisRecord, best: Settings, given: Mapping[str, Level]) -> Settings:
     """Return `best` with the `given` levels, and with exactly the factors that are then active."""
     predictor = analysis._predictor
     basis = analysis.best_basis
@@ -215,7 +321,7 @@ def settings_at(analysis: Analysis, best: Settings, given: Mapping[str, Level]) 
 
 
 def decisive_check(
-    analysis: Analysis, checks: Mapping[str, Confirmation]
+    analysis: AnalysisRecord, checks: Mapping[str, Confirmation]
 ) -> tuple[str, Confirmation]:
     """Return the quantity whose check decides a confirmation, and that check.
 

@@ -140,6 +140,3 @@ def _ranks_within_blocks(blocks: Codes, seeds: Codes) -> Codes:
     width = seeds.max() + 1
     keys, key_of_reading = np.unique(blocks * width + seeds, return_inverse=True)
     return key_of_reading - keys.searchsorted(blocks * width)
-
-
-own_error = run_by_seed_error  # FORWARD

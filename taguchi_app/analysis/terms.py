@@ -173,12 +173,6 @@ class ProductTerm(Term):
         else:
             out[:] = (monomial_values(self.monomials, points) @ self.weights).T
 
-    def __contains__(self, position: int) -> bool:  # TEMPORARY
-        return position in self.factors
-
-    def __len__(self) -> int:  # TEMPORARY
-        return len(self.factors)
-
 
 def monomial_values(monomials: Sequence[Monomial], points: Points) -> Floats:
     """Return the value of each monomial (a column) at each point (a row)."""

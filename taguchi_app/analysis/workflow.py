@@ -27,7 +27,7 @@ from taguchi_app.analysis.optimum import best_levels, levels_nearest_target
 from taguchi_app.analysis.prediction import Predictor
 from taguchi_app.analysis.readings import Readings, summarize_runs
 from taguchi_app.analysis.records import Conclusions, Residuals, RunSummary
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.analysis.rounding import rounding_errors
 from taguchi_app.analysis.seeds import SharedSeeds, shared_seeds
 from taguchi_app.analysis.terms import Codes
@@ -49,7 +49,7 @@ def analyze_readings(
     pool: str | Iterable[str] = (),
     confidence: float = 0.95,
     ln_s: bool = False,
-) -> Analysis:
+) -> AnalysisRecord:
     """Analyse one response by the levels of its factors.
 
     Args:
@@ -82,7 +82,7 @@ def analyze_scores(
     pool: str | Iterable[str],
     confidence: float,
     p_seeds: Mapping[str, float] | None = None,
-) -> Analysis:
+) -> AnalysisRecord:
     """Analyse scores that are to be maximised as they stand, without an S/N ratio.
 
     Args:
@@ -107,7 +107,7 @@ def _build_analysis(
     confidence: float,
     warnings: Sequence[str],
     p_seeds: Mapping[str, float] | None = None,
-) -> Analysis:
+) -> AnalysisRecord:
     if not is_finite_number(confidence) or not 0 < confidence < 1:
         raise InputError(f"The confidence is {confidence!r}. Use a number such as 0.95.")
     layout = fitted.layout
@@ -146,7 +146,7 @@ def _build_analysis(
         if result is not None:
             lenth_results[quantity] = result
 
-    return Analysis(
+    return AnalysisRecord(
         response=readings.response,
         goal=goal.name,
         target=goal.target,

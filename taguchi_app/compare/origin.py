@@ -99,6 +99,3 @@ def mean_curve(
     grid = np.unique(np.rint(np.geomspace(first, max(first, last), _CURVE_POINTS)).astype(int))
     gaps = [trace[np.searchsorted(trace[:, 0], grid, side="right") - 1, 1] for trace in traces]
     return Curve(size_class, solver, tuple(grid.tolist()), tuple(np.mean(gaps, axis=0).tolist()))
-
-
-Sequel = SecondaryComparison  # FORWARD

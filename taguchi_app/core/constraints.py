@@ -38,10 +38,6 @@ class Constraint:
     names: frozenset[str]
     violation: Callable[[Mapping[str, Level]], float]
 
-    @property
-    def shortfall(self) -> Callable[[Mapping[str, Level]], float]:  # TEMPORARY
-        return self.violation
-
 
 def parse_constraints(spec: Any, factors: Sequence[Factor]) -> tuple[Constraint, ...]:
     """Parse a study's `constraints`: expressions or functions, alone or in a list."""

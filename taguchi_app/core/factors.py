@@ -119,8 +119,6 @@ class Factor:
         nearest = self.range.nearest(value)
         return (nearest,) if nearest == value else ()
 
-    own = matching  # TEMPORARY
-
     def at(self, share: float) -> Level:
         """Return the value at the fraction `share` along the factor's range or list of levels."""
         if self.range:

@@ -201,7 +201,3 @@ def _quoted(text: str) -> str:
         return character if character.isprintable() else f"\\U{ord(character):08X}"
 
     return f'"{"".join(map(escaped, text))}"'
-
-
-params_for_use = load_params_and_log  # FORWARD
-lost_validation = validation_warning  # FORWARD

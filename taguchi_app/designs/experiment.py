@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from orthogonal_arrays._array import MOST_COLUMNS
+from orthogonal_arrays._array import MAX_COLUMNS
 from taguchi_app.core.constraints import Constraint, Region, parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, is_number, parse_factors
@@ -55,9 +55,9 @@ def _read_goal(name: Any, keys: Any) -> Goal:
 
 
 def _read_factors(spec: Any, _: Any) -> tuple[Factor, ...]:
-    if isinstance(spec, Mapping) and len(spec) > MOST_COLUMNS:
+    if isinstance(spec, Mapping) and len(spec) > MAX_COLUMNS:
         raise InputError(
-            f"An array holds at most {MOST_COLUMNS} factors, not {len(spec):,}. Vary fewer at once."
+            f"An array holds at most {MAX_COLUMNS} factors, not {len(spec):,}. Vary fewer at once."
         )
     return parse_factors(spec)
 
@@ -70,9 +70,9 @@ def _read_constraints(spec: Any, keys: Any) -> tuple[Constraint, ...]:
 
 def _read_interactions(spec: Any, keys: Any) -> tuple[Pair, ...]:
     pairs = parse_interactions(spec, [factor.name for factor in keys.factors])
-    if len(pairs) + len(keys.factors) > MOST_COLUMNS:
+    if len(pairs) + len(keys.factors) > MAX_COLUMNS:
         raise InputError(
-            f"An array has at most {MOST_COLUMNS} columns, too few for {len(keys.factors)} factors "
+            f"An array has at most {MAX_COLUMNS} columns, too few for {len(keys.factors)} factors "
             f"and {len(pairs):,} interactions. List only the likely ones."
         )
     return pairs
@@ -186,6 +186,3 @@ def listed_constraints(constraints: Any) -> tuple[WrittenConstraint, ...]:
     if isinstance(constraints, str) or callable(constraints):
         return (constraints,)
     return tuple(constraints or ())
-
-
-ExperimentKeys = Experiment  # FORWARD

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack, overload
 
-from taguchi_app.analysis.combined import CombinedAnalysis
-from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.goals import CustomGoal, Reference
 from taguchi_app.lab.options import Baseline, Combine, Names, Request, Rows, Terms
 from taguchi_app.lab.source import Data, path_of
 from taguchi_app.lab.workflow import run_analysis
+from taguchi_app.reporting.results import Analysis, CombinedAnalysis, for_users
 
 
 class _Options(TypedDict, total=False):
@@ -154,7 +153,8 @@ def analyze(
         decimal=decimal,
     )
     folder = None if out is None else Path(out)
-    return run_analysis(data, request, folder, _written_call(data, request)).outcome.result
+    finished = run_analysis(data, request, folder, _written_call(data, request))
+    return for_users(finished.outcome.result)
 
 
 def _written_call(data: Data, request: Request) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from taguchi_app.analysis.combined import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.records import Confirmation, Interval
-from taguchi_app.analysis.result import Analysis, decisive_check, goal_of, settings_at
+from taguchi_app.analysis.result import AnalysisRecord, decisive_check, goal_of, settings_at
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.core import wording
 from taguchi_app.core.errors import InputError, suggestion
@@ -31,7 +31,7 @@ class FollowUp:
         confirmations: The confirmation runs against those predictions, in the same form.
     """
 
-    analyses: Mapping[str, Analysis]
+    analyses: Mapping[str, AnalysisRecord]
     settings: Settings
     predictions: Mapping[str, Mapping[str, Interval]]
     confirmations: Mapping[str, Mapping[str, Confirmation]]
@@ -113,7 +113,7 @@ class FollowUp:
 
 
 def follow_up(
-    result: Analysis | CombinedAnalysis,
+    result: AnalysisRecord | CombinedRecord,
     factors: Sequence[Factor],
     predict: Sequence[str],
     confirm: Sequence[str],
@@ -126,7 +126,7 @@ def follow_up(
         predict: Settings such as "speed=800". The other factors take their best levels.
         confirm: The readings of each confirmation run, as in "4.1,4.3" or "wear=4.1,4.3".
     """
-    if isinstance(result, CombinedAnalysis):
+    if isinstance(result, CombinedRecord):
         analyses, deciding = result.responses, result.overall
     else:
         analyses, deciding = {result.response: result}, result
@@ -160,7 +160,9 @@ def _find_response(name: str, responses: list[str]) -> str:
     )
 
 
-def _confirm(analysis: Analysis, runs: list[str], settings: Settings) -> dict[str, Confirmation]:
+def _confirm(
+    analysis: AnalysisRecord, runs: list[str], settings: Settings
+) -> dict[str, Confirmation]:
     if not goal_of(analysis).needs_signal:
         return analysis.confirm([typed_numbers(run, option("confirm")) for run in runs], settings)
     signals = set()

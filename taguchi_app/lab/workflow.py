@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from taguchi_app.analysis.baseline import with_baseline
-from taguchi_app.analysis.combined import CombinedAnalysis, analyze_responses, merged_warnings
+from taguchi_app.analysis.combined import CombinedRecord, analyze_responses, merged_warnings
 from taguchi_app.analysis.readings import Readings
-from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
+from taguchi_app.analysis.result import AnalysisRecord, conditions_of, readings_of
 from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.surface.grouping import group_levels
 from taguchi_app.analysis.surface.polynomial import TermSpec
@@ -28,7 +28,7 @@ from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.source import Data, path_of
 from taguchi_app.reporting.manifest import check_folder, saving
 
-_Result = Analysis | CombinedAnalysis
+_Result = AnalysisRecord | CombinedRecord
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class SheetAnalysis:
         goal_choice: How its goal was chosen.
     """
 
-    result: Analysis | CombinedAnalysis
+    result: AnalysisRecord | CombinedRecord
     sheet: ParsedSheet
     analysed: Experiment
     goal_choice: GoalChoice
@@ -220,7 +220,9 @@ def _with_equations(result: _Result, fit: TermSpec | None, categorical: Sequence
     return result
 
 
-def _with_equation(analysis: Analysis, fit: TermSpec, categorical: Sequence[str]) -> Analysis:
+def _with_equation(
+    analysis: AnalysisRecord, fit: TermSpec, categorical: Sequence[str]
+) -> AnalysisRecord:
     conditional = conditions_of(analysis)
     if conditional:
         raise InputError(
@@ -243,14 +245,14 @@ def _with_equation(analysis: Analysis, fit: TermSpec, categorical: Sequence[str]
 
 def _with_gain(result: _Result, baseline: Baseline, *, between_levels: bool) -> _Result:
     """Add the predicted gain of the best levels over the baseline to each analysis."""
-    deciding = result.overall if isinstance(result, CombinedAnalysis) else result
+    deciding = result.overall if isinstance(result, CombinedRecord) else result
     settings = parse_baseline(baseline, readings_of(deciding).factors, between_levels)
     return _map_analyses(result, lambda analysis: with_baseline(analysis, settings, deciding))
 
 
-def _map_analyses(result: _Result, change: Callable[[Analysis], Analysis]) -> _Result:
+def _map_analyses(result: _Result, change: Callable[[AnalysisRecord], AnalysisRecord]) -> _Result:
     """Apply `change` to a single analysis, or to each one within a combined analysis."""
-    if isinstance(result, Analysis):
+    if isinstance(result, AnalysisRecord):
         return change(result)
     overall = change(result.overall)
     responses = {name: change(analysis) for name, analysis in result.responses.items()}

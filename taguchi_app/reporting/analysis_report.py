@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from taguchi_app.analysis.combined import CombinedAnalysis
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.combined import CombinedRecord
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.reporting import effects, findings, formats, prediction
 from taguchi_app.reporting.analysis_sections import analysis_sections
 from taguchi_app.reporting.analysis_summary import answer
@@ -22,7 +22,7 @@ METHODS_TITLE = "Methods"
 
 
 def write_analysis_report(
-    result: Analysis | CombinedAnalysis,
+    result: AnalysisRecord | CombinedRecord,
     out_dir: Path,
     *,
     source: str = "",
@@ -34,7 +34,7 @@ def write_analysis_report(
 
 
 def analysis_report(
-    result: Analysis | CombinedAnalysis,
+    result: AnalysisRecord | CombinedRecord,
     source: str = "",
     command: str = "",
     extra: Sequence[Section] = (),
@@ -47,7 +47,7 @@ def analysis_report(
         command: The command that repeats the analysis.
         extra: Sections to insert before the methods.
     """
-    if isinstance(result, CombinedAnalysis):
+    if isinstance(result, CombinedRecord):
         analysis = result.overall
         aim = f"{len(result.responses)} responses"
         sections = _combined_sections(result)
@@ -69,7 +69,7 @@ def analysis_report(
     )
 
 
-def _single_response_sections(analysis: Analysis) -> list[Section]:
+def _single_response_sections(analysis: AnalysisRecord) -> list[Section]:
     return [
         Section(DESIGN_TITLE, [effects.runs_table(analysis)]),
         *_model_sections(analysis),
@@ -77,7 +77,7 @@ def _single_response_sections(analysis: Analysis) -> list[Section]:
     ]
 
 
-def _combined_sections(combined: CombinedAnalysis) -> list[Section]:
+def _combined_sections(combined: CombinedRecord) -> list[Section]:
     """Return the sections on the combined grade, followed by one section for each response."""
     sections = [
         Section(DESIGN_TITLE, [effects.grades_table(combined)]),
@@ -99,7 +99,7 @@ def _combined_sections(combined: CombinedAnalysis) -> list[Section]:
     return sections
 
 
-def _model_sections(analysis: Analysis) -> list[Section]:
+def _model_sections(analysis: AnalysisRecord) -> list[Section]:
     """Return the sections on the equation, the effects and the coefficients."""
     equation: list[Block] = [*equation_tables(analysis)]
     if analysis.regression:

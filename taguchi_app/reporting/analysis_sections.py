@@ -2,7 +2,7 @@
 
 from itertools import chain
 
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Settings
 from taguchi_app.reporting import anova_plots, effect_plots, effects, findings, formats
 from taguchi_app.reporting.document import Block, Paragraph, Section
@@ -10,7 +10,7 @@ from taguchi_app.reporting.methods import testing_sentence
 from taguchi_app.reporting.quantities import anova_quantities, is_grade, plural_name
 
 
-def analysis_sections(analysis: Analysis, chosen: Settings | None = None) -> list[Section]:
+def analysis_sections(analysis: AnalysisRecord, chosen: Settings | None = None) -> list[Section]:
     """Build the sections. The main-effect plots mark `chosen`, a study's final settings."""
     return [
         Section("Main effects", _main_effects(analysis, chosen)),
@@ -22,7 +22,7 @@ def analysis_sections(analysis: Analysis, chosen: Settings | None = None) -> lis
     ]
 
 
-def _main_effects(analysis: Analysis, chosen: Settings | None) -> list[Block]:
+def _main_effects(analysis: AnalysisRecord, chosen: Settings | None) -> list[Block]:
     blocks: list[Block] = [
         effect_plots.effects_figure(analysis, quantity, chosen) for quantity in analysis.effects
     ]
@@ -37,7 +37,7 @@ def _main_effects(analysis: Analysis, chosen: Settings | None) -> list[Block]:
     return [effect_plots.placeholder_figure("sn", reason), *blocks]
 
 
-def _response_tables(analysis: Analysis) -> list[Block]:
+def _response_tables(analysis: AnalysisRecord) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(
             "Delta is a factor's highest average less its lowest, and rank 1 has the largest. Bold "
@@ -52,7 +52,7 @@ def _response_tables(analysis: Analysis) -> list[Block]:
     return blocks
 
 
-def _anova(analysis: Analysis) -> list[Block]:
+def _anova(analysis: AnalysisRecord) -> list[Block]:
     explanation = "These are the textbook's tables. Share is 100·SS/SS total."
     terms = chain.from_iterable(anova.terms for anova in analysis.anova.values())
     if any(term.p is not None for term in terms):
@@ -68,7 +68,7 @@ def _anova(analysis: Analysis) -> list[Block]:
     return blocks
 
 
-def _contributions(analysis: Analysis) -> list[Block]:
+def _contributions(analysis: AnalysisRecord) -> list[Block]:
     varying = [
         quantity
         for quantity, tests in analysis.conclusions.findings.items()
@@ -83,7 +83,7 @@ def _contributions(analysis: Analysis) -> list[Block]:
     ]
 
 
-def _interactions(analysis: Analysis) -> list[Block]:
+def _interactions(analysis: AnalysisRecord) -> list[Block]:
     blocks: list[Block] = []
     for quantity, pairs in analysis.interactions.items():
         if pairs and quantity != "std":
@@ -100,7 +100,7 @@ def _interactions(analysis: Analysis) -> list[Block]:
     ]
 
 
-def _residuals(analysis: Analysis) -> list[Block]:
+def _residuals(analysis: AnalysisRecord) -> list[Block]:
     quantities = anova_quantities(analysis)
     present = [quantity for quantity in quantities if quantity in analysis.residuals]
     blocks: list[Block] = [anova_plots.residuals_figure(analysis, present)] if present else []

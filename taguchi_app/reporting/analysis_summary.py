@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from taguchi_app.analysis.combined import CombinedAnalysis
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.combined import CombinedRecord
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.wording import listing
 from taguchi_app.reporting import effects, findings, prediction, regression
 from taguchi_app.reporting.document import Block, Paragraph, Table, Warnings
@@ -13,20 +13,20 @@ _MOST_RUNS_SHOWN = 36
 
 
 def summary(
-    result: Analysis | CombinedAnalysis, goal_origin: str = "", extra: Sequence[Block] = ()
+    result: AnalysisRecord | CombinedRecord, goal_origin: str = "", extra: Sequence[Block] = ()
 ) -> list[Block]:
     """Return the `answer`, the `extra` blocks and the main tables, for a terminal or notebook."""
     return [*answer(result, goal_origin), *extra, *_main_tables(result)]
 
 
-def answer(result: Analysis | CombinedAnalysis, goal_origin: str = "") -> list[Block]:
+def answer(result: AnalysisRecord | CombinedRecord, goal_origin: str = "") -> list[Block]:
     """Return the best levels, the prediction there, the factors that matter, and the warnings.
 
     Args:
         result: The analysis of one response or of several.
         goal_origin: A few words on where the goal came from, if the user did not give it.
     """
-    analysis = result.overall if isinstance(result, CombinedAnalysis) else result
+    analysis = result.overall if isinstance(result, CombinedRecord) else result
     predicted = [prediction.prediction_sentence(analysis), prediction.tried_sentence(analysis)]
     blocks: list[Block] = [
         *regression.equation_answer(analysis),
@@ -40,14 +40,14 @@ def answer(result: Analysis | CombinedAnalysis, goal_origin: str = "") -> list[B
     blocks.append(Paragraph(" ".join(what_matters).strip()))
     blocks.append(findings.best_table(analysis))
     blocks += prediction.gain_blocks(analysis, analysis.gain)
-    if isinstance(result, CombinedAnalysis):
+    if isinstance(result, CombinedRecord):
         blocks.append(prediction.combined_prediction_table(result))
         blocks += regression.response_paragraphs(result)
     return [*blocks, Warnings(result.warnings)]
 
 
-def _goal_sentence(result: Analysis | CombinedAnalysis, origin: str) -> str:
-    if isinstance(result, CombinedAnalysis):
+def _goal_sentence(result: AnalysisRecord | CombinedRecord, origin: str) -> str:
+    if isinstance(result, CombinedRecord):
         goals = (
             f"{name} ({goal_of(analysis).phrase})" for name, analysis in result.responses.items()
         )
@@ -57,8 +57,8 @@ def _goal_sentence(result: Analysis | CombinedAnalysis, origin: str) -> str:
     return f"Goal: {goal.phrase}{aside}.\nS/N = {goal.formula}"
 
 
-def _main_tables(result: Analysis | CombinedAnalysis) -> Iterator[Table]:
-    analysis = result.overall if isinstance(result, CombinedAnalysis) else result
+def _main_tables(result: AnalysisRecord | CombinedRecord) -> Iterator[Table]:
+    analysis = result.overall if isinstance(result, CombinedRecord) else result
     yield from regression.equation_tables(analysis)
     for quantity in analysis.effects:
         if is_informative(analysis, quantity):
@@ -78,7 +78,7 @@ def _main_tables(result: Analysis | CombinedAnalysis) -> Iterator[Table]:
         yield effects.coefficient_table(analysis, analysis.best_basis)
     if len(analysis.runs) > _MOST_RUNS_SHOWN:
         return
-    if isinstance(result, CombinedAnalysis):
+    if isinstance(result, CombinedRecord):
         yield effects.grades_table(result)
     else:
         yield effects.runs_table(analysis)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from taguchi_app.analysis.records import Residuals
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.numerics import root_mean_square
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
@@ -32,7 +32,7 @@ _MOST_POINTS = 4000
 _MOST_VECTOR_POINTS = 130
 
 
-def contributions_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
+def contributions_figure(analysis: AnalysisRecord, quantities: Sequence[str]) -> Figure:
     """Plot each term's share of the variation, in a panel for each quantity."""
     names = formats.listing(plural_name(analysis, quantity) for quantity in quantities)
     return Figure(
@@ -44,7 +44,7 @@ def contributions_figure(analysis: Analysis, quantities: Sequence[str]) -> Figur
     )
 
 
-def lenth_figure(analysis: Analysis) -> Figure:
+def lenth_figure(analysis: AnalysisRecord) -> Figure:
     """Plot the size of each effect against Lenth's margins."""
     return Figure(
         "lenth",
@@ -56,7 +56,7 @@ def lenth_figure(analysis: Analysis) -> Figure:
     )
 
 
-def residuals_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
+def residuals_figure(analysis: AnalysisRecord, quantities: Sequence[str]) -> Figure:
     """Plot the residuals, in a row of three panels for each quantity."""
     names = formats.listing(plural_name(analysis, quantity) for quantity in quantities)
     caption = (
@@ -79,7 +79,7 @@ def residuals_figure(analysis: Analysis, quantities: Sequence[str]) -> Figure:
 
 
 def _bar_panels(
-    canvas: Canvas, analysis: Analysis, quantities: Sequence[str], names: Sequence[str]
+    canvas: Canvas, analysis: AnalysisRecord, quantities: Sequence[str], names: Sequence[str]
 ) -> list[Axes]:
     """Add a panel for each quantity, with a row for a horizontal bar for each name."""
     labels = [style.wrap(name, 30, 3) for name in names]
@@ -99,7 +99,9 @@ def _bar_panels(
     return axes
 
 
-def _draw_contributions(analysis: Analysis, quantities: Sequence[str], canvas: Canvas) -> None:
+def _draw_contributions(
+    analysis: AnalysisRecord, quantities: Sequence[str], canvas: Canvas
+) -> None:
     from matplotlib.patches import Patch
 
     tests = chain.from_iterable(findings_of(analysis, quantity).terms for quantity in quantities)
@@ -134,7 +136,7 @@ def _share_bar(axis: Axes, row: int, percent: float | None, bar_style: _BarStyle
         axis.bar_label(axis.barh(row, percent, 0.65, **bar_style), fmt="%.1f", padding=3, size=8)
 
 
-def _draw_lenth(analysis: Analysis, canvas: Canvas) -> None:
+def _draw_lenth(analysis: AnalysisRecord, canvas: Canvas) -> None:
     first = next(iter(analysis.lenth.values())).effects
     names = sorted(first, key=lambda name: -abs(first[name]))
     axes = _bar_panels(canvas, analysis, list(analysis.lenth), names)
@@ -150,7 +152,7 @@ def _draw_lenth(analysis: Analysis, canvas: Canvas) -> None:
     canvas.legend(handles=list(axes[0].lines), loc="outside lower center", ncols=2)
 
 
-def _draw_residuals(analysis: Analysis, quantities: Sequence[str], canvas: Canvas) -> None:
+def _draw_residuals(analysis: AnalysisRecord, quantities: Sequence[str], canvas: Canvas) -> None:
     grid = canvas.subplots(len(quantities), 3, sharey="row", squeeze=False)
     positions = {run.run: position for position, run in enumerate(analysis.runs, 1)}
     numbered = all(isinstance(label, int) for label in positions)

@@ -192,6 +192,3 @@ def attribute_cells(record: object, attributes: Iterable[str]) -> list[Any]:
 
 def _is_numeric(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
-
-
-Cautions = Warnings  # FORWARD

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from taguchi_app.analysis.records import Effect
-from taguchi_app.analysis.result import Analysis, conditions_of, goal_of
+from taguchi_app.analysis.result import AnalysisRecord, conditions_of, goal_of
 from taguchi_app.core.factors import Level, Settings
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
@@ -33,7 +33,9 @@ _FILE_NAMES = {
 }
 
 
-def effects_figure(analysis: Analysis, quantity: str, chosen: Settings | None = None) -> Figure:
+def effects_figure(
+    analysis: AnalysisRecord, quantity: str, chosen: Settings | None = None
+) -> Figure:
     """Plot a quantity's average at each level. `chosen` levels that are not best get a ring."""
     effects = analysis.effects[quantity]
     strongest = min(effects, key=lambda name: effects[name].rank)
@@ -65,7 +67,7 @@ def placeholder_figure(quantity: str, reason: str) -> Figure:
     return Figure(_FILE_NAMES[quantity], "", reason, draw, size=(7.0, 1.3), at_top=True)
 
 
-def interactions_figure(analysis: Analysis, quantity: str) -> Figure:
+def interactions_figure(analysis: AnalysisRecord, quantity: str) -> Figure:
     """Plot each modelled interaction, with a line for each level of its second factor."""
     title = f"Interactions in the {plural_name(analysis, quantity)}"
     return Figure(
@@ -77,7 +79,7 @@ def interactions_figure(analysis: Analysis, quantity: str) -> Figure:
     )
 
 
-def _error_bar_note(analysis: Analysis, quantity: str) -> str:
+def _error_bar_note(analysis: AnalysisRecord, quantity: str) -> str:
     """Explain the error bars, in text to append to the caption."""
     if quantity not in analysis.conclusions.findings:
         return ""
@@ -105,7 +107,7 @@ def _level_labels(levels: Sequence[Level]) -> list[str]:
     return list(map(formats.level, levels))
 
 
-def _axis_label(analysis: Analysis, quantity: str) -> str:
+def _axis_label(analysis: AnalysisRecord, quantity: str) -> str:
     response = "" if analysis.response == "response" else f" of {analysis.response}"
     return {
         "sn": "Mean S/N ratio (dB)",
@@ -116,14 +118,16 @@ def _axis_label(analysis: Analysis, quantity: str) -> str:
     }[quantity]
 
 
-def _add_y_label(canvas: Canvas, analysis: Analysis, quantity: str) -> None:
+def _add_y_label(canvas: Canvas, analysis: AnalysisRecord, quantity: str) -> None:
     characters = int((canvas.get_figheight() - 0.5) / 0.075)
     canvas.supylabel(
         style.wrap(_axis_label(analysis, quantity), characters, 3), size=9, ma="center"
     )
 
 
-def _draw_effects(analysis: Analysis, quantity: str, chosen: Settings, canvas: Canvas) -> None:
+def _draw_effects(
+    analysis: AnalysisRecord, quantity: str, chosen: Settings, canvas: Canvas
+) -> None:
     effects = analysis.effects[quantity]
     levels = [_level_labels(effect.levels) for effect in effects.values()]
     nested = conditions_of(analysis)
@@ -193,7 +197,7 @@ def _draw_effect(
                 label.set_color(style.ORANGE)
 
 
-def _draw_interactions(analysis: Analysis, quantity: str, canvas: Canvas) -> None:
+def _draw_interactions(analysis: AnalysisRecord, quantity: str, canvas: Canvas) -> None:
     pairs = list(analysis.interactions[quantity].values())
     characters = 40 if len(pairs) < 3 else 27
     legends = [_Legend.fitted(pair.second, pair.second_levels, characters) for pair in pairs]
@@ -248,6 +252,3 @@ class _Legend:
         )
         for text, label in zip(legend.get_texts(), self.labels, strict=True):
             text.set_text(label)
-
-
-absent_figure = placeholder_figure  # FORWARD

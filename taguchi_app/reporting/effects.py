@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from taguchi_app.analysis.combined import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.records import Effect
-from taguchi_app.analysis.result import Analysis, conditions_of, factor_names, goal_of
+from taguchi_app.analysis.result import AnalysisRecord, conditions_of, factor_names, goal_of
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table, attribute_cells, filled_columns
@@ -33,7 +33,7 @@ def array_table(design: Design) -> Table:
     )
 
 
-def runs_table(analysis: Analysis) -> Table:
+def runs_table(analysis: AnalysisRecord) -> Table:
     """Tabulate each run's levels and statistics."""
     names = factor_names(analysis)
     statistics = {
@@ -57,7 +57,7 @@ def runs_table(analysis: Analysis) -> Table:
     )
 
 
-def grades_table(combined: CombinedAnalysis) -> Table:
+def grades_table(combined: CombinedRecord) -> Table:
     """Tabulate each run's levels, its score on each response, and its combined grade."""
     names = factor_names(combined.overall)
     columns = [Column("Run"), *map(level_column, names)]
@@ -73,7 +73,7 @@ def grades_table(combined: CombinedAnalysis) -> Table:
     )
 
 
-def response_table(analysis: Analysis, quantity: str) -> Table:
+def response_table(analysis: AnalysisRecord, quantity: str) -> Table:
     """Tabulate a quantity's average at each level, with each factor's delta and rank.
 
     Factors are rows, not columns, so that it stays readable with many factors and long names.
@@ -99,7 +99,7 @@ def response_table(analysis: Analysis, quantity: str) -> Table:
     )
 
 
-def adjusted_table(analysis: Analysis, quantity: str) -> Table | None:
+def adjusted_table(analysis: AnalysisRecord, quantity: str) -> Table | None:
     """Tabulate the level averages adjusted for the other factors. A balanced design has none."""
     effects = analysis.effects[quantity]
     averages = {name: effect.adjusted for name, effect in effects.items() if effect.adjusted}
@@ -117,7 +117,7 @@ def adjusted_table(analysis: Analysis, quantity: str) -> Table | None:
     )
 
 
-def interaction_table(analysis: Analysis, quantity: str, interaction: str) -> Table:
+def interaction_table(analysis: AnalysisRecord, quantity: str, interaction: str) -> Table:
     """Tabulate a quantity's average at each combination of two factors' levels."""
     pair = analysis.interactions[quantity][interaction]
     number = list(analysis.interactions[quantity]).index(interaction) + 1
@@ -134,7 +134,7 @@ def interaction_table(analysis: Analysis, quantity: str, interaction: str) -> Ta
     )
 
 
-def model_summary_table(analysis: Analysis) -> Table:
+def model_summary_table(analysis: AnalysisRecord) -> Table:
     """Tabulate S and R² for the model of each quantity."""
     return Table(
         "model_summary",
@@ -154,7 +154,7 @@ def model_summary_table(analysis: Analysis) -> Table:
     )
 
 
-def coefficient_table(analysis: Analysis, quantity: str) -> Table:
+def coefficient_table(analysis: AnalysisRecord, quantity: str) -> Table:
     """Tabulate the constant and the coefficient of each level in a quantity's model."""
     terms = analysis.models[quantity].coefficients
     values = [term.coefficient for term in terms[1:] if term.coefficient is not None]
@@ -179,7 +179,7 @@ def coefficient_table(analysis: Analysis, quantity: str) -> Table:
     )
 
 
-def nested_note(analysis: Analysis) -> str:
+def nested_note(analysis: AnalysisRecord) -> str:
     """Explain how nested factors are averaged, in text to append to a note. It may be empty."""
     nested = "; ".join(f"{name}, at {when}" for name, when in conditions_of(analysis).items())
     if not nested:
@@ -205,7 +205,7 @@ def _level_averages(
     return columns, rows
 
 
-def _best_cells(analysis: Analysis, effects: Mapping[str, Effect]) -> set[tuple[int, int]]:
+def _best_cells(analysis: AnalysisRecord, effects: Mapping[str, Effect]) -> set[tuple[int, int]]:
     """Locate each factor's best level in a table from `_level_averages`."""
     return {
         (row, 2 + effect.levels.index(analysis.best[name]))

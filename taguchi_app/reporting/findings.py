@@ -6,7 +6,7 @@ Whether a term matters is decided in `Analysis.conclusions`. This module only re
 from collections.abc import Sequence
 
 from taguchi_app.analysis.records import Findings, TermTest
-from taguchi_app.analysis.result import Analysis, conditions_of, readings_of
+from taguchi_app.analysis.result import AnalysisRecord, conditions_of, readings_of
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column, Table, attribute_cells, filled_columns
 from taguchi_app.reporting.quantities import (
@@ -21,12 +21,12 @@ from taguchi_app.reporting.quantities import (
 _MOST_RANKED = 4
 
 
-def findings_of(analysis: Analysis, quantity: str | None = None) -> Findings:
+def findings_of(analysis: AnalysisRecord, quantity: str | None = None) -> Findings:
     """Return the tests of a quantity, by default of the one that chooses the best levels."""
     return analysis.conclusions.findings[quantity or analysis.best_basis]
 
 
-def best_sentence(analysis: Analysis) -> str:
+def best_sentence(analysis: AnalysisRecord) -> str:
     """Name the best levels. If they are too long, refer to `best_table`, which must follow."""
     levels = formats.brief_settings(analysis.best, "in the table below")
     which = "best allowed" if readings_of(analysis).constraints else "best"
@@ -37,7 +37,7 @@ def best_sentence(analysis: Analysis) -> str:
     return sentence
 
 
-def what_matters_sentences(analysis: Analysis) -> list[str]:
+def what_matters_sentences(analysis: AnalysisRecord) -> list[str]:
     """Say which factors matter, claiming no more than the tests show."""
     anova = analysis.anova[analysis.best_basis]
     findings = findings_of(analysis)
@@ -87,7 +87,7 @@ def what_matters_sentences(analysis: Analysis) -> list[str]:
     return sentences
 
 
-def edge_sentence(analysis: Analysis) -> str:
+def edge_sentence(analysis: AnalysisRecord) -> str:
     """Name the factors that matter and are best at an end of their levels. It may be empty."""
     clauses = []
     for side, end in (("lower", "lowest"), ("higher", "highest")):
@@ -106,7 +106,7 @@ def share_note(findings: Findings) -> str:
     return f"Shares are {_share_basis(findings)}."
 
 
-def best_table(analysis: Analysis) -> Table:
+def best_table(analysis: AnalysisRecord) -> Table:
     """Tabulate each factor's best level, with its rank, its share and whether it matters."""
     effects = analysis.effects[analysis.best_basis]
     findings = findings_of(analysis)
@@ -137,7 +137,7 @@ def best_table(analysis: Analysis) -> Table:
     )
 
 
-def tests_table(analysis: Analysis, quantity: str) -> Table:
+def tests_table(analysis: AnalysisRecord, quantity: str) -> Table:
     """Tabulate the tests that decide which terms matter."""
     findings = findings_of(analysis, quantity)
     tests = findings.terms
@@ -178,7 +178,7 @@ def anova_columns(squares_format: formats.Format) -> dict[str, Column]:
     }
 
 
-def anova_table(analysis: Analysis, quantity: str) -> Table:
+def anova_table(analysis: AnalysisRecord, quantity: str) -> Table:
     """Tabulate a quantity's ANOVA, with the p of each term that matters in bold."""
     anova = analysis.anova[quantity]
     squares_format = formats.sum_of_squares_format([row.ss for row in anova.rows], anova.error.ms)
@@ -202,7 +202,7 @@ def anova_table(analysis: Analysis, quantity: str) -> Table:
     )
 
 
-def lenth_table(analysis: Analysis, quantity: str) -> Table:
+def lenth_table(analysis: AnalysisRecord, quantity: str) -> Table:
     """Tabulate the effects of a saturated two-level design against Lenth's margin."""
     lenth = analysis.lenth[quantity]
     effects = sorted(lenth.effects.items(), key=lambda item: -abs(item[1]))
@@ -219,7 +219,7 @@ def lenth_table(analysis: Analysis, quantity: str) -> Table:
     )
 
 
-def _why_nothing_matters(analysis: Analysis, values: str) -> str:
+def _why_nothing_matters(analysis: AnalysisRecord, values: str) -> str:
     method = findings_of(analysis).method
     if method == "too few seeds":
         seeds = "one seed" if analysis.conclusions.seed_groups == 1 else "so few seeds"
@@ -294,7 +294,7 @@ def _matters_cell(findings: Findings, test: TermTest | None) -> str:
     return "yes" if test.term in findings.matters else "not shown"
 
 
-def _small_p_notes(analysis: Analysis, quantity: str) -> list[str]:
+def _small_p_notes(analysis: AnalysisRecord, quantity: str) -> list[str]:
     """Explain why a term with a small p in the ANOVA is not said to matter, if there is one."""
     alpha = significance_level(analysis.confidence)
     rows = analysis.anova[quantity].terms

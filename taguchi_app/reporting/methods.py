@@ -2,8 +2,8 @@
 
 from taguchi_app._version import __version__
 from taguchi_app.analysis.anova import SUMS_OF_SQUARES
-from taguchi_app.analysis.combined import DISTINGUISHING_COEFFICIENT, CombinedAnalysis
-from taguchi_app.analysis.result import Analysis, conditions_of, goal_of, readings_of
+from taguchi_app.analysis.combined import DISTINGUISHING_COEFFICIENT, CombinedRecord
+from taguchi_app.analysis.result import AnalysisRecord, conditions_of, goal_of, readings_of
 from taguchi_app.analysis.surface.result import surfaces_of
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.findings import findings_of
@@ -25,9 +25,9 @@ _ERROR_ESTIMATES = {
 }
 
 
-def methods_paragraph(result: Analysis | CombinedAnalysis) -> str:
+def methods_paragraph(result: AnalysisRecord | CombinedRecord) -> str:
     """Describe a lab experiment and its whole analysis."""
-    if isinstance(result, CombinedAnalysis):
+    if isinstance(result, CombinedRecord):
         analysis = result.overall
         responses = _combining_sentences(result)
     else:
@@ -43,7 +43,7 @@ def methods_paragraph(result: Analysis | CombinedAnalysis) -> str:
     return " ".join(sentences)
 
 
-def method_sentences(analysis: Analysis, chooses_levels: bool = True) -> list[str]:
+def method_sentences(analysis: AnalysisRecord, chooses_levels: bool = True) -> list[str]:
     """Describe the analysis by levels. With `chooses_levels`, also say how the best were chosen."""
     sentences = [] if is_grade(analysis) else [_summary_sentence(analysis)]
     analysed = formats.listing(
@@ -82,7 +82,7 @@ def method_sentences(analysis: Analysis, chooses_levels: bool = True) -> list[st
     return sentences
 
 
-def testing_sentence(analysis: Analysis) -> str:
+def testing_sentence(analysis: AnalysisRecord) -> str:
     """Describe the test that decided whether a term matters."""
     findings = findings_of(analysis)
     if findings.method not in _ERROR_ESTIMATES:
@@ -97,7 +97,7 @@ def testing_sentence(analysis: Analysis) -> str:
     )
 
 
-def _experiment_sentence(analysis: Analysis) -> str:
+def _experiment_sentence(analysis: AnalysisRecord) -> str:
     effects = analysis.effects["mean"]
     factors = [f"{name} ({level_list(effect.levels)})" for name, effect in effects.items()]
     return (
@@ -106,7 +106,7 @@ def _experiment_sentence(analysis: Analysis) -> str:
     )
 
 
-def _readings_sentence(analysis: Analysis) -> str:
+def _readings_sentence(analysis: AnalysisRecord) -> str:
     sizes = [run.n for run in analysis.runs]
     amount = formats.count(max(sizes), "reading")
     if min(sizes) < max(sizes):
@@ -114,7 +114,7 @@ def _readings_sentence(analysis: Analysis) -> str:
     return f"Each run had {amount}."
 
 
-def _combining_sentences(combined: CombinedAnalysis) -> list[str]:
+def _combining_sentences(combined: CombinedRecord) -> list[str]:
     responses = formats.listing(
         f"{name} ({goal_of(analysis).phrase}; weight {combined.weights[name]:.3g})"
         for name, analysis in combined.responses.items()
@@ -132,7 +132,7 @@ def _combining_sentences(combined: CombinedAnalysis) -> list[str]:
     ]
 
 
-def _summary_sentence(analysis: Analysis) -> str:
+def _summary_sentence(analysis: AnalysisRecord) -> str:
     goal = goal_of(analysis)
     if "sn" not in analysis.effects:
         return (
@@ -145,7 +145,7 @@ def _summary_sentence(analysis: Analysis) -> str:
     )
 
 
-def _pooling_sentences(analysis: Analysis) -> list[str]:
+def _pooling_sentences(analysis: AnalysisRecord) -> list[str]:
     """Return one sentence for each set of pooled terms, naming the quantities that share it."""
     quantities_by_terms: dict[tuple[str, ...], list[str]] = {}
     for quantity in anova_quantities(analysis):
@@ -161,7 +161,7 @@ def _pooling_sentences(analysis: Analysis) -> list[str]:
     ]
 
 
-def _regression_sentences(analysis: Analysis) -> list[str]:
+def _regression_sentences(analysis: AnalysisRecord) -> list[str]:
     regression = analysis.regression
     if regression is None:
         return []

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from taguchi_app.analysis.combined import CombinedAnalysis
+from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.records import BaselineGain, Confirmation, Interval
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.wording import runs_named
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table, attribute_cells
@@ -27,7 +27,7 @@ _VERDICT_OPENINGS = {
 }
 
 
-def prediction_sentence(analysis: Analysis) -> str:
+def prediction_sentence(analysis: AnalysisRecord) -> str:
     """State the prediction at the best levels, and compare it with the average run."""
     sentences = []
     for quantity, interval in analysis.prediction.items():
@@ -51,7 +51,7 @@ def prediction_sentence(analysis: Analysis) -> str:
     return " ".join(sentences)
 
 
-def tried_sentence(analysis: Analysis) -> str:
+def tried_sentence(analysis: AnalysisRecord) -> str:
     """Say which runs, if any, had the best levels."""
     runs = [run.run for run in analysis.runs if run.n and run.levels == analysis.best]
     if not runs:
@@ -59,7 +59,9 @@ def tried_sentence(analysis: Analysis) -> str:
     return f"{formats.capitalized(runs_named(runs))} had these levels."
 
 
-def prediction_table(analysis: Analysis, prediction: Mapping[str, Interval] | None = None) -> Table:
+def prediction_table(
+    analysis: AnalysisRecord, prediction: Mapping[str, Interval] | None = None
+) -> Table:
     """Tabulate a result of `Analysis.predict`, or by default the prediction at the best levels."""
     intervals = analysis.prediction if prediction is None else prediction
     titles, bounds, note = _bound_columns(analysis, list(intervals.values()), "true value")
@@ -76,7 +78,7 @@ def prediction_table(analysis: Analysis, prediction: Mapping[str, Interval] | No
     )
 
 
-def combined_prediction_table(combined: CombinedAnalysis) -> Table:
+def combined_prediction_table(combined: CombinedRecord) -> Table:
     """Tabulate each response's prediction at the levels with the best combined grade."""
     rows = []
     row_formats = []
@@ -102,7 +104,7 @@ def combined_prediction_table(combined: CombinedAnalysis) -> Table:
 
 
 def verdict_sentence(
-    analysis: Analysis, quantity: str, check: Confirmation, whose: str = "the"
+    analysis: AnalysisRecord, quantity: str, check: Confirmation, whose: str = "the"
 ) -> str:
     """Say whether new readings confirm a prediction.
 
@@ -128,7 +130,7 @@ def verdict_sentence(
     ).strip()
 
 
-def confirmation_table(analysis: Analysis, checks: Mapping[str, Confirmation]) -> Table:
+def confirmation_table(analysis: AnalysisRecord, checks: Mapping[str, Confirmation]) -> Table:
     """Tabulate a result of `Analysis.confirm`."""
     titles, bounds, note = _bound_columns(analysis, list(checks.values()), "expected result")
     distinct_notes = dict.fromkeys(check.note for check in checks.values() if check.note)
@@ -146,7 +148,7 @@ def confirmation_table(analysis: Analysis, checks: Mapping[str, Confirmation]) -
 
 
 def gain_blocks(
-    analysis: Analysis, gain: BaselineGain | None, by_equation: bool = False
+    analysis: AnalysisRecord, gain: BaselineGain | None, by_equation: bool = False
 ) -> list[Block]:
     """Return a paragraph and a table on the gain over the baseline, if there is a baseline.
 
@@ -164,7 +166,7 @@ def gain_blocks(
     ]
 
 
-def gain_tables(analysis: Analysis) -> list[Table]:
+def gain_tables(analysis: AnalysisRecord) -> list[Table]:
     """Tabulate the gains that the analysis has: by the levels, and by the equation."""
     tables = []
     if analysis.gain:
@@ -174,7 +176,7 @@ def gain_tables(analysis: Analysis) -> list[Table]:
     return tables
 
 
-def gain_sentences(analysis: Analysis, gain: BaselineGain) -> list[str]:
+def gain_sentences(analysis: AnalysisRecord, gain: BaselineGain) -> list[str]:
     """State the predicted gain over the baseline, and whether chance could explain it."""
     nouns = {"mean": "grade"} if is_grade(analysis) else NOUNS
     clauses = []
@@ -202,7 +204,7 @@ def gain_sentences(analysis: Analysis, gain: BaselineGain) -> list[str]:
     return [sentence, verdict]
 
 
-def _gain_table(analysis: Analysis, gain: BaselineGain, by_equation: bool) -> Table:
+def _gain_table(analysis: AnalysisRecord, gain: BaselineGain, by_equation: bool) -> Table:
     titles = {"baseline": "Baseline", "best": "Best", "value": "Change"}
     note = "All are predictions."
     if any(change.low is not None for change in gain.changes.values()):
@@ -226,12 +228,12 @@ def _gain_table(analysis: Analysis, gain: BaselineGain, by_equation: bool) -> Ta
     )
 
 
-def _label(analysis: Analysis, quantity: str) -> str:
+def _label(analysis: AnalysisRecord, quantity: str) -> str:
     return "Grade" if is_grade(analysis) else LABELS[quantity]
 
 
 def _bounds_clause(
-    analysis: Analysis, quantity: str, estimate: Interval | Confirmation, noun: str
+    analysis: AnalysisRecord, quantity: str, estimate: Interval | Confirmation, noun: str
 ) -> str:
     """Return text such as " (95% interval 1.2 to 3.4)", or nothing if there are no bounds."""
     bounds = estimate.selected
@@ -243,7 +245,7 @@ def _bounds_clause(
 
 
 def _bound_columns(
-    analysis: Analysis, estimates: Sequence[Interval | Confirmation], bounded: str
+    analysis: AnalysisRecord, estimates: Sequence[Interval | Confirmation], bounded: str
 ) -> tuple[list[str], list[list[float | None]], str]:
     """Return the titles, each row's cells and the note for the bounds that the estimates have.
 
@@ -273,7 +275,7 @@ def _bound_columns(
     return titles, cells, " ".join(notes)
 
 
-def _below_zero_notes(analysis: Analysis, intervals: Mapping[str, Interval]) -> list[str]:
+def _below_zero_notes(analysis: AnalysisRecord, intervals: Mapping[str, Interval]) -> list[str]:
     """Flag a negative prediction from positive runs, as an additive model has no lower limit."""
     predicted = intervals["mean"].value
     if predicted is None or predicted >= 0:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from taguchi_app.analysis.combined import GRADE_NAMES
 from taguchi_app.analysis.records import QUANTITY_NAMES
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.factors import Level
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column
@@ -18,27 +18,27 @@ LABELS = {"sn": "S/N (dB)", "mean": "Mean", "std": "Std. dev.", "ln_std": "ln(s)
 NOUNS = {"sn": "S/N ratio", "mean": "mean", "ln_std": "ln(s)", "slope": "slope"}
 
 
-def plural_name(analysis: Analysis, quantity: str) -> str:
+def plural_name(analysis: AnalysisRecord, quantity: str) -> str:
     """Return the name of a quantity's values, such as "S/N ratios"."""
     return "grades" if is_grade(analysis) else QUANTITY_NAMES[quantity]
 
 
-def singular_name(analysis: Analysis, quantity: str) -> str:
+def singular_name(analysis: AnalysisRecord, quantity: str) -> str:
     """Return the name of one value of a quantity, such as "S/N ratio"."""
     return analysis.response if is_grade(analysis) else NOUNS[quantity]
 
 
-def is_grade(analysis: Analysis) -> bool:
+def is_grade(analysis: AnalysisRecord) -> bool:
     """Return whether the analysis is of a grade that combines several responses."""
     return analysis.response in GRADE_NAMES.values() and "sn" not in analysis.effects
 
 
-def is_informative(analysis: Analysis, quantity: str) -> bool:
+def is_informative(analysis: AnalysisRecord, quantity: str) -> bool:
     """Return False for the means of precomputed S/N ratios, which only repeat those ratios."""
     return quantity != "mean" or goal_of(analysis).has_readings
 
 
-def anova_quantities(analysis: Analysis) -> list[str]:
+def anova_quantities(analysis: AnalysisRecord) -> list[str]:
     """Return the quantities whose ANOVA is worth showing."""
     quantities = [quantity for quantity in analysis.anova if is_informative(analysis, quantity)]
     if any(run.n > 1 for run in analysis.runs):
@@ -47,7 +47,7 @@ def anova_quantities(analysis: Analysis) -> list[str]:
     return [quantity for quantity in quantities if quantity != "readings"]
 
 
-def grand_mean(analysis: Analysis, quantity: str) -> float:
+def grand_mean(analysis: AnalysisRecord, quantity: str) -> float:
     """Return the average of a quantity over the runs in which it is defined."""
     values = [getattr(run, quantity) for run in analysis.runs]
     defined = [value for value in values if value is not None]
@@ -64,12 +64,12 @@ def quantity_format(quantity: str, values: Iterable[float | None]) -> formats.Fo
     return formats.common_format(values, least_decimals=2 if quantity == "sn" else 0)
 
 
-def run_format(analysis: Analysis, quantity: str) -> formats.Format:
+def run_format(analysis: AnalysisRecord, quantity: str) -> formats.Format:
     """Return the format that the table of runs uses for a quantity."""
     return quantity_format(quantity, [getattr(run, quantity) for run in analysis.runs])
 
 
-def with_unit(analysis: Analysis, quantity: str, value: float) -> str:
+def with_unit(analysis: AnalysisRecord, quantity: str, value: float) -> str:
     """Format a value for a sentence, with "dB" after an S/N ratio."""
     text = run_format(analysis, quantity)(value)
     return f"{text} dB" if quantity == "sn" else text

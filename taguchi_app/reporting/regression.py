@@ -1,7 +1,7 @@
 """The sentences and tables of a regression equation."""
 
-from taguchi_app.analysis.combined import CombinedAnalysis
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.combined import CombinedRecord
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.analysis.surface.result import EquationPrediction, RegressionEquation, surfaces_of
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import (
@@ -17,7 +17,7 @@ from taguchi_app.reporting.prediction import gain_blocks, gain_sentences
 from taguchi_app.reporting.quantities import level_column, significance_level
 
 
-def equation_answer(analysis: Analysis) -> list[Block]:
+def equation_answer(analysis: AnalysisRecord) -> list[Block]:
     """Return the equation, its fit and its best settings, if an equation was fitted."""
     regression = analysis.regression
     if regression is None:
@@ -32,7 +32,7 @@ def equation_answer(analysis: Analysis) -> list[Block]:
     ]
 
 
-def response_paragraphs(combined: CombinedAnalysis) -> list[Block]:
+def response_paragraphs(combined: CombinedRecord) -> list[Block]:
     """Give each response's equation, and its gain at the settings with the best grade."""
     blocks: list[Block] = []
     for name, analysis in combined.responses.items():
@@ -50,7 +50,7 @@ def response_paragraphs(combined: CombinedAnalysis) -> list[Block]:
     return blocks
 
 
-def equation_tables(analysis: Analysis) -> list[Table]:
+def equation_tables(analysis: AnalysisRecord) -> list[Table]:
     """Tabulate the equation's coefficients, fit and ANOVA, if an equation was fitted."""
     regression = analysis.regression
     if regression is None:
@@ -123,7 +123,7 @@ def _lack_of_fit_sentences(regression: RegressionEquation) -> list[str]:
     ]
 
 
-def _best_sentences(analysis: Analysis, regression: RegressionEquation) -> list[str]:
+def _best_sentences(analysis: AnalysisRecord, regression: RegressionEquation) -> list[str]:
     """State the equation's best settings, its prediction there, and what limits that."""
     best = regression.best
     if best is None:
@@ -169,7 +169,7 @@ def _best_sentences(analysis: Analysis, regression: RegressionEquation) -> list[
     return [*sentences, "Confirm these settings with new runs."]
 
 
-def _transition_sentence(analysis: Analysis) -> str:
+def _transition_sentence(analysis: AnalysisRecord) -> str:
     """Introduce Taguchi's analysis, which follows the equation and may choose other settings."""
     if analysis.balanced:
         return "Taguchi's analysis, which chooses among the tested levels, follows."

@@ -257,6 +257,3 @@ def recurs(row: Row, others: Sequence[Row]) -> bool:
         for other in others
         for position, cell in words
     )
-
-
-MOST_BYTES = MAX_BYTES  # FORWARD

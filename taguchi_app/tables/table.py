@@ -145,9 +145,6 @@ class Sheet:
         """Return a table with other columns and rows, which shares this one's notes."""
         return replace(self, columns=columns, rows=rows)
 
-    aside = with_separate_notes  # TEMPORARY
-    holding = with_data  # TEMPORARY
-
     def keep(self, indices: Sequence[int]) -> "Sheet":
         """Return the rows at `indices`, as a table that shares `notes` and `left_out`."""
         columns = {

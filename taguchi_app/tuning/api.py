@@ -4,18 +4,19 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from taguchi_app.analysis.result import Analysis
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import written_levels
 from taguchi_app.core.files import plain
 from taguchi_app.core.goals import CustomGoal, resolve_target
 from taguchi_app.core.params import validation_warning
 from taguchi_app.reporting.plain_text import as_text
+from taguchi_app.reporting.results import Analysis, for_users
 from taguchi_app.tuning.checks import tuple_warnings
 from taguchi_app.tuning.outputs import analysis_document
 from taguchi_app.tuning.record import StudyRecord
@@ -318,13 +319,13 @@ class TuneResult:
         """A table with one row for each trial, as in trials.csv."""
         return self._record.trials
 
-    @property
+    @cached_property
     def analysis(self) -> Analysis | None:
         """The analysis of the orthogonal array, or of the first adaptive round.
 
         It is None if the search did not run a whole array, or no trial of the array succeeded.
         """
-        return self._record.analysis
+        return for_users(self._record.analysis) if self._record.analysis else None
 
     @property
     def next_study(self) -> dict[str, Any] | None:

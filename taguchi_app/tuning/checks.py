@@ -14,7 +14,6 @@ from taguchi_app.tuning.instances import LIST_FILE_MARK, likely_list_file
 from taguchi_app.tuning.outputs import RESERVED_COLUMNS
 from taguchi_app.tuning.record import Validation
 from taguchi_app.tuning.session import grouped
-from taguchi_app.tuning.study import MOST_TRIALS as MOST_TRIALS  # FORWARD
 from taguchi_app.tuning.study import Study
 
 

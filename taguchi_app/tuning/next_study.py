@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.constraints import parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number, written_levels
@@ -45,7 +45,7 @@ _LIST_OF_NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
 
 
 def next_study(
-    study: Study, analysis: Analysis, winner: Settings, limits: Mapping[str, Limits]
+    study: Study, analysis: AnalysisRecord, winner: Settings, limits: Mapping[str, Limits]
 ) -> Study | None:
     """Plan a follow-up, or return None if no factor is best at an edge of its levels.
 

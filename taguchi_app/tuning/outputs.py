@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from taguchi_app.analysis.views import level_series
+from taguchi_app.analysis.result import level_series
 from taguchi_app.core.errors import WorkError
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.files import plain, to_json, write_text

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from taguchi_app.analysis.records import Bounds
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Factor, Level, Settings
 from taguchi_app.core.files import plain
 from taguchi_app.core.trials import Phase, Trial
@@ -57,7 +57,7 @@ class StudyRecord:
     response: str
     replicates: int
     design: Design
-    analysis: Analysis | None
+    analysis: AnalysisRecord | None
     params: Settings
     baseline_name: str
     method: str

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from taguchi_app.analysis.readings import Readings, Run
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import WorkError
 from taguchi_app.core.factors import Factor, Settings
@@ -107,7 +107,7 @@ class Session:
         self.trials += self.scorer.score(sorted(rest, key=_position))
         self.trials.sort(key=_position)
 
-    def analyze(self, design: Design, trials: Sequence[Trial]) -> Analysis:
+    def analyze(self, design: Design, trials: Sequence[Trial]) -> AnalysisRecord:
         """Analyse the scored trials of an array."""
         return analyze_readings(
             readings_of_trials(self.study, trials, design.factors, self.response),

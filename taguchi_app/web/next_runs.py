@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from taguchi_app.analysis.result import Analysis, goal_of
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Level, is_number, written_levels
 from taguchi_app.core.goals import Goal
@@ -73,7 +73,7 @@ def next_runs(
 
 def _goal(outcome: SheetAnalysis) -> Goal:
     """Return the analysis's goal, or refuse an analysis that `suggest` cannot follow up."""
-    if not isinstance(outcome.result, Analysis):
+    if not isinstance(outcome.result, AnalysisRecord):
         raise InputError("Runs are suggested for one response. Analyse one at a time.")
     goal = goal_of(outcome.result)
     if goal.needs_signal and (goal.reference or not outcome.sheet.roles.signal):

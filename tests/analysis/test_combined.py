@@ -9,6 +9,7 @@ from taguchi_app.analysis.combined import analyze_responses, desirability
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.responses import Response
+from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import experiment, grid, warned
 
 
@@ -92,8 +93,8 @@ def test_a_constant_response_and_a_missing_run_do_no_harm(method):
     document = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert document["responses"]["wear"]["weight"] == 0.5
     assert result.grade_table()["grade"].tolist()[:3] == document["grades"][:3]
-    assert "<flat>" in repr(result)
-    assert "<flat>" not in result._repr_html_()
+    assert "<flat>" in repr(for_users(result))
+    assert "<flat>" not in for_users(result)._repr_html_()
 
 
 @pytest.mark.parametrize(

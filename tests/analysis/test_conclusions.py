@@ -15,6 +15,7 @@ from taguchi_app.analysis.linear_model import SumOfSquares
 from taguchi_app.analysis.rounding import resolution, rounding_errors
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals.standard import Smaller
+from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import L9, experiment, frame, noisy, rows, two_level
 
 
@@ -95,7 +96,9 @@ def test_an_effect_that_lies_along_the_order_of_the_runs_could_be_drift():
     analysis = analyze_readings(experiment(L9[:, :3], drifting))
     assert "A" in analysis.conclusions.findings["sn"].like_drift
     assert set(analysis.conclusions.matters) == set(analysis.conclusions.findings["sn"].like_drift)
-    assert "a drift over time could pass for the effect of A" in " ".join(repr(analysis).split())
+    assert "a drift over time could pass for the effect of A" in " ".join(
+        repr(for_users(analysis)).split()
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +130,7 @@ def test_the_edge_is_named_for_numeric_factors_that_matter():
     analysis = analyze(sheet.assign(y=y + np.random.default_rng(0).normal(0, 0.05, len(sheet))))
     assert set(analysis.conclusions.matters) == {"up", "down", "inner", "word", "flag"}
     assert analysis.to_dict()["conclusions"]["at_edge"] == {"up": "higher", "down": "lower"}
-    assert "down is best at its lowest level" in " ".join(repr(analysis).split())
+    assert "down is best at its lowest level" in " ".join(repr(for_users(analysis)).split())
 
 
 def test_pooling_changes_the_tables_but_not_the_tests():

@@ -13,6 +13,7 @@ from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.constraints import Region, parse_constraints
 from taguchi_app.core.factors import active_settings, parse_factors
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.reporting.results import for_users
 
 SVM = {
     "kernel": ["linear", "rbf", "poly"],
@@ -114,7 +115,9 @@ def test_no_advice_concerns_an_inactive_factor():
 
     result = analyze(filled(SVM, loss, array="L27"), goal="smaller")
     assert result.best == {"kernel": "linear", "cost": 1}
-    assert "only at kernel = poly, and so not at the best" in " ".join(repr(result).split())
+    assert "only at kernel = poly, and so not at the best" in " ".join(
+        repr(for_users(result)).split()
+    )
     assert result.predict({"kernel": "poly"})["mean"].value == pytest.approx(12)
 
     sheet = design(SVM, replicates=2, array="L27")
@@ -159,7 +162,7 @@ def test_a_level_that_no_active_run_tried_is_named():
     result = analyze(sheet, goal="smaller")
     assert any("'degree' is active in no run" in warning for warning in result.warnings)
     assert result.best["kernel"] == "rbf"
-    assert "degree" in repr(result)
+    assert "degree" in repr(for_users(result))
 
 
 def test_an_interaction_has_the_degrees_of_freedom_of_its_branches():
@@ -170,7 +173,7 @@ def test_an_interaction_has_the_degrees_of_freedom_of_its_branches():
     dfs = {row.source: row.df for row in result.anova["mean"].terms[4:]}
     assert dfs == {"kernel:gamma": 2, "degree:cost": 4}
     assert any("'kernel:degree' is left out" in warning for warning in result.warnings)
-    assert "degree:cost" in repr(result)
+    assert "degree:cost" in repr(for_users(result))
 
 
 def test_an_equation_is_refused_and_so_is_leaving_out_a_parent():

@@ -76,16 +76,6 @@ class Sample:
         """Whether there are at least two blocks."""
         return bool(self.block_index.any())
 
-    @property
-    def blocks(self) -> Codes:  # TEMPORARY
-        return np.flatnonzero(self.block_index)
-
-    @property
-    def values(self) -> Floats:  # TEMPORARY
-        return self.readings
-
-    scale = 1.0  # TEMPORARY
-
     def linear_model(self, terms: Sequence[ProductTerm]) -> LinearModel[ProductTerm]:
         """Return the linear model of these values, with `terms` and the blocks."""
         return LinearModel(
@@ -148,10 +138,6 @@ class Equation:
         self.total = SumOfSquares(
             model.total.ss + model.between_blocks.ss, model.total.df + model.between_blocks.df
         )
-
-    @property
-    def residuals(self) -> Floats:  # TEMPORARY
-        return self.fit.residuals
 
     def values(self, points: Floats) -> Floats:
         """Return the prediction at one coded point, or at each of several, as an array."""

@@ -15,7 +15,7 @@ from taguchi_app.analysis.linear_model import (
 )
 from taguchi_app.analysis.optimum import best_point, point_on_target
 from taguchi_app.analysis.readings import Readings
-from taguchi_app.analysis.result import Analysis, evidence_of, goal_of, readings_of
+from taguchi_app.analysis.result import AnalysisRecord, evidence_of, goal_of, readings_of
 from taguchi_app.analysis.surface.equation import Equation, Sample, Surfaces
 from taguchi_app.analysis.surface.polynomial import Basis, Product, TermSpec, parse_terms
 from taguchi_app.analysis.surface.region import FittedRegion
@@ -37,8 +37,8 @@ _ROUNDING_ALLOWANCE = 5e-4
 
 
 def with_regression(
-    analysis: Analysis, spec: TermSpec, categorical: Collection[str] = ()
-) -> Analysis:
+    analysis: AnalysisRecord, spec: TermSpec, categorical: Collection[str] = ()
+) -> AnalysisRecord:
     """Return `analysis` with a regression equation.
 
     Args:
@@ -96,7 +96,7 @@ def _tested_factors(readings: Readings) -> Iterator[Factor]:
         yield Factor(factor.name, tuple(value for value in factor.levels if value in tested))
 
 
-def _samples(analysis: Analysis, region: FittedRegion) -> dict[str, Sample]:
+def _samples(analysis: AnalysisRecord, region: FittedRegion) -> dict[str, Sample]:
     """Return the sample of each quantity that gets an equation, the one that is shown first."""
     goal = goal_of(analysis)
     readings = readings_of(analysis)
@@ -116,7 +116,7 @@ def _samples(analysis: Analysis, region: FittedRegion) -> dict[str, Sample]:
     return samples
 
 
-def _best_settings(analysis: Analysis, equation: Equation) -> BestSettings | None:
+def _best_settings(analysis: AnalysisRecord, equation: Equation) -> BestSettings | None:
     """Return None if the readings are constant, or if the goal prefers no value to another."""
     goal = goal_of(analysis)
     direction = 1 if goal.needs_signal else goal.direction

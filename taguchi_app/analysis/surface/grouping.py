@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from taguchi_app.analysis.layout import MOST_PARAMETERS
 from taguchi_app.analysis.readings import Run
-from taguchi_app.analysis.result import Analysis, readings_of
+from taguchi_app.analysis.result import AnalysisRecord, readings_of
 from taguchi_app.analysis.terms import encode
 from taguchi_app.core.factors import Factor, Level, is_number
 from taguchi_app.core.wording import quoted
@@ -44,7 +44,7 @@ class Grouping:
     exact_factors: tuple[Factor, ...]
     exact_runs: tuple[Run, ...]
 
-    def with_exact_runs(self, analysis: Analysis) -> Analysis:
+    def with_exact_runs(self, analysis: AnalysisRecord) -> AnalysisRecord:
         """Return an analysis of the groups with each run's exact settings, and a warning."""
         runs = tuple(
             replace(summary, levels=dict(run.settings))

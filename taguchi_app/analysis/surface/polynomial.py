@@ -266,6 +266,3 @@ class Basis:
                 for coded, weight in previous.items():
                     expansion[coded] = expansion.get(coded, 0.0) + weight * offset
         return expansion
-
-
-Wanted = TermSpec  # FORWARD

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from taguchi_app.analysis.anova import anova_frame
 from taguchi_app.analysis.records import BaselineGain, Interval
 from taguchi_app.analysis.surface.equation import Surfaces
-from taguchi_app.analysis.views import anova_frame
 from taguchi_app.core.factors import Level, Settings
 from taguchi_app.core.files import plain
 

@@ -282,6 +282,3 @@ def _pairing_sentence(comparison: Comparison) -> str:
         f"in {one_way} of {count(len(cases), 'comparison')} at the 5% level. "
         f"Wilcoxon's paired test finds {paired}, after Holm's correction."
     )
-
-
-named = solver_names  # FORWARD

@@ -75,8 +75,6 @@ class PairedTest:
     def significant(self) -> bool:
         return self.wilcoxon_p_holm < ALPHA
 
-    cheaper = property(lambda self: self.winner)  # TEMPORARY
-
     @cached_property
     def winner(self) -> str | None:
         """The solver that both the ranks and the arithmetic mean show to be better, if any.
@@ -127,8 +125,6 @@ class PairedTest:
             second = np.zeros(first.size)
         bounds = _interval(first, second, ALPHA / among, self._resolution)
         return replace(bounds, value=self.difference.value)
-
-    quoted_difference = adjusted_difference  # TEMPORARY
 
     @cached_property
     def _resolution(self) -> float:

@@ -112,6 +112,3 @@ def _parse_reference(goal: type[Goal], reference: Any) -> Reference | None:
         f"response that the line passes through there, which may also be {AVERAGE!r}. For a line "
         f"with no fixed point, give {INTERCEPT!r}."
     )
-
-
-one_target = resolve_target  # FORWARD

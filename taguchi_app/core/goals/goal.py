@@ -32,10 +32,6 @@ class SignalToNoise:
     reason: str = ""
     hint: str = ""
 
-    @property
-    def cure(self) -> str:  # TEMPORARY
-        return self.hint
-
 
 @dataclass(frozen=True)
 class Goal(ABC):
@@ -76,10 +72,6 @@ class Goal(ABC):
     measure: ClassVar[str | None] = None
     fallback: ClassVar[str] = "mean"
     ratio_owner: ClassVar[str] = "Taguchi's"
-
-    @property
-    def of_variation(self) -> bool:  # TEMPORARY
-        return self.judges_variation
 
     @property
     def phrase(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
@@ -230,7 +230,7 @@ class AdaptiveSearch(Search):
         first = by_round.get(1, [])
         is_complete = len(first) == len(self._first_trials)
         is_array = is_complete and is_whole_array(self._first_trials, self.design)
-        analysis: Analysis | None = None
+        analysis: AnalysisRecord | None = None
         if is_array and any(trial.succeeded for trial in first):
             analysis = session.analyze(self.design, first)
         # The incumbent after a round is stored with the next round.

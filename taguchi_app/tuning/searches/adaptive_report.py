@@ -184,7 +184,3 @@ def _values_phrase(summary: RoundSummary, factor: Factor) -> str:
     if factor.name in summary.favoured:
         return f"most often {formats.level(summary.favoured[factor.name])}"
     return "inactive"
-
-
-Round = RoundSummary  # FORWARD
-Rounds = AdaptiveReport  # FORWARD

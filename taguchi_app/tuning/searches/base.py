@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
@@ -25,7 +25,7 @@ class SearchResult:
     """The settings that a search chose, the analysis of its array, and its part of the report."""
 
     params: Settings
-    analysis: Analysis | None
+    analysis: AnalysisRecord | None
     report: SearchReport
 
 

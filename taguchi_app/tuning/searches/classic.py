@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from taguchi_app.analysis.result import Analysis
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
 from taguchi_app.core.trials import Phase, Trial
@@ -98,7 +98,7 @@ class ClassicSearch(Search):
         return super().wrap_up(session)
 
     def _confirm(
-        self, session: Session, analysis: Analysis, design_trials: Sequence[Trial]
+        self, session: Session, analysis: AnalysisRecord, design_trials: Sequence[Trial]
     ) -> ClassicReport:
         """Run the candidates on fresh seeds, rank them, and check the prediction."""
         study = self.study
@@ -138,7 +138,7 @@ class ClassicSearch(Search):
         )
 
     def _candidates(
-        self, analysis: Analysis, design_trials: Sequence[Trial]
+        self, analysis: AnalysisRecord, design_trials: Sequence[Trial]
     ) -> list[tuple[Settings, list[str]]]:
         """Return the distinct settings to confirm with their roles, the predicted best first."""
         best_runs: dict[str, Standing] = {}

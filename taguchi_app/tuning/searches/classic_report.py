@@ -188,6 +188,3 @@ def _candidate_phrase(record: StudyRecord, candidate: Candidate) -> str:
     names = {PREDICTED_BEST: "the predicted best", BASELINE: baseline_phrase(record)}
     first, *others = (names.get(role, role) for role in candidate.roles)
     return f"{first} (the same as {formats.listing(others)})" if others else first
-
-
-Race = ClassicReport  # FORWARD

@@ -16,7 +16,7 @@ from taguchi_app.analysis.error_estimates import ResidualError
 from taguchi_app.analysis.evidence import Evidence
 from taguchi_app.analysis.readings import Run, summarize_run
 from taguchi_app.analysis.records import Confirmation, Interval
-from taguchi_app.analysis.result import Analysis, decisive_check, evidence_of, seed_margin_of
+from taguchi_app.analysis.result import AnalysisRecord, decisive_check, evidence_of, seed_margin_of
 from taguchi_app.analysis.seeds import run_by_seed_error, shared_seeds
 from taguchi_app.core.trials import Trial
 from taguchi_app.tuning.scoring import fails_more
@@ -27,7 +27,7 @@ from taguchi_app.tuning.study import Study
 
 def check_prediction(
     study: Study,
-    analysis: Analysis,
+    analysis: AnalysisRecord,
     design_trials: Sequence[Trial],
     predicted_trials: Sequence[Trial],
     controls: Mapping[int, Sequence[Trial]],
@@ -63,7 +63,7 @@ def check_prediction(
 
 def _adjusted_for_drift(
     study: Study,
-    analysis: Analysis,
+    analysis: AnalysisRecord,
     quantity: str,
     check: Confirmation,
     predicted_trials: Sequence[Trial],
@@ -87,7 +87,7 @@ def _adjusted_for_drift(
 
     # The controls were selected for looking best, so they regress to the mean even without drift.
     selection_bias = statistics.fmean(_normal_score(analysis, quantity, run) for run in moves)
-    scale = evidence.fit.regression.scale
+    scale = evidence.fit.model.scale
     drift = statistics.fmean(moves.values()) + selection_bias * error.variance**0.5 * scale
     relative_variance = study.replicates / study.confirmation_seeds * (1 + 1 / len(moves))
     relative_variance += 1 / len(analysis.runs)
@@ -117,7 +117,11 @@ def _quantity_of(study: Study, trials: Sequence[Trial], quantity: str) -> float 
 
 
 def _run_error(
-    study: Study, analysis: Analysis, evidence: Evidence, quantity: str, fresh: Sequence[Trial]
+    study: Study,
+    analysis: AnalysisRecord,
+    evidence: Evidence,
+    quantity: str,
+    fresh: Sequence[Trial],
 ) -> ResidualError | None:
     """Estimate the error of one run of the design, in the unit of its fit.
 
@@ -129,7 +133,7 @@ def _run_error(
     if seeds is None or quantity not in seeds.shifts:
         return None
     seed_ratio = study.confirmation_seeds / study.replicates
-    shifts = seeds.shifts[quantity] * math.sqrt(seed_ratio) / evidence.fit.regression.scale
+    shifts = seeds.shifts[quantity] * math.sqrt(seed_ratio) / evidence.fit.model.scale
     errors = [run_by_seed_error(shifts).at_least(evidence.least_variance)]
     if evidence.shifts is not None:
         errors.append(run_by_seed_error(evidence.shifts).at_least(evidence.least_variance))
@@ -138,7 +142,7 @@ def _run_error(
     return max(errors, key=lambda error: error.variance)
 
 
-def _normal_score(analysis: Analysis, quantity: str, run: int) -> float:
+def _normal_score(analysis: AnalysisRecord, quantity: str, run: int) -> float:
     """Return how many standard deviations from the mean a run of this rank lies by chance.
 
     This is Blom's approximation for rank r of n: Φ⁻¹((r − 3/8) / (n + 1/4)).

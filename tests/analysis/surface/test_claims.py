@@ -9,6 +9,7 @@ from taguchi_app import analyze
 from taguchi_app.analysis.surface.fitting import with_regression
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.reporting.regression import fit_sentences
+from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import L9, experiment, noisy, warned
 from tests.analysis.surface.samples import sheet
 
@@ -30,7 +31,7 @@ def test_noise_in_setting_up_fools_the_readings_but_not_the_sentences():
 def test_lack_of_fit_is_blamed_on_the_equation_only_where_runs_repeat(name, drop, sentence):
     data = sheet(name).query("run not in @drop")
     analysis = analyze(data, fit="linear", factors=[*"ABC"], response="y")
-    assert sentence in " ".join(repr(analysis).split())
+    assert sentence in " ".join(repr(for_users(analysis)).split())
 
 
 def test_the_interval_of_a_gain_is_that_of_the_model_before_pooling():

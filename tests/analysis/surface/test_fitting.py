@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from taguchi_app import InputError, analyze
+from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import L9, grid, noisy, two_level, warned
 from tests.analysis.surface.samples import COMPOSITE, CUBE, fitted, sheet
 
@@ -154,4 +155,4 @@ def test_an_exact_fit_and_a_constant_have_no_p():
     assert warned(exact, "fits the readings exactly")
     flat = fitted(array, np.full(9, 0.1), "quadratic")
     assert (flat.regression.r2, flat.regression.best) == (None, None)
-    assert "nothing to explain" in repr(flat).replace("\n", " ")
+    assert "nothing to explain" in repr(for_users(flat)).replace("\n", " ")

@@ -6,6 +6,7 @@ import pytest
 
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
+from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import L9, experiment, grid, noisy
 
 AWKWARD = "<b>50% $x_1$ & =A1"
@@ -53,9 +54,9 @@ def test_a_table_that_is_not_there_is_refused_with_the_choices():
 
 
 def test_names_stay_text(analysis):
-    assert f"{AWKWARD} = 1" in repr(analysis)
-    assert "<b>" not in analysis._repr_html_()
-    assert ">&lt;b&gt;50% $x_1$ &amp; =A1</td>" in analysis._repr_html_()
+    assert f"{AWKWARD} = 1" in repr(for_users(analysis))
+    assert "<b>" not in for_users(analysis)._repr_html_()
+    assert ">&lt;b&gt;50% $x_1$ &amp; =A1</td>" in for_users(analysis)._repr_html_()
 
 
 def test_an_analysis_is_frozen_and_survives_pickling(analysis):
