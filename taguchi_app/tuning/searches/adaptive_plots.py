@@ -30,7 +30,7 @@ def progress_figure(record: StudyRecord, rounds: Sequence[RoundSummary]) -> Figu
         caption += " Rounds need not use the same instances, which also moves these lines."
     return Figure(
         "progress",
-        f"{caption} The best of a round owes something to luck.",
+        f"{caption} The best of a round owes something to chance.",
         "The median and best response, by round. The table below has the values.",
         partial(_draw_progress, record, rounds),
         size=(7.0, 3.0),
