@@ -15,11 +15,17 @@ from taguchi_app.analysis.readings import Readings
 from taguchi_app.analysis.records import Interval
 from taguchi_app.analysis.result import AnalysisRecord, goal_of, level_frame
 from taguchi_app.analysis.workflow import analyze_readings, analyze_scores
-from taguchi_app.core.errors import InputError, suggestion
+from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings, is_finite_number
 from taguchi_app.core.files import plain
-from taguchi_app.core.goals import Goal
-from taguchi_app.core.goals.standard import Larger
+from taguchi_app.core.grades import (
+    GRADE_NAMES,
+    Method,
+    grade,
+    parse_method,
+    scored_goal,
+    weights_of,
+)
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import quoted, runs_named
@@ -27,12 +33,6 @@ from taguchi_app.designs.terms import parse_interactions
 
 if TYPE_CHECKING:
     import pandas as pd
-
-GRADE_NAMES = {"grey": "grey relational grade", "desirability": "overall desirability"}
-METHODS = tuple(GRADE_NAMES)
-
-# ζ in the grey relational coefficient, at its customary value.
-DISTINGUISHING_COEFFICIENT = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,13 +99,14 @@ def analyze_responses(
 
     Args:
         measured: Each response with its readings, which must all have the same factors and runs.
-        method: One of `METHODS`.
+        method: The value of a `Method`.
         interactions: The interactions in every model.
         pool: The terms to pool into the error, or "auto".
         confidence: The level of intervals and tests.
         ln_s: Whether to analyse the logarithm of each run's standard deviation too.
     """
-    _check_responses(measured, method)
+    combine_by = parse_method(method)
+    _check_responses(measured, combine_by)
     responses = [response for response, _ in measured]
     first = measured[0][1]
     pairs = parse_interactions(interactions, (factor.name for factor in first.factors))
@@ -126,28 +127,24 @@ def analyze_responses(
         except InputError as error:
             raise InputError(f"Response {response.name!r}: {error}") from None
 
-    weights = np.array([response.weight for response in responses], dtype=float)
-    weights /= weights.sum()
-    values = [_scored_values(analysis) for analysis in analyses.values()]
-    if method == "grey":
-        scores, grades = _grey_grades(responses, values, weights)
-    else:
-        scores, grades = _desirability_grades(responses, values, weights)
+    values = np.array([_scored_values(analysis) for analysis in analyses.values()])
+    scores, grades = grade(responses, values, combine_by)
+    _check_some_run_is_desirable(responses, scores, grades)
 
     graded = Readings(
         first.factors,
         first.runs,
         np.arange(len(first.runs)),
         grades,
-        response=GRADE_NAMES[method],
+        response=GRADE_NAMES[combine_by],
         constraints=first.constraints,
         interleaved=first.interleaved,
     )
     overall = analyze_scores(graded, pairs, pool, confidence, _p_across_seeds(analyses.values()))
     return CombinedRecord(
-        method=method,
+        method=str(combine_by),
         responses=analyses,
-        weights=dict(zip(analyses, weights.tolist(), strict=True)),
+        weights=dict(zip(analyses, weights_of(responses).tolist(), strict=True)),
         scores={name: _none_for_nan(row) for name, row in zip(analyses, scores, strict=True)},
         grades=_none_for_nan(grades),
         overall=overall,
@@ -179,9 +176,7 @@ def merged_warnings(
     return tuple(warnings)
 
 
-def _check_responses(measured: Sequence[tuple[Response, Readings]], method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"Unknown method {method!r}. {suggestion(str(method), METHODS)}")
+def _check_responses(measured: Sequence[tuple[Response, Readings]], method: Method) -> None:
     if len(measured) < 2:
         raise InputError("Give at least two responses to combine.")
     first = measured[0][1]
@@ -192,29 +187,41 @@ def _check_responses(measured: Sequence[tuple[Response, Readings]], method: str)
             raise InputError(f"Two responses are called {name!r}. Rename one.")
         if readings.factors != first.factors or readings.runs != first.runs:
             raise InputError(f"{name!r} and {names[0]!r} need the same factors and runs.")
-        if not is_finite_number(response.weight) or response.weight <= 0:
+        is_weighted = is_finite_number(response.weight) and response.weight > 0
+        if not (is_weighted or response.has_limit):
             raise InputError(f"{name!r} has the weight {response.weight!r}. Use a number above 0.")
         _check_limits(response, method)
 
 
-def _check_limits(response: Response, method: str) -> None:
+def _check_limits(response: Response, method: Method) -> None:
     if response.low is None and response.high is None:
         return
-    if method != "desirability":
+    if method is not Method.DESIRABILITY:
         raise InputError(
             f"{response.name!r} has a low or high limit, which only the method 'desirability' "
             "uses. Choose that method, or remove the limits."
         )
-    target = _scored_goal(response).target
+    target = scored_goal(response).target
     limits = [limit for limit in (response.low, target, response.high) if limit is not None]
     if not all(map(is_finite_number, limits)) or limits != sorted(set(limits)):
         order = "low < high" if target is None else "low < target < high"
         raise InputError(f"The limits of {response.name!r} must be numbers with {order}.")
 
 
-def _scored_goal(response: Response) -> Goal:
-    """Return the goal of the values that are scored. For S/N ratios, larger is better."""
-    return Larger() if response.goal.needs_whole_runs else response.goal
+def _check_some_run_is_desirable(
+    responses: Sequence[Response], scores: Floats, grades: Floats
+) -> None:
+    known = grades[~np.isnan(grades)]
+    if known.size and np.all(known == 0):
+        failing = [
+            response.name
+            for response, row in zip(responses, scores, strict=True)
+            if (row == 0).any()
+        ]
+        raise InputError(
+            f"Every run has desirability 0, being at or beyond a limit of {quoted(failing)}. Widen "
+            "the low and high limits, or use the method 'grey'."
+        )
 
 
 def _scored_quantity(analysis: AnalysisRecord) -> str:
@@ -250,101 +257,3 @@ def _p_across_seeds(analyses: Collection[AnalysisRecord]) -> dict[str, float] | 
 
 def _none_for_nan(values: Floats) -> tuple[float | None, ...]:
     return tuple(None if np.isnan(value) else value for value in values.tolist())
-
-
-# Grey relational analysis
-
-
-def _grey_grades(
-    responses: Sequence[Response], values: Sequence[Floats], weights: Floats
-) -> tuple[Floats, Floats]:
-    """Return the grey relational coefficients, with a row for each response, and the grades.
-
-    With x the normalised value and Δ = 1 − x, a coefficient is (Δmin + ζ·Δmax) / (Δ + ζ·Δmax),
-    where the extremes are over all responses and runs. A run's grade is the weighted mean of its
-    coefficients.
-    """
-    normalized = [
-        _normalize(row, _scored_goal(response))
-        for response, row in zip(responses, values, strict=True)
-    ]
-    deviations = 1 - np.array(normalized)
-    damping = DISTINGUISHING_COEFFICIENT * _scale_of(deviations)
-    coefficients = (np.nanmin(deviations) + damping) / (deviations + damping)
-    return coefficients, weights @ coefficients
-
-
-def _normalize(values: Floats, goal: Goal) -> Floats:
-    """Scale values linearly from 0 for the worst run to 1 for the ideal."""
-    losses = goal.losses(values)
-    if goal.direction:
-        # Without a target, the best run is the ideal.
-        losses = losses - np.nanmin(losses)
-    return 1 - losses / _scale_of(losses)
-
-
-def _scale_of(distances: Floats) -> float:
-    """Return the largest distance, or 1 if all are zero, so that it is safe to divide by."""
-    largest = float(np.nanmax(distances))
-    return largest if largest != 0 else 1.0
-
-
-# Desirability
-
-
-def _desirability_grades(
-    responses: Sequence[Response], values: Sequence[Floats], weights: Floats
-) -> tuple[Floats, Floats]:
-    """Return the desirabilities, with a row for each response, and the grades.
-
-    A run's grade is the weighted geometric mean of its desirabilities.
-    """
-    scores = np.array(
-        [
-            desirability(row, _scored_goal(response), response.low, response.high)
-            for response, row in zip(responses, values, strict=True)
-        ]
-    )
-    grades = np.prod(scores ** weights[:, None], axis=0)
-    known = grades[~np.isnan(grades)]
-    if known.size and np.all(known == 0):
-        failing = [
-            response.name
-            for response, row in zip(responses, scores, strict=True)
-            if (row == 0).any()
-        ]
-        raise InputError(
-            f"Every run has desirability 0, being at or beyond a limit of {quoted(failing)}. Widen "
-            "the low and high limits, or use the method 'grey'."
-        )
-    return scores, grades
-
-
-def desirability(values: Floats, goal: Goal, low: float | None, high: float | None) -> Floats:
-    """Score values linearly, from 0 (unacceptable) to 1 (as good as it needs to be).
-
-    With a target, the score is 1 there and falls to 0 at both limits. Otherwise it rises from the
-    worse limit to the better one. A limit that is None is taken from the values, and NaN stays NaN.
-    """
-    target = goal.target
-    if target is not None:
-        farthest = _scale_of(np.abs(values - target))
-        below = farthest if low is None else target - low
-        above = farthest if high is None else high - target
-        misses = np.maximum((target - values) / below, (values - target) / above)
-        return np.clip(1 - misses, 0, 1)
-    if goal.direction < 0:
-        start = None if high is None else -high
-        end = None if low is None else -low
-        return _ramp(-values, start, end)
-    return _ramp(values, low, high)
-
-
-def _ramp(values: Floats, low: float | None, high: float | None) -> Floats:
-    start = np.nanmin(values) if low is None else low
-    end = np.nanmax(values) if high is None else high
-    if start < end:
-        return np.clip((values - start) / (end - start), 0, 1)
-    # Either no value exceeds the given `low`, or every value reaches the top.
-    score = 1.0 if low is None else 0.0
-    return np.where(np.isnan(values), np.nan, score)

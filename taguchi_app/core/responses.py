@@ -1,8 +1,19 @@
-"""A response: a quantity that an experiment measures, with its goal."""
+"""A response: a quantity that an experiment measures, with its goal, weight and limits."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from taguchi_app.core.goals import Goal
+import numpy as np
+
+from taguchi_app.core.errors import InputError, suggestion
+from taguchi_app.core.factors import is_finite_number
+from taguchi_app.core.goals import Goal, parse_goal, resolve_target
+from taguchi_app.core.numerics import Floats
+
+NUMBER_KEYS = ("target", "target_value", "weight", "low", "high", "at_most", "at_least")
+_TEXT_KEYS = ("regex", "result")
+KEYS = ("goal", *NUMBER_KEYS, *_TEXT_KEYS)
 
 
 @dataclass(frozen=True)
@@ -11,10 +22,14 @@ class Response:
 
     Attributes:
         name: What results and reports call it.
-        goal: Which values are better.
-        weight: Its importance relative to the experiment's other responses.
-        low: The lower limit of its desirability function, or None to take it from the data.
-        high: The upper limit, likewise.
+        goal: Which values are better. For a response that only has limits, it points inside them.
+        weight: Its importance relative to the other responses. It is 0 if it only has limits.
+        low: The lower end of its desirability function, or None to take it from the data.
+        high: The upper end, likewise.
+        at_most: The largest mean that chosen settings may have.
+        at_least: The smallest mean that they may have.
+        regex: Finds it in a command's output. Without this or `result`, `name` is its key.
+        result: What the runner measures as its value, such as "time" or "cpu".
         columns: The columns of a table that hold its repeated readings.
     """
 
@@ -23,4 +38,92 @@ class Response:
     weight: float = 1.0
     low: float | None = None
     high: float | None = None
+    at_most: float | None = None
+    at_least: float | None = None
+    regex: str | None = None
+    result: str | None = None
     columns: tuple[str, ...] = ()
+
+    @property
+    def is_objective(self) -> bool:
+        """Whether it is to be made as good as possible, and not only kept within limits."""
+        return self.weight > 0
+
+    @property
+    def has_limit(self) -> bool:
+        return self.at_most is not None or self.at_least is not None
+
+    def excess(self, means: Floats) -> Floats:
+        """Return how far each mean lies beyond the limits, which is 0 within them."""
+        excess = np.zeros(np.shape(means))
+        if self.at_most is not None:
+            excess = np.maximum(excess, means - self.at_most)
+        if self.at_least is not None:
+            excess = np.maximum(excess, self.at_least - means)
+        return excess
+
+
+def objectives_of(responses: Sequence[Response]) -> list[Response]:
+    """Return the responses that have a goal of their own, in their order."""
+    return [response for response in responses if response.is_objective]
+
+
+def parse_responses(table: Any) -> tuple[Response, ...]:
+    """Read the table [responses], which maps each name to a goal or to a table of keys."""
+    if table is None:
+        return ()
+    if not isinstance(table, Mapping) or not table:
+        raise InputError(
+            f"`responses` is {table!r:.60}. Give each response's name with its goal, as in "
+            'cost = "smaller".'
+        )
+    responses = tuple(parse_response(name, spec) for name, spec in table.items())
+    if not objectives_of(responses):
+        raise InputError("Every response only has a limit. Give one of them a `goal` too.")
+    return responses
+
+
+def parse_response(name: Any, spec: Any) -> Response:
+    """Read one response from its goal, or from a table with any of `KEYS`."""
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"A response is called {name!r}. Give it a name, as text.")
+    keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
+    keys = {key: value for key, value in keys.items() if value is not None}
+    try:
+        _check_keys(keys)
+        target = resolve_target(keys.pop("target", None), keys.pop("target_value", None))
+        if "goal" in keys:
+            return Response(name, parse_goal(keys.pop("goal"), target), **keys)
+        if "weight" in keys or target is not None:
+            raise InputError("A `weight` or a `target` needs a `goal`. Add one.")
+        return Response(name, _goal_of_limits(keys), weight=0.0, **keys)
+    except InputError as error:
+        raise InputError(f"Response {name!r}: {error}") from None
+
+
+def _check_keys(keys: Mapping[Any, Any]) -> None:
+    for key, value in keys.items():
+        if key not in KEYS:
+            raise InputError(f"Unknown key {key!r}. {suggestion(str(key), KEYS)}")
+        if key in NUMBER_KEYS and not is_finite_number(value):
+            raise InputError(f"`{key}` is {value!r}. Use a finite number.")
+        if key in _TEXT_KEYS and not isinstance(value, str):
+            raise InputError(f"`{key}` is {value!r}. Use text.")
+    if keys.get("weight", 1) <= 0:
+        raise InputError(f"`weight` is {keys['weight']!r}. Use a number above 0.")
+    for lower, upper in (("at_least", "at_most"), ("low", "high")):
+        if lower in keys and upper in keys and keys[lower] >= keys[upper]:
+            raise InputError(f"`{lower}` must be less than `{upper}`. Correct one of them.")
+    if "regex" in keys and "result" in keys:
+        raise InputError("`regex` and `result` each say where the value is. Keep one.")
+
+
+def _goal_of_limits(keys: Mapping[str, Any]) -> Goal:
+    """Return the goal by which to analyse a response that only has limits."""
+    if "at_most" in keys and "at_least" in keys:
+        return parse_goal("target", (keys["at_least"] + keys["at_most"]) / 2)
+    if "at_most" in keys:
+        return parse_goal("smaller", None)
+    if "at_least" in keys:
+        return parse_goal("larger", None)
+    raise InputError("It has neither a `goal` nor a limit. Add `goal`, `at_most` or `at_least`.")

@@ -13,7 +13,8 @@ from taguchi_app.core.constraints import Constraint, Region, parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, is_number, parse_factors
 from taguchi_app.core.goals import Goal, parse_goal
-from taguchi_app.core.responses import Response
+from taguchi_app.core.grades import Method, parse_method
+from taguchi_app.core.responses import Response, objectives_of, parse_responses
 from taguchi_app.core.schema import NOT_A_KEY, Rule
 from taguchi_app.designs.terms import Pair, parse_interactions, parse_pool, term_name
 
@@ -50,8 +51,24 @@ class Origin:
 # Each rule gets a key's value as it was written, and the keys that `Experiment` lists before it.
 
 
+def _read_responses(table: Any, _: Any) -> tuple[Response, ...]:
+    return parse_responses(table)
+
+
+def _read_method(name: Any, _: Any) -> Method:
+    return parse_method(name)
+
+
 def _read_goal(name: Any, keys: Any) -> Goal:
-    return parse_goal(name, keys.target_value)
+    if not keys.responses:
+        return parse_goal(name, keys.target_value)
+    # "smaller" is the default, so it need not have been written.
+    if name != "smaller" or keys.target_value is not None:
+        raise InputError(
+            "With `responses`, each response has its own goal and target. Remove `goal` and "
+            "`target_value`."
+        )
+    return objectives_of(keys.responses)[0].goal
 
 
 def _read_factors(spec: Any, _: Any) -> tuple[Factor, ...]:
@@ -119,7 +136,10 @@ class Experiment:
 
     Attributes:
         target_value: The value to aim at, as it was written. `goal.target` has it too.
-        goal: Which readings are better. With several `responses`, the goal of the first.
+        responses: The responses that were declared, or found in a table of readings. It is empty
+            for a study of one unnamed response.
+        combine_by: How several responses are combined into a grade.
+        goal: Which readings are better. With `responses`, the goal of the first objective.
         factors: The control factors.
         constraints: What every run, and the recommended settings, must satisfy.
         interactions: The two-factor interactions in the model.
@@ -132,7 +152,6 @@ class Experiment:
         noise: The noise factors, which form the outer array.
         signal: The signal factor of a dynamic experiment. There is at most one.
         kind: How the runs were chosen.
-        responses: The responses and their columns. Empty until there is a table of readings.
         blocks: The columns whose values divide the readings into blocks.
         goal_is_stated: False if `goal` is only a default or a guess, which is never stored.
         written_constraints: The constraints as the caller gave them, so that a DataFrame can pass
@@ -141,6 +160,8 @@ class Experiment:
     """
 
     target_value: float | None = None
+    responses: Annotated[tuple[Response, ...], Rule(_read_responses)] = ()
+    combine_by: Annotated[Method, Rule(_read_method, "grey")] = Method.GREY
     goal: Annotated[Goal, Rule(_read_goal, "smaller")]
     factors: Annotated[tuple[Factor, ...], Rule(_read_factors)]
     constraints: Annotated[tuple[Constraint, ...], Rule(_read_constraints)] = ()
@@ -155,7 +176,6 @@ class Experiment:
     signal: Annotated[tuple[Factor, ...], Rule(_read_signal)] = ()
 
     kind: Annotated[DesignKind, NOT_A_KEY] = DesignKind.ORTHOGONAL_ARRAY
-    responses: Annotated[tuple[Response, ...], NOT_A_KEY] = ()
     blocks: Annotated[tuple[str, ...], NOT_A_KEY] = ()
     goal_is_stated: Annotated[bool, NOT_A_KEY] = True
     written_constraints: Annotated[tuple[WrittenConstraint, ...], NOT_A_KEY] = ()

@@ -200,7 +200,9 @@ def _combined_response(
     if _holds_sn(columns, request) and goal.target is None and not goal.needs_signal:
         goal = ReadyMade()
         sheet.table.note(f"Took {columns[0]!r} for S/N ratios, so the highest is best.")
-    return Response(name, goal, keys.get("weight", 1.0), keys.get("low"), keys.get("high"), columns)
+    return Response(
+        name, goal, keys.get("weight", 1.0), keys.get("low"), keys.get("high"), columns=columns
+    )
 
 
 def _holds_sn(columns: Sequence[str], request: Request) -> bool:

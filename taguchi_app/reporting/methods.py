@@ -2,9 +2,10 @@
 
 from taguchi_app._version import __version__
 from taguchi_app.analysis.anova import SUMS_OF_SQUARES
-from taguchi_app.analysis.combined import DISTINGUISHING_COEFFICIENT, CombinedRecord
+from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.result import AnalysisRecord, conditions_of, goal_of, readings_of
 from taguchi_app.analysis.surface.result import surfaces_of
+from taguchi_app.core.grades import DISTINGUISHING_COEFFICIENT
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.findings import findings_of
 from taguchi_app.reporting.quantities import (

@@ -6,10 +6,10 @@ A quantity is a statistic of each run: "sn", "mean", "std", "ln_std" or "slope".
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from taguchi_app.analysis.combined import GRADE_NAMES
 from taguchi_app.analysis.records import QUANTITY_NAMES
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.factors import Level
+from taguchi_app.core.grades import GRADE_NAMES
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column
 

@@ -45,6 +45,8 @@ def tune(
     timeout: float | None = None,
     jobs: int | None = 1,
     out: str | os.PathLike[str] | None = None,
+    responses: Mapping[str, Any] | None = None,
+    combine_by: str = "grey",
     target_value: float | None = None,
     target: float | None = None,
     replicates: int = 3,
@@ -131,6 +133,11 @@ def tune(
             trials stored there. Without it, no file is written.
 
     Other Parameters:
+        responses: Several results to tune on, in place of `goal`, by their keys in the objective's
+            dict or JSON. Each is a goal, or a dict with any of "goal", "target", "weight", "low",
+            "high", "at_most", "at_least", "regex" and "result".
+        combine_by: How the responses are combined to choose one setting: "grey", "desirability"
+            or "topsis".
         target_value: The value to aim at, for the goal "target" and the nominal goals.
         target: Another name for `target_value`.
         replicates: The number of seeds for each run on each instance, in a classic study or in
@@ -227,6 +234,8 @@ def tune(
         "target_value": resolve_target(target, target_value),
         "factors": factors,
         "goal": goal,
+        "responses": responses,
+        "combine_by": combine_by,
         "trials": trials,
         "baseline": baseline,
         "instances": instances,

@@ -158,6 +158,14 @@ class RoundSummary:
     favoured: Mapping[str, Level]
 
 
+@dataclass(frozen=True)
+class FrontPoint:
+    """Settings that no others beat on every objective, with the mean of each response by name."""
+
+    settings: Settings
+    values: Mapping[str, float]
+
+
 class Verdict(StrEnum):
     """How the chosen settings compare with the baseline. The values are written to params.json."""
 

@@ -25,7 +25,7 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command, same_call, study_key
 from taguchi_app.core.params import validation_warning
 from taguchi_app.core.shell import as_text
-from taguchi_app.core.trials import UNNAMED, Phase
+from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import count, duration
 from taguchi_app.tuning.checks import check_runnable, result_warnings, study_warnings
 from taguchi_app.tuning.next_study import next_study
@@ -306,7 +306,7 @@ def _make_job(study: Study, prepared: PreparedTarget, first_trials: int) -> Job:
         trial_folders=prepared.trial_folders,
         logs=study.target_keys.logs,
         first_trials=first_trials,
-        metric=study.target_keys.metric or study.target_keys.json_key or UNNAMED,
+        metric=study.metric,
     )
 
 

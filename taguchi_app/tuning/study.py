@@ -9,7 +9,7 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -27,7 +27,9 @@ from taguchi_app.core.factors import (
     is_number,
     parse_level,
 )
+from taguchi_app.core.responses import Response, objectives_of
 from taguchi_app.core.schema import Rule, StrictKeys
+from taguchi_app.core.trials import UNNAMED
 from taguchi_app.core.wording import listing
 from taguchi_app.designs.experiment import Count, Experiment
 from taguchi_app.tuning.instances import Instance as Instance
@@ -335,6 +337,20 @@ class Study(Experiment):
     @property
     def target_keys(self) -> TargetKeys:
         return self.callable_keys if callable(self.target) else self.target
+
+    @property
+    def metric(self) -> str:
+        """The name of the value that `Trial.value` returns in this study's trials."""
+        if self.responses:
+            return objectives_of(self.responses)[0].name
+        return self.target_keys.metric or self.target_keys.json_key or UNNAMED
+
+    def for_response(self, response: Response) -> "Study":
+        """Return this study as if `response` were its only one, to score and analyse that."""
+        alone = replace(response, weight=1.0)
+        return replace(
+            self, responses=(alone,), goal=response.goal, target_value=response.goal.target
+        )
 
     @property
     def failure_penalty(self) -> float | None:

@@ -5,9 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from taguchi_app.analysis.combined import analyze_responses, desirability
+from taguchi_app.analysis.combined import analyze_responses
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import parse_goal
+from taguchi_app.core.grades import desirability
 from taguchi_app.core.responses import Response
 from taguchi_app.reporting.results import for_users
 from tests.analysis.experiments import experiment, grid, warned

@@ -1,7 +1,7 @@
 """The interface of a search, and the answer that any search gives when its time runs out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from taguchi_app.core.wording import count, duration
 from taguchi_app.designs.layout import Design
 from taguchi_app.optimizer.ranking import best_tried
 from taguchi_app.reporting.document import Section
-from taguchi_app.tuning.record import SearchReport, StudyRecord
+from taguchi_app.tuning.record import FrontPoint, SearchReport, StudyRecord
 from taguchi_app.tuning.report.summary import array_phrase
 from taguchi_app.tuning.session import Cell, Session, crossed, grid, nothing_worked
 from taguchi_app.tuning.study import Study
@@ -27,6 +27,7 @@ class SearchResult:
     params: Settings
     analysis: AnalysisRecord | None
     report: SearchReport
+    front: Sequence[FrontPoint] = ()  # if the search estimates it better than the trials' means do
 
 
 class Search(ABC):

@@ -174,7 +174,7 @@ def _function_target(
         function=function,
         factor_names=tuple(factor.name for factor in study.factors),
         has_instances=bool(study.instances),
-        metric=study.target_keys.metric,
+        metric=study.metric or None,
         staging=staging,
         conditions=conditions,
     )
