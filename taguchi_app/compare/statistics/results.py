@@ -94,6 +94,8 @@ class ResultTable:
         shapes: A description of each problem's size.
         measure: What `costs` holds.
         optimum_by_name: Whether a column with a name such as "exact" is taken to be the optimum.
+        runs: The single runs behind `costs`, or None if only their means are known. Its columns
+            are `row`, which is a position in `problems`, `solver` and `value`.
     """
 
     problems: tuple[int | str, ...]
@@ -104,6 +106,7 @@ class ResultTable:
     shapes: tuple[str, ...] | None = None
     measure: Measure = COST
     optimum_by_name: bool = True
+    runs: pd.DataFrame | None = None
 
     @property
     def references(self) -> tuple[str, ...]:
