@@ -1,25 +1,31 @@
 """The loss of a trial, and the ranking of settings by their trials.
 
-Everything that looks for the best settings so far does so through `trial_losses` and `rank`.
+Everything that looks for the best settings so far does so through `trial_losses` and `rank`, or
+through `rank_on_responses` if there are several responses.
 """
 
 import math
 import statistics
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.goals import Goal
+from taguchi_app.core.goals.standard import Larger
+from taguchi_app.core.grades import Method, grade, limit_excess
 from taguchi_app.core.numerics import Floats
+from taguchi_app.core.responses import Response
 from taguchi_app.core.trials import Phase, Trial
 
 SIGNAL = "signal"  # the key in a trial's `details` of its signal level, for a dynamic goal
 _MAX_OUTLIER_PENALTY = 3
+_GRADE_DIGITS = 12  # grades that differ only by rounding errors are a tie
 
 Scoring = Callable[[Floats], Floats]  # turns the losses on one instance into comparable scores
+FailsMore = Callable[[Sequence[Trial], Sequence[Trial]], bool]
 
 
 def trial_losses(goal: Goal, trials: Sequence[Trial]) -> Floats:
@@ -103,7 +109,7 @@ def rank(
     *,
     by_sn: bool | None = None,
     within_instances: Scoring | None = None,
-    fails_more: Callable[[Sequence[Trial], Sequence[Trial]], bool] | None = None,
+    fails_more: FailsMore | None = None,
     digits: int | None = None,
 ) -> list[Standing]:
     """Sort by the share of failed trials, and then by loss, with the best first.
@@ -123,17 +129,24 @@ def rank(
         losses = [standing.loss(by_sn) for standing in standings]
     else:
         losses = _mean_scores(standings, within_instances)
-    most_reliable = min(standings, key=_failure_share, default=None)
-
-    keys = {}
-    for standing, loss in zip(standings, losses, strict=True):
-        if loss is None:
-            continue
-        failure_share = _failure_share(standing)
-        if fails_more and most_reliable and not fails_more(standing.trials, most_reliable.trials):
-            failure_share = 0.0
-        keys[standing] = (failure_share, loss if digits is None else round(loss, digits))
+    shares = _failure_shares(standings, fails_more)
+    keys = {
+        standing: (share, loss if digits is None else round(loss, digits))
+        for standing, share, loss in zip(standings, shares, losses, strict=True)
+        if loss is not None
+    }
     return sorted(keys, key=keys.__getitem__)
+
+
+def _failure_shares(standings: Sequence[Standing], fails_more: FailsMore | None) -> list[float]:
+    """Return each setting's share of failed trials, or 0 where `fails_more` excuses them."""
+    if not (fails_more and standings):
+        return [_failure_share(standing) for standing in standings]
+    most_reliable = min(standings, key=_failure_share)
+    return [
+        _failure_share(standing) if fails_more(standing.trials, most_reliable.trials) else 0.0
+        for standing in standings
+    ]
 
 
 def _failure_share(standing: Standing) -> float:
@@ -161,15 +174,179 @@ def _mean_scores(standings: Sequence[Standing], scoring: Scoring) -> list[float 
     return means
 
 
-def best_tried(goal: Goal, ended: Iterable[Trial]) -> Settings | None:
+@dataclass(frozen=True, eq=False)
+class Graded:
+    """How one setting did on several responses.
+
+    Attributes:
+        standings: Its standing on each response, in their order.
+        means: Each response's mean over the trials that worked, in its own units, or NaN.
+        excess: How far those are from keeping the limits, as in `limit_excess`.
+        grade: Its combined grade, from 0 to 1.
+    """
+
+    standings: Sequence[Standing]
+    means: Floats
+    excess: float
+    grade: float
+
+    @property
+    def settings(self) -> Settings:
+        return self.standings[0].settings
+
+    @property
+    def keeps_limits(self) -> bool:
+        return self.excess == 0
+
+
+def standings_on(responses: Sequence[Response], trials: Iterable[Trial]) -> list[list[Standing]]:
+    """Group the trials by their settings, and return each group's standing on every response."""
+    trials = list(trials)
+    by_response = [
+        standings_of(response.goal, (_as_measured(trial, response.name) for trial in trials))
+        for response in responses
+    ]
+    return [list(standings) for standings in zip(*by_response, strict=True)]
+
+
+def _as_measured(trial: Trial, name: str) -> Trial:
+    """Return the trial as one of this response, unscored. A failure has failed on them all."""
+    values = trial.values if trial.succeeded else {}
+    return trial.with_fields(metric=name, values=values, response=None, reading=math.nan)
+
+
+def rank_on_responses(
+    responses: Sequence[Response],
+    method: Method,
+    candidates: Sequence[Sequence[Standing]],
+    *,
+    by_sn: Collection[str] = (),
+    scale_from: Sequence[Sequence[Standing]] = (),
+    across_instances: bool = False,
+    fails_more: FailsMore | None = None,
+) -> list[Graded]:
+    """Sort by the share of failed trials, then by the limits, and then by grade, the best first.
+
+    Of settings that break a limit, those nearest to keeping them all come first. Ties keep their
+    order. Settings without a result for some objective are left out.
+
+    Args:
+        responses: The responses.
+        method: How they are combined into a grade.
+        candidates: For each setting, its standing on every response. If the trials are scored,
+            their readings are graded. Limits, `low` and `high` always go by their own values.
+        by_sn: The names of the responses to grade by S/N ratio, and not by their mean.
+        scale_from: More settings, which are not ranked but share in setting the grade's scale.
+            Among a few candidates alone, the least difference would count as the whole range.
+        across_instances: Whether the settings met different instances, so that each value must
+            be scaled to an average instance. The readings are then not used.
+        fails_more: As in `rank`.
+    """
+    if not candidates:
+        return []
+    by_response = list(zip(*candidates, *scale_from, strict=True))
+    if across_instances:
+        by_response = [_on_average_instance(standings) for standings in by_response]
+    means = np.array([[_mean_value(standing) for standing in row] for row in by_response])
+    judged, values = [], []
+    for response, standings in zip(responses, by_response, strict=True):
+        if not response.is_objective:
+            continue
+        if response.name in by_sn and not _has_ends(response, method):
+            judged.append(replace(response, goal=Larger(), low=None, high=None))
+            values.append([standing.sn for standing in standings])
+        else:
+            judged.append(response)
+            values.append([_graded_value(response, method, standing) for standing in standings])
+    table = np.array(values, dtype=float)
+    table[:, np.isnan(table).any(axis=0)] = np.nan
+    if np.isnan(table).all() or np.isnan(means).all():
+        return []
+    _, grades = grade(judged, table, method)
+    excesses = np.nan_to_num(limit_excess(responses, means), nan=np.inf)
+    shares = _failure_shares([standings[0] for standings in candidates], fails_more)
+    keys = {
+        Graded(standings, means[:, column], float(excesses[column]), float(grades[column])): (
+            shares[column],
+            excesses[column],
+            -round(grades[column], _GRADE_DIGITS),
+        )
+        for column, standings in enumerate(candidates)
+        if not np.isnan(table[0, column])
+    }
+    return sorted(keys, key=keys.__getitem__)
+
+
+def _has_ends(response: Response, method: Method) -> bool:
+    """Whether the grade depends on a `low` or a `high`, which are in the response's own units."""
+    return method is Method.DESIRABILITY and (response.low, response.high) != (None, None)
+
+
+def _mean_value(standing: Standing) -> float:
+    values = [trial.value for trial in standing.trials if trial.value is not None]
+    return statistics.fmean(values) if values else math.nan
+
+
+def _graded_value(response: Response, method: Method, standing: Standing) -> float | None:
+    """Return what the grade judges: the mean, or for a target one at the mean distance from it."""
+    goal = response.goal
+    if goal.needs_whole_runs:
+        return standing.sn
+    if _has_ends(response, method):
+        standing = Standing(
+            goal, [trial.with_fields(reading=math.nan) for trial in standing.trials]
+        )
+    loss = standing.loss()
+    if loss is None or goal.target is None:
+        return None if loss is None else standing.mean
+    return goal.target + math.copysign(loss, standing.mean - goal.target)
+
+
+def _on_average_instance(standings: Sequence[Standing]) -> tuple[Standing, ...]:
+    """Move each value by its instance's mean: in proportion if all have one sign, or else by it."""
+    by_instance: dict[int, list[float]] = {}
+    for standing in standings:
+        for trial in standing.trials:
+            if trial.value is not None:
+                by_instance.setdefault(trial.instance, []).append(trial.value)
+    levels = {instance: statistics.fmean(values) for instance, values in by_instance.items()}
+    if len(levels) < 2:
+        return tuple(standings)
+    average = statistics.fmean(levels.values())
+    signs = {np.sign(value) for values in by_instance.values() for value in values}
+    is_proportional = not {-1, 1} <= signs and all(levels.values())
+
+    def moved(trial: Trial) -> Trial:
+        if trial.value is None:
+            return trial.with_fields(reading=math.nan)
+        level = levels[trial.instance]
+        value = trial.value / level * average if is_proportional else trial.value - level + average
+        return trial.with_fields(values={trial.metric: value}, reading=math.nan)
+
+    return tuple(Standing(s.goal, [moved(trial) for trial in s.trials]) for s in standings)
+
+
+def best_tried(
+    goal: Goal,
+    ended: Iterable[Trial],
+    responses: Sequence[Response] = (),
+    method: Method = Method.GREY,
+) -> Settings | None:
     """Return the best settings of any set of trials, however unbalanced, ignoring the validation.
 
-    It needs no model. Of settings that tie, those with the most trials win.
+    It needs no model. Of settings that tie, those with the most trials win. With `responses`, it
+    goes by them and by `method`, and not by `goal`.
     """
     trials = [trial for trial in ended if trial.phase != Phase.VALIDATION]
     # An instance on which nothing has worked says nothing about the settings that met it.
     solved = {trial.instance for trial in trials if trial.succeeded}
-    standings = standings_of(goal, (trial for trial in trials if trial.instance in solved))
+    trials = [trial for trial in trials if trial.instance in solved]
+    if responses:
+        candidates = standings_on(responses, trials)
+        candidates.sort(key=lambda standings: -len(standings[0].trials))
+        graded = rank_on_responses(responses, method, candidates, across_instances=True)
+        return graded[0].settings if graded else None
+    standings = standings_of(goal, trials)
     standings.sort(key=lambda standing: -len(standing.trials))
     if len(solved) > 1 and not goal.needs_whole_runs:
         ranked = rank(standings, within_instances=percentile_ranks)
