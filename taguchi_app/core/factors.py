@@ -8,6 +8,7 @@ from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 from numbers import Real
+from types import MappingProxyType
 from typing import Any, TypeGuard
 
 from taguchi_app.core import wording
@@ -15,6 +16,9 @@ from taguchi_app.core.errors import InputError, suggestion
 
 Level = bool | int | float | str | None
 Settings = dict[str, Level]
+
+# Stands for the [factors] of a study that may have none. Anything else that is empty is an error.
+NO_FACTORS: Mapping[str, Any] = MappingProxyType({})
 
 _KEYS = ("low", "high", "log", "step", "levels", "when")
 _DEFAULT_LEVEL_COUNT = 5
@@ -107,6 +111,11 @@ class Factor:
     range: Range | None = None
     when: tuple[tuple[str, tuple[Level, ...]], ...] = ()
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it has one level, which every run gets."""
+        return self.range is None and len(self.levels) == 1
+
     def matching(self, value: Level) -> tuple[Level, ...]:
         """Return this factor's values that equal `value`, such as (100,) for 100.0.
 
@@ -179,6 +188,8 @@ def is_number(value: object) -> TypeGuard[float]:
 
 def parse_factors(spec: Mapping[str, Any]) -> tuple[Factor, ...]:
     """Parse a study's `[factors]`: `{name: [levels] | {low, high, log, step, levels, when}}`."""
+    if spec is NO_FACTORS:
+        return ()
     if not isinstance(spec, Mapping) or not spec:
         raise InputError("Give at least one factor with its levels, as in pop = [25, 50, 75].")
     factors = {name: _parse_factor(name, levels) for name, levels in spec.items()}
@@ -230,12 +241,9 @@ def _parse_factor(name: str, spec: Any) -> Factor:
             "as in {low = 1, high = 9}."
         )
     levels = tuple(parse_level(name, value) for value in islice(spec, _MAX_LEVELS + 1))
-    if not 2 <= len(levels) <= _MAX_LEVELS:
-        count = len(levels) if len(levels) < 2 else f"over {_MAX_LEVELS}"
-        raise InputError(
-            f"Factor {name!r} has {count} level(s). Give it 2 to {_MAX_LEVELS}; a value "
-            "that never changes is not a factor."
-        )
+    if not 1 <= len(levels) <= _MAX_LEVELS:
+        count = f"over {_MAX_LEVELS}" if levels else "no"
+        raise InputError(f"Factor {name!r} has {count} levels. Give it 1 to {_MAX_LEVELS}.")
     if repeated := [level for level, count in Counter(levels).items() if count > 1]:
         raise InputError(f"Factor {name!r} lists the level {repeated[0]!r} twice. Remove one.")
     return Factor(name, levels)
