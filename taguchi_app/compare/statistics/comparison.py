@@ -1,6 +1,8 @@
 """Applying every test to a table of results, overall and in each size class."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, combinations, product
 
 from taguchi_app.compare.statistics.anova import (
@@ -11,8 +13,9 @@ from taguchi_app.compare.statistics.anova import (
     friedman,
     one_way_anova,
 )
-from taguchi_app.compare.statistics.paired import PairedTest, paired_test, with_holm
+from taguchi_app.compare.statistics.paired import ALPHA, PairedTest, paired_test, with_holm
 from taguchi_app.compare.statistics.results import ResultTable
+from taguchi_app.compare.statistics.separation import Separation, deviations, nemenyi, tukey
 
 _FIRST_TABLE = 4  # the paper's numbering
 
@@ -65,6 +68,7 @@ class Comparison:
         standings: A summary of each column.
         anova: A one-way ANOVA for each size class and pair of solvers.
         groups: The tests for all problems, followed by those for each class if there are several.
+        responses: The number of responses that are tested together, and share the error rate.
     """
 
     results: ResultTable
@@ -72,10 +76,33 @@ class Comparison:
     standings: tuple[Standing, ...]
     anova: tuple[OneWayAnova, ...]
     groups: tuple[Group, ...]
+    responses: int = 1
 
     @property
     def overall(self) -> Group:
         return self.groups[0]
+
+    @property
+    def best(self) -> str | None:
+        """The solver that is shown to beat all the others on all problems, if there is one."""
+        winners = [pair.winner for pair in self.overall.pairs]
+        solvers = self.results.solvers
+        return next((name for name in solvers if winners.count(name) == len(solvers) - 1), None)
+
+    @cached_property
+    def deviations(self) -> Separation | None:
+        """Tukey's test of the mean RPD, or None if no problem has every solver's result."""
+        values = deviations(self.results)
+        return tukey(values, ALPHA / self.responses) if len(values) else None
+
+    @cached_property
+    def ranks(self) -> Separation | None:
+        """Nemenyi's test of the mean ranks, or None if no problem has every solver's result."""
+        test = self.overall.friedman
+        if test is None:
+            return None
+        problems = self.overall.complete_problems
+        return nemenyi(test, self.results.solvers, problems, ALPHA / self.responses)
 
     @property
     def all_pairs(self) -> list[PairedTest]:
@@ -102,6 +129,28 @@ def compare_solvers(results: ResultTable) -> Comparison:
     classes = (None, *results.classes) if len(results.classes) > 1 else (None,)
     groups = tuple(_group(results, size_class, log) for size_class in classes)
     return Comparison(results, log, _standings(results), anova, groups)
+
+
+def compare_responses(tables: Sequence[ResultTable]) -> list[Comparison]:
+    """Run all tests on a table for each response. The tables have the same problems.
+
+    In each group, the pairs of all responses are one family for Holm's correction. Otherwise five
+    responses would give five chances of a false winner.
+    """
+    comparisons = [compare_solvers(results) for results in tables]
+    by_class = [
+        _as_one_family(groups)
+        for groups in zip(*(comparison.groups for comparison in comparisons), strict=True)
+    ]
+    return [
+        replace(comparison, groups=groups, responses=len(tables))
+        for comparison, groups in zip(comparisons, zip(*by_class, strict=True), strict=True)
+    ]
+
+
+def _as_one_family(groups: Sequence[Group]) -> list[Group]:
+    adjusted = iter(with_holm([pair for group in groups for pair in group.pairs]))
+    return [replace(group, pairs=tuple(next(adjusted) for _ in group.pairs)) for group in groups]
 
 
 def _group(results: ResultTable, size_class: str | None, log: bool) -> Group:

@@ -24,7 +24,7 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
         group = comparison.overall
     solvers = comparison.results.solvers
     measure = comparison.results.measure
-    opening = f"Across {_scope(group)}"
+    opening = f"Across {scope(group)}"
     among = len(group.pairs)
     measured = [pair for pair in group.pairs if pair.problems]
     significant = [pair for pair in group.pairs if pair.significant]
@@ -49,7 +49,7 @@ def headline(comparison: Comparison, group: Group | None = None) -> str:
             which = ", the next best" if len(won) > 1 else ""
             return (
                 f"{opening}, {display_name(solver)} is the {measure.best} solver: it "
-                f"{_lead_phrase(closest, solver)} than {rival}{which} "
+                f"{lead_phrase(closest, solver)} than {rival}{which} "
                 f"({_evidence(closest, solver, len(won))}).{_small_effect_note(closest, len(won))}"
                 + "".join(_plain_mean_note(pair, solver) for pair in won)
             )
@@ -114,11 +114,12 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
             "their gaps are negative."
         )
     # The smallest p that n differences can give is 2/2ⁿ, which Holm multiplies by the pairs.
-    needed = math.floor(math.log2(2 * len(comparison.overall.pairs) / ALPHA)) + 1
+    family = len(comparison.overall.pairs) * comparison.responses
+    needed = math.floor(math.log2(2 * family / ALPHA)) + 1
     too_small = []
     for group in comparison.groups:
         if 0 < max(pair.wins + pair.losses for pair in group.pairs) < needed:
-            too_small.append(_scope(group))
+            too_small.append(scope(group))
     if too_small:
         warnings.append(
             f"Wilcoxon's test cannot show a difference of any size across {some(too_small)}: "
@@ -141,14 +142,14 @@ def _optimum_sentences(comparison: Comparison) -> Iterator[str]:
     excess = {standing.name: standing.mean_gap_to_optimum for standing in comparison.standings}
     ordered = pd.Series(excess).drop(results.optimum).dropna().sort_values(kind="stable")
     percent = results.gaps_in_percent
-    gaps = [f"{display_name(str(name))} {_figure(gap, percent)}" for name, gap in ordered.items()]
+    gaps = [f"{display_name(str(name))} {figure(gap, percent)}" for name, gap in ordered.items()]
     if not gaps:
         return
-    scope = ""
+    where = ""
     if known < len(results.problems):
-        scope = f", on the {count(known, 'problem')} where it is known"
+        where = f", on the {count(known, 'problem')} where it is known"
     what = "excess over" if results.measure.direction < 0 else "shortfall from"
-    yield f"Mean {what} the optimum{scope}: {', '.join(gaps)}."
+    yield f"Mean {what} the optimum{where}: {', '.join(gaps)}."
 
 
 def _reference_sentences(results: ResultTable) -> Iterator[str]:
@@ -177,7 +178,7 @@ def _difference_size(pair: PairedTest) -> float:
     return abs(pair.difference.value)
 
 
-def _scope(group: Group) -> str:
+def scope(group: Group) -> str:
     """Describe a group's problems, as in "the 10 small problems"."""
     name = group.size_class
     if name and name.isalpha() and len(name) > 2:
@@ -203,7 +204,7 @@ def _mixed_evidence(pair: PairedTest, among: int) -> str:
     excess = pair.mean_excess(lower)
     is_reversed = excess.value > 0
     shown = excess if is_reversed else excess.negated()
-    amount, low, high = (_figure(figure, pair.log) for figure in astuple(shown))
+    amount, low, high = (figure(value, pair.log) for value in astuple(shown))
     outcome = "the lead is lost" if is_reversed else "the lead is unproven"
     return (
         f"{typical}. But by the arithmetic mean, in which a few large differences count in full, "
@@ -226,13 +227,14 @@ def _plain_mean_note(pair: PairedTest, winner: str) -> str:
 
 def _mean_clause(pair: PairedTest, solver: str, among: int) -> str:
     return (
-        f"{display_name(solver)} {_lead_phrase(pair, solver)} than "
+        f"{display_name(solver)} {lead_phrase(pair, solver)} than "
         f"{display_name(pair.rival(solver))} ({_evidence(pair, solver, among)})"
     )
 
 
-def _lead_phrase(pair: PairedTest, solver: str) -> str:
-    return pair.measure.lead(_figure(abs(pair.excess(solver).value), pair.log))
+def lead_phrase(pair: PairedTest, solver: str) -> str:
+    """Describe `solver`'s lead over its rival, as in "costs 5% less"."""
+    return pair.measure.lead(figure(abs(pair.excess(solver).value), pair.log))
 
 
 def _evidence(pair: PairedTest, solver: str, among: int) -> str:
@@ -241,8 +243,8 @@ def _evidence(pair: PairedTest, solver: str, among: int) -> str:
     saving = excess.negated() if pair.measure.direction < 0 else excess
     parts = ["geometric mean" if pair.log else "mean difference"]
     if not math.isnan(saving.low):
-        low = _figure(saving.low, pair.log)
-        high = _figure(saving.high, pair.log)
+        low = figure(saving.low, pair.log)
+        high = figure(saving.high, pair.log)
         parts.append(f"95% interval {low} to {high}")
     return "; ".join([*parts, *_tally(pair, solver)])
 
@@ -263,7 +265,7 @@ def _small_effect_note(pair: PairedTest, among: int) -> str:
     return ""
 
 
-def _figure(value: float, percent: bool) -> str:
+def figure(value: float, percent: bool) -> str:
     """Format a number. A percentage gets one decimal, or two significant digits if it is small."""
     if not percent:
         return f"{value + 0.0:.4g}"

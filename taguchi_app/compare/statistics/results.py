@@ -14,6 +14,7 @@ from taguchi_app.core.wording import some
 _OPTIMUM_NAMES = ("exact", "lingo", "optimum", "optimal", "opt")
 _REFERENCE_NAMES = (*_OPTIMUM_NAMES, "chase", "bks", "best known", "best_known")
 _ACRONYMS = (*shipped_studies(), "lingo")
+_PLAIN_NOUNS = ("cost", "result", "response", "time")
 # Costs within this relative distance differ only by rounding, which must not count as a win.
 TIE = 1e-12
 # A larger gap comes from dividing by nearly zero, and sums of such gaps would overflow.
@@ -37,7 +38,9 @@ class Measure:
 
     @property
     def title(self) -> str:
-        return self.noun[0].upper() + self.noun[1:]
+        """The noun for a heading. A user's name, such as "igd", stays as it was written."""
+        is_ours = self.noun in _PLAIN_NOUNS or (" " in self.noun and self.noun.islower())
+        return self.noun[0].upper() + self.noun[1:] if is_ours else self.noun
 
     @property
     def plural(self) -> str:
@@ -147,6 +150,22 @@ class ResultTable:
         return -self.measure.direction * self.costs
 
     @property
+    def best_losses(self) -> pd.Series:
+        """The loss of each problem's optimum or, if that is unknown, of its best result."""
+        losses = self.losses
+        least = losses.min(axis=1)
+        return least if self.optimum is None else losses[self.optimum].fillna(least)
+
+    @property
+    def standard_deviations(self) -> pd.DataFrame:
+        """The SD of the runs behind each of `costs`, with NaN where fewer than two are known."""
+        if self.runs is None:
+            return self.costs * np.nan
+        by_cell = self.runs["value"].astype(float).groupby([self.runs["row"], self.runs["solver"]])
+        table = by_cell.std().unstack()
+        return table.reindex(index=range(len(self.problems)), columns=self.costs.columns)
+
+    @property
     def gaps_in_percent(self) -> bool:
         """Whether gaps are percentages, or else differences.
 
@@ -156,11 +175,8 @@ class ResultTable:
 
     def gaps(self) -> pd.DataFrame:
         """Return each result's distance from the optimum or, if unknown, from the best result."""
-        losses = self.losses
-        reference = losses.min(axis=1)
-        if self.optimum is not None:
-            reference = losses[self.optimum].fillna(reference)
-        gaps = losses.sub(reference, axis=0) + 0.0  # adding zero turns -0.0 into 0.0
+        reference = self.best_losses
+        gaps = self.losses.sub(reference, axis=0) + 0.0  # adding zero turns -0.0 into 0.0
         if self.gaps_in_percent:
             gaps = 100 * gaps.div(reference.abs().where(reference != 0), axis=0)
         return gaps.where(gaps.abs() < _LARGEST_GAP)
