@@ -1,18 +1,19 @@
 """Several responses, each with its own goal and weight, combined into one grade for each run.
 
-The grade comes from grey relational analysis or from desirability functions, and is then analysed
-like a single response.
+The grade comes from grey relational analysis, desirability functions or TOPSIS, and is then
+analysed like a single response. The best levels are sought within the responses' limits.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from taguchi_app.analysis.level_model import Interactions
+from taguchi_app.analysis.limits import Limit
 from taguchi_app.analysis.readings import Readings
-from taguchi_app.analysis.records import Interval
+from taguchi_app.analysis.records import Interval, LimitCheck
 from taguchi_app.analysis.result import AnalysisRecord, goal_of, level_frame
 from taguchi_app.analysis.workflow import analyze_readings, analyze_scores
 from taguchi_app.core.errors import InputError
@@ -20,14 +21,14 @@ from taguchi_app.core.factors import Settings, is_finite_number
 from taguchi_app.core.files import plain
 from taguchi_app.core.grades import (
     GRADE_NAMES,
+    SCALED_OBJECTIVE,
     Method,
     grade,
     parse_method,
-    scored_goal,
     weights_of,
 )
 from taguchi_app.core.numerics import Floats
-from taguchi_app.core.responses import Response
+from taguchi_app.core.responses import Response, check_range, objectives_of
 from taguchi_app.core.wording import quoted, runs_named
 from taguchi_app.designs.terms import parse_interactions
 
@@ -40,16 +41,18 @@ class CombinedRecord:
     """The analysis of several responses, both one by one and combined into a grade.
 
     Attributes:
-        method: How they were combined: "grey" or "desirability".
+        method: How they were combined: "grey", "desirability" or "topsis".
         responses: The analysis of each response, by its name.
-        weights: Each response's weight. They add up to 1.
+        weights: Each response's weight. They add up to 1. One that only has limits has 0.
         scores: For each response, a score from 0 to 1 for each run. It is None for a run without
             readings.
         grades: Each run's scores combined, on the same scale.
         overall: The analysis of the grades, whose quantity is "mean".
-        best: The levels with the highest predicted grade.
+        best: The levels with the highest predicted grade, among those whose predicted means keep
+            every limit. If none do, the levels that come nearest.
         prediction: The predictions at `best`, by response and then by quantity.
         warnings: The warnings of all these analyses.
+        limits: For each response that has limits, its predicted mean at `best` beside them.
     """
 
     method: str
@@ -61,6 +64,12 @@ class CombinedRecord:
     best: Settings
     prediction: Mapping[str, Mapping[str, Interval]]
     warnings: tuple[str, ...]
+    limits: Mapping[str, LimitCheck] = field(default_factory=dict)
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether `best` is predicted to keep every limit, which it does if there are none."""
+        return all(check.kept for check in self.limits.values())
 
     def grade_table(self) -> "pd.DataFrame":
         """Return a row for each run, with its levels, its score on each response and its grade."""
@@ -78,10 +87,12 @@ class CombinedRecord:
             }
             for name, analysis in self.responses.items()
         }
+        limits = {"limits": plain(self.limits), "keeps_limits": self.keeps_limits}
         return self.overall.to_dict() | {
             "method": self.method,
             "grades": list(self.grades),
             "responses": responses,
+            **(limits if self.limits else {}),
             "warnings": list(self.warnings),
         }
 
@@ -94,6 +105,7 @@ def analyze_responses(
     pool: str | Iterable[str] = (),
     confidence: float = 0.95,
     ln_s: bool = False,
+    raw: Mapping[str, Readings] | None = None,
 ) -> CombinedRecord:
     """Find the levels that serve all the responses best.
 
@@ -104,19 +116,20 @@ def analyze_responses(
         pool: The terms to pool into the error, or "auto".
         confidence: The level of intervals and tests.
         ln_s: Whether to analyse the logarithm of each run's standard deviation too.
+        raw: The readings in their own units, by name, for responses whose `measured` ones are
+            relative. Limits hold for the means of these.
     """
     combine_by = parse_method(method)
-    _check_responses(measured, combine_by)
+    _check_responses(measured)
     responses = [response for response, _ in measured]
     first = measured[0][1]
     pairs = parse_interactions(interactions, (factor.name for factor in first.factors))
     if isinstance(pool, Iterator):
         pool = tuple(pool)  # each analysis reads it again
 
-    analyses = {}
-    for response, readings in measured:
+    def analyzed(response: Response, readings: Readings) -> AnalysisRecord:
         try:
-            analyses[response.name] = analyze_readings(
+            return analyze_readings(
                 readings,
                 goal=response.goal,
                 interactions=pairs,
@@ -127,20 +140,28 @@ def analyze_responses(
         except InputError as error:
             raise InputError(f"Response {response.name!r}: {error}") from None
 
+    analyses = {response.name: analyzed(response, readings) for response, readings in measured}
+    limits = []
+    for response in responses:
+        if response.has_limit and raw and response.name in raw:
+            limits.append(Limit(response, analyzed(response, raw[response.name])))
+        elif response.has_limit:
+            limits.append(Limit(response, analyses[response.name]))
+
     values = np.array([_scored_values(analysis) for analysis in analyses.values()])
-    scores, grades = grade(responses, values, combine_by)
-    _check_some_run_is_desirable(responses, scores, grades)
+    grade_name, scores, grades = _graded(responses, values, combine_by)
 
     graded = Readings(
         first.factors,
         first.runs,
         np.arange(len(first.runs)),
         grades,
-        response=GRADE_NAMES[combine_by],
+        response=grade_name,
         constraints=first.constraints,
         interleaved=first.interleaved,
     )
-    overall = analyze_scores(graded, pairs, pool, confidence, _p_across_seeds(analyses.values()))
+    p_seeds = _p_across_seeds([analyses[response.name] for response in objectives_of(responses)])
+    overall = analyze_scores(graded, pairs, pool, confidence, p_seeds, limits)
     return CombinedRecord(
         method=str(combine_by),
         responses=analyses,
@@ -150,7 +171,11 @@ def analyze_responses(
         overall=overall,
         best=overall.best,
         prediction={name: analysis.predict(overall.best) for name, analysis in analyses.items()},
-        warnings=merged_warnings(overall, analyses),
+        warnings=(
+            *_unused_range_warnings(responses, combine_by),
+            *merged_warnings(overall, analyses),
+        ),
+        limits={limit.response.name: limit.check(overall.best) for limit in limits},
     )
 
 
@@ -160,7 +185,7 @@ def merged_warnings(
     """Return each warning once, naming the responses that it is about unless it is about all."""
     warnings = []
     unacceptable = [run.run for run in overall.runs if run.mean == 0]
-    if unacceptable:
+    if unacceptable and overall.response == GRADE_NAMES[Method.DESIRABILITY]:
         warnings.append(
             f"The desirability is 0 in {runs_named(unacceptable)}, whatever the other responses "
             "gave, because one is at or beyond its limit. Unless you set it, that limit is the "
@@ -176,9 +201,9 @@ def merged_warnings(
     return tuple(warnings)
 
 
-def _check_responses(measured: Sequence[tuple[Response, Readings]], method: Method) -> None:
-    if len(measured) < 2:
-        raise InputError("Give at least two responses to combine.")
+def _check_responses(measured: Sequence[tuple[Response, Readings]]) -> None:
+    if not measured:
+        raise InputError("There is no response to analyse. Give at least one.")
     first = measured[0][1]
     names = [response.name for response, _ in measured]
     for response, readings in measured:
@@ -190,22 +215,34 @@ def _check_responses(measured: Sequence[tuple[Response, Readings]], method: Meth
         is_weighted = is_finite_number(response.weight) and response.weight > 0
         if not (is_weighted or response.has_limit):
             raise InputError(f"{name!r} has the weight {response.weight!r}. Use a number above 0.")
-        _check_limits(response, method)
+        check_range(response)
+    if not objectives_of([response for response, _ in measured]):
+        raise InputError("Every response only has a limit. Give one of them a `goal` too.")
 
 
-def _check_limits(response: Response, method: Method) -> None:
-    if response.low is None and response.high is None:
-        return
-    if method is not Method.DESIRABILITY:
-        raise InputError(
-            f"{response.name!r} has a low or high limit, which only the method 'desirability' "
-            "uses. Choose that method, or remove the limits."
-        )
-    target = scored_goal(response).target
-    limits = [limit for limit in (response.low, target, response.high) if limit is not None]
-    if not all(map(is_finite_number, limits)) or limits != sorted(set(limits)):
-        order = "low < high" if target is None else "low < target < high"
-        raise InputError(f"The limits of {response.name!r} must be numbers with {order}.")
+def _graded(
+    responses: Sequence[Response], values: Floats, method: Method
+) -> tuple[str, Floats, Floats]:
+    """Return the name of the grade, the scores and the grades."""
+    first, *others = objectives_of(responses)
+    if not others and not (method is Method.DESIRABILITY and first.has_range):
+        # A grey coefficient is curved, and would make effects that add up seem not to. For one
+        # objective, TOPSIS is the straight line from its worst run to its best.
+        return SCALED_OBJECTIVE, *grade(responses, values, Method.TOPSIS)
+    scores, grades = grade(responses, values, method)
+    if method is Method.DESIRABILITY:
+        _check_some_run_is_desirable(responses, scores, grades)
+    return GRADE_NAMES[method], scores, grades
+
+
+def _unused_range_warnings(responses: Sequence[Response], method: Method) -> list[str]:
+    names = [response.name for response in responses if response.has_range]
+    if not names or method is Method.DESIRABILITY:
+        return []
+    return [
+        f"The `low` and `high` of {quoted(names)} were not used, since only the method "
+        "'desirability' has a use for them. For limits on the mean, use `at_least` and `at_most`."
+    ]
 
 
 def _check_some_run_is_desirable(
@@ -216,7 +253,7 @@ def _check_some_run_is_desirable(
         failing = [
             response.name
             for response, row in zip(responses, scores, strict=True)
-            if (row == 0).any()
+            if response.is_objective and (row == 0).any()
         ]
         raise InputError(
             f"Every run has desirability 0, being at or beyond a limit of {quoted(failing)}. Widen "

@@ -3,7 +3,8 @@
 **Among the tested levels** (`best_levels`, `levels_nearest_target`). The prediction is a sum of
 small tables, one for each term, and conditions and constraints are further tables of 0 and −∞.
 Variable elimination maximises that sum exactly, without trying the whole grid. For a target, or
-for a constraint on too many factors to tabulate, a local search improves the best run instead.
+for a constraint on too many factors to tabulate, a local search improves the best run instead. So
+it does within limits on other responses (`best_levels_within`). It is exhaustive on a small grid.
 
 **In a continuous region** (`best_point`, `point_on_target`). A saddle has a local optimum on
 several edges, so the search runs coordinate descent on a grid from many starts, and refines the
@@ -32,7 +33,11 @@ from taguchi_app.core.wording import quoted
 # Limits of the search among levels, in combinations of levels.
 _LARGEST_TABLE = 2**24
 _LARGEST_GROUP = 2**18
+_LARGEST_GROUP_WITHIN_LIMITS = 2**21  # holds the 13 factors of a full L27
 _LARGEST_CONSTRAINT_TABLE = 20_000
+_GROUPINGS = 6
+# How much the own effect of a pooled factor counts within limits: only enough to break a tie.
+_POOLED_WEIGHT = 1e-4
 
 # Settings of the search in a region.
 _STARTS = 200
@@ -45,6 +50,8 @@ _LEAST_IMPROVEMENT = 1e-12
 _TARGET_TOLERANCE = 1e-6
 
 _Cost = Callable[[Floats], Floats]
+# The cost of each combination of the levels of a group of factors, with the others at some codes.
+_GroupCost = Callable[[list[int], Codes], Floats]
 
 
 # Among the tested levels
@@ -55,6 +62,14 @@ class _Table(NamedTuple):
 
     scope: tuple[int, ...]
     values: Floats
+
+
+class SideCondition(NamedTuple):
+    """A limit on another fit, whose `excess` is 0 for the predictions that keep it."""
+
+    layout: Layout
+    fit: LevelFit
+    excess: _Cost
 
 
 def best_levels(layout: Layout, fit: LevelFit, direction: int) -> Codes:
@@ -82,6 +97,75 @@ def levels_nearest_target(layout: Layout, fit: LevelFit, target: float) -> Codes
     )
     _check_allowed(layout, codes)
     return codes
+
+
+def best_levels_within(
+    layout: Layout, fit: LevelFit, conditions: Sequence[SideCondition], best: Codes
+) -> Codes:
+    """Return the allowed levels with the highest prediction among those that keep `conditions`.
+
+    If none do, the levels with the least total excess are returned. `best` has the highest
+    prediction of all, and is returned if it keeps them.
+    """
+    sides = [(_tables_on(layout, condition), condition.excess) for condition in conditions]
+    gains = _term_tables(layout, fit, direction=1)
+    gains += [_Table(scope, _POOLED_WEIGHT * own) for scope, own in _pooled_tables(layout, fit, 1)]
+    span = sum(np.abs(table.values[np.isfinite(table.values)]).max() for table in gains) or 1.0
+    gains += [*_condition_tables(layout), *_constraint_tables(layout)]
+
+    def total_excess(group: list[int], codes: Codes) -> Floats:
+        total = np.zeros(_shape(layout, group))
+        for tables, excess in sides:
+            means = _sum_over_group(layout, tables, group, codes)
+            total += np.where(np.isnan(means), np.inf, excess(means))
+        return total
+
+    def costs(group: list[int], codes: Codes) -> Floats:
+        # Gains lie between −1 and 1, so any levels that keep the limits beat all that do not.
+        gain = _sum_over_group(layout, gains, group, codes) / span
+        excess = total_excess(group, codes)
+        return np.where(excess > 0, 2 + excess - _POOLED_WEIGHT**2 * gain, -gain)
+
+    if not total_excess([], best):
+        return best
+    groups = [list(range(len(layout.factors)))]
+    starts = [best]
+    if may_miss_within_limits(layout):
+        # Only factors of one group can trade against each other, so the groups are drawn anew.
+        random = np.random.default_rng(0)
+        orders = [random.permutation(groups[0]).tolist() for _ in range(_GROUPINGS)]
+        groups = [group for order in orders for group in _split_into_groups(layout, order)]
+        starts.append(_best_run(layout, np.array([costs([], codes) for codes in layout.codes])))
+    ends = [_descend(layout, groups, start, costs, _LEAST_IMPROVEMENT) for start in starts]
+    return min(ends, key=lambda codes: float(costs([], codes)))
+
+
+def may_miss_within_limits(layout: Layout) -> bool:
+    """Return whether `best_levels_within` can stop short of the best."""
+    return math.prod(layout.sizes) > _LARGEST_GROUP_WITHIN_LIMITS
+
+
+def _tables_on(layout: Layout, condition: SideCondition) -> list[_Table]:
+    """Return tables over the levels of `layout` that add up to the condition's prediction.
+
+    Its own layout may have other levels, if runs are missing. NaN marks what it has not seen.
+    """
+    own, fit = condition.layout, condition.fit
+    unseen = -1
+    own_codes = []
+    for factor, own_factor in zip(layout.factors, own.factors, strict=True):
+        numbers = {level: number for number, level in enumerate(own_factor.levels)}
+        inactive = [len(numbers)] if factor.when else []
+        own_codes.append([numbers.get(level, unseen) for level in factor.levels] + inactive)
+
+    tables = [_Table((), np.asarray(fit.predictions(np.zeros(fit.coefficients.size))))]
+    for position, codes in enumerate(own_codes):
+        tables.append(_Table((position,), np.where(np.equal(codes, unseen), np.nan, 0.0)))
+    for term in fit.terms:
+        values = np.where(own.counts(term), cell_effects(fit, term), np.nan)
+        cells = np.ix_(*(own_codes[position] for position in term.factors))
+        tables.append(_Table(term.factors, values[cells]))
+    return tables
 
 
 def complete_settings(
@@ -152,15 +236,20 @@ def _maximize(
 
     # The pooled factors are set afterwards, so that what the model takes for noise cannot decide
     # between branches.
-    pooled = [
-        _Table(term.factors, direction * cell_effects(model.fit([*fit.terms, term]), term))
-        for term in layout.terms
-        if len(term.factors) == 1 and term.factors[0] not in fit.factors
-    ]
+    pooled = _pooled_tables(layout, fit, direction)
     if not pooled:
         return codes
     settled = _fixing_tables(layout, {position: codes[position] for position in fit.factors})
     return search([*pooled, *rules, *settled], codes)
+
+
+def _pooled_tables(layout: Layout, fit: LevelFit, direction: int) -> list[_Table]:
+    """Tabulate the own effect of each factor that was pooled out of the model."""
+    return [
+        _Table(term.factors, direction * cell_effects(fit.model.fit([*fit.terms, term]), term))
+        for term in layout.terms
+        if len(term.factors) == 1 and term.factors[0] not in fit.factors
+    ]
 
 
 def _best_run(layout: Layout, costs: Floats) -> Codes:
@@ -291,13 +380,22 @@ def _local_search(
         positions.update(layout.names.index(name) for name in constraint.names)
     groups = _split_into_groups(layout, sorted(positions))
 
+    def costs(group: list[int], codes: Codes) -> Floats:
+        return cost(_sum_over_group(layout, tables, group, codes))
+
+    return _descend(layout, groups, start, costs, tie_width)
+
+
+def _descend(
+    layout: Layout, groups: list[list[int]], start: Codes, costs_of: _GroupCost, tie_width: float
+) -> Codes:
+    """Give each group in turn its allowed levels of least cost, until none changes."""
     codes = start.copy()
     improved = True
     while improved:
         improved = False
         for group in groups:
-            restricted = [_restrict(table, group, codes) for table in tables]
-            costs = cost(_sum_tables(layout, restricted, group))
+            costs = costs_of(group, codes)
             current_cost = costs[tuple(codes[group])] if layout.allows(codes) else np.inf
             better_cells = np.flatnonzero(costs < current_cost - tie_width)
             candidate = codes.copy()
@@ -305,7 +403,7 @@ def _local_search(
                 candidate[group] = np.unravel_index(cell, costs.shape)
                 if layout.allows(candidate):
                     codes = candidate
-                    improved = True
+                    improved = len(groups) > 1
                     break
     return codes
 
@@ -318,6 +416,11 @@ def _split_into_groups(layout: Layout, positions: list[int]) -> list[list[int]]:
         else:
             groups.append([position])
     return groups
+
+
+def _sum_over_group(layout: Layout, tables: list[_Table], group: list[int], codes: Codes) -> Floats:
+    """Add tables over the factors of `group`, with the others held at `codes`."""
+    return _sum_tables(layout, [_restrict(table, group, codes) for table in tables], group)
 
 
 def _restrict(table: _Table, free: list[int], codes: Codes) -> _Table:

@@ -284,6 +284,27 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class LimitCheck:
+    """A response's predicted mean at the best levels, beside its limits.
+
+    Attributes:
+        at_most: The largest mean that is allowed.
+        at_least: The smallest mean that is allowed.
+        mean: The prediction, in the response's own units.
+        kept: Whether the prediction is within the limits, or None if there is no prediction.
+        shown: Whether its whole `selected` interval is within them.
+        runs_within: The runs whose own means are within them.
+    """
+
+    at_most: float | None
+    at_least: float | None
+    mean: Interval
+    kept: bool | None
+    shown: bool
+    runs_within: tuple[int | str, ...]
+
+
+@dataclass(frozen=True)
 class Confirmation:
     """The result of confirmation runs, beside the interval in which it was expected.
 

@@ -29,13 +29,14 @@ def analysis_warnings(
     fitted: FittedExperiment,
     basis: str,
     best: Codes,
+    has_limits: bool = False,
 ) -> Iterator[str]:
     """Yield all other warnings. `basis` is the quantity that chose the level numbers `best`."""
     yield from _missing_readings(readings, runs)
     yield from _untested_levels(readings, fitted.layout)
     yield from _restrictions(fitted.layout)
     yield from _confounding(fitted)
-    yield from _best_levels(fitted.layout, fitted.run_fits[basis], basis, best)
+    yield from _best_levels(fitted.layout, fitted.run_fits[basis], basis, best, has_limits)
     yield from _error_estimates(fitted)
 
 
@@ -153,7 +154,9 @@ def _confounding(fitted: FittedExperiment) -> Iterator[str]:
         )
 
 
-def _best_levels(layout: Layout, fit: LevelFit, basis: str, best: Codes) -> Iterator[str]:
+def _best_levels(
+    layout: Layout, fit: LevelFit, basis: str, best: Codes, has_limits: bool
+) -> Iterator[str]:
     if not fit.model.total.ss:
         yield (
             f"The {QUANTITY_NAMES[basis]} are the same in every run, so no level is better than "
@@ -169,7 +172,8 @@ def _best_levels(layout: Layout, fit: LevelFit, basis: str, best: Codes) -> Iter
     tied = [
         layout.names[position] for position in fit.factors if _is_tied(layout, fit, best, position)
     ]
-    if tied:
+    # With limits, an equally good level is no free choice: it may break one.
+    if tied and not has_limits:
         yield (
             f"Another level of {quoted(tied)} is exactly as good as the one shown. Choose by cost "
             "or convenience."

@@ -23,6 +23,7 @@ from taguchi_app.analysis.level_model import (
     fit_experiment,
     summarize_model,
 )
+from taguchi_app.analysis.limits import Limit, levels_within, limit_warnings
 from taguchi_app.analysis.optimum import best_levels, levels_nearest_target
 from taguchi_app.analysis.prediction import Predictor
 from taguchi_app.analysis.readings import Readings, summarize_runs
@@ -82,6 +83,7 @@ def analyze_scores(
     pool: str | Iterable[str],
     confidence: float,
     p_seeds: Mapping[str, float] | None = None,
+    limits: Sequence[Limit] = (),
 ) -> AnalysisRecord:
     """Analyse scores that are to be maximised as they stand, without an S/N ratio.
 
@@ -91,12 +93,13 @@ def analyze_scores(
         pool: As for `analyze_readings`.
         confidence: As for `analyze_readings`.
         p_seeds: Each term's p across seeds, if the scored runs shared their seeds.
+        limits: What the best levels must keep, or else come nearest to.
     """
     goal = Larger()
     summaries, _ = summarize_runs(scores, goal)
     runs = tuple(dataclasses.replace(run, sn=None) for run in summaries)
     fitted = fit_experiment(scores, runs, interactions, pool)
-    return _build_analysis(scores, goal, runs, fitted, confidence, [], p_seeds)
+    return _build_analysis(scores, goal, runs, fitted, confidence, [], p_seeds, limits)
 
 
 def _build_analysis(
@@ -107,6 +110,7 @@ def _build_analysis(
     confidence: float,
     warnings: Sequence[str],
     p_seeds: Mapping[str, float] | None = None,
+    limits: Sequence[Limit] = (),
 ) -> AnalysisRecord:
     if not is_finite_number(confidence) or not 0 < confidence < 1:
         raise InputError(f"The confidence is {confidence!r}. Use a number such as 0.95.")
@@ -116,8 +120,12 @@ def _build_analysis(
     anova_fits = fitted.anova_fits
 
     basis: Literal["sn", "mean"] = "sn" if "sn" in tested_fits else "mean"
-    best_codes = _best_codes(fitted, basis, goal)
+    free_codes = _best_codes(fitted, basis, goal)
+    best_codes = levels_within(limits, layout, fitted.run_fits[basis], free_codes)
     best = layout.settings(best_codes)
+    is_moved = bool((best_codes != free_codes).any())
+    if is_moved:
+        warnings = [*warnings, *limit_warnings(layout)]
 
     seeds = shared_seeds(readings, goal)
     evidence = _evidence(fitted, seeds, rounding_errors(readings, goal, seeds))
@@ -133,7 +141,8 @@ def _build_analysis(
         quantity=basis,
         seed_groups=seeds.groups if seeds else None,
         findings=findings,
-        at_edge=at_edge(layout.factors, best, findings[basis].matters),
+        # Where a limit binds, it also bars the way beyond the levels tried.
+        at_edge={} if is_moved else at_edge(layout.factors, best, findings[basis].matters),
     )
 
     run_size = float(np.median([run.n for run in runs if run.n]))
@@ -175,7 +184,10 @@ def _build_analysis(
         best_basis=basis,
         prediction=predictor.predict(best),
         two_step=two_step(predictor, fitted.terms, best, findings) if goal.has_two_steps else None,
-        warnings=(*warnings, *analysis_warnings(readings, runs, fitted, basis, best_codes)),
+        warnings=(
+            *warnings,
+            *analysis_warnings(readings, runs, fitted, basis, best_codes, bool(limits)),
+        ),
         _predictor=predictor,
         _readings=readings,
         models={

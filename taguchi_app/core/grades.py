@@ -6,6 +6,7 @@ an alternative without readings.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
@@ -14,7 +15,7 @@ from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.goals import Goal
 from taguchi_app.core.goals.standard import Larger
 from taguchi_app.core.numerics import Floats
-from taguchi_app.core.responses import Response
+from taguchi_app.core.responses import Response, objectives_of
 
 # ζ in the grey relational coefficient, at its customary value.
 DISTINGUISHING_COEFFICIENT = 0.5
@@ -33,6 +34,8 @@ GRADE_NAMES = {
     Method.DESIRABILITY: "overall desirability",
     Method.TOPSIS: "TOPSIS closeness",
 }
+# What stands for the grade in an analysis of one objective, which has nothing to be combined with.
+SCALED_OBJECTIVE = "scaled objective"
 
 
 def parse_method(name: object) -> Method:
@@ -47,13 +50,25 @@ def parse_method(name: object) -> Method:
 def grade(responses: Sequence[Response], values: Floats, method: Method) -> tuple[Floats, Floats]:
     """Return the scores, shaped like `values`, and a grade from 0 to 1 for each alternative.
 
-    A higher grade is better. A response of weight 0 is scored, but does not count.
+    A higher grade is better. A response of weight 0 is scored by itself, and does not count. An
+    alternative that lacks an objective has the grade NaN.
     """
-    if method is Method.GREY:
-        return _grey_grades(responses, values)
-    if method is Method.DESIRABILITY:
-        return _desirability_grades(responses, values)
-    return _topsis_grades(responses, values)
+    graders = {
+        Method.GREY: _grey_grades,
+        Method.DESIRABILITY: _desirability_grades,
+        Method.TOPSIS: _topsis_grades,
+    }
+    values = np.asarray(values, dtype=float)
+    scores = np.full(values.shape, np.nan)
+    grades = np.full(values.shape[1], np.nan)
+    has_values = ~np.isnan(values).all(axis=1)
+    counts = np.array([response.is_objective for response in responses])
+    if has_values[counts].all():
+        scores[counts], grades = graders[method](objectives_of(responses), values[counts])
+    for row in np.flatnonzero(has_values & ~counts):
+        alone = replace(responses[row], weight=1.0)
+        scores[[row]], _ = graders[method]([alone], values[[row]])
+    return scores, grades
 
 
 def weights_of(responses: Sequence[Response]) -> Floats:
@@ -70,7 +85,8 @@ def scored_goal(response: Response) -> Goal:
 def limit_excess(responses: Sequence[Response], means: Floats) -> Floats:
     """Return how far each alternative is from keeping every limit, which is 0 if it keeps them.
 
-    Each response's excess counts as a share of the largest among the alternatives.
+    Each response's excess counts as a share of the largest among the alternatives. It is NaN
+    for an alternative that lacks a response with a limit.
     """
     total = np.zeros(means.shape[1])
     for response, row in zip(responses, means, strict=True):
@@ -95,8 +111,7 @@ def pareto_front(losses: Floats) -> np.ndarray:
 
 def _scale_of(distances: Floats) -> float:
     """Return the largest distance, or 1 if all are zero, so that it is safe to divide by."""
-    largest = float(np.nanmax(distances))
-    return largest if largest != 0 else 1.0
+    return float(np.nanmax(distances, initial=0.0)) or 1.0
 
 
 def _grey_grades(responses: Sequence[Response], values: Floats) -> tuple[Floats, Floats]:
@@ -111,9 +126,8 @@ def _grey_grades(responses: Sequence[Response], values: Floats) -> tuple[Floats,
         for response, row in zip(responses, values, strict=True)
     ]
     deviations = 1 - np.array(normalized)
-    counted = deviations[[response.is_objective for response in responses]]
-    damping = DISTINGUISHING_COEFFICIENT * _scale_of(counted)
-    coefficients = (np.nanmin(counted) + damping) / (deviations + damping)
+    damping = DISTINGUISHING_COEFFICIENT * _scale_of(deviations)
+    coefficients = (np.nanmin(deviations) + damping) / (deviations + damping)
     return coefficients, weights_of(responses) @ coefficients
 
 
@@ -177,6 +191,8 @@ def _topsis_grades(responses: Sequence[Response], values: Floats) -> tuple[Float
     losses = np.array(
         [scored_goal(response).losses(row) for response, row in zip(responses, values, strict=True)]
     )
+    # Scaled first, so that the squares can neither overflow nor vanish.
+    losses = np.array([row / _scale_of(np.abs(row)) for row in losses])
     lengths = np.sqrt(np.nansum(losses**2, axis=1, keepdims=True))
     weighted = weights_of(responses)[:, None] * losses / np.where(lengths > 0, lengths, 1)
     from_best = np.linalg.norm(weighted - np.nanmin(weighted, axis=1, keepdims=True), axis=0)

@@ -9,7 +9,8 @@ import numpy as np
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import is_finite_number
 from taguchi_app.core.goals import Goal, parse_goal, resolve_target
-from taguchi_app.core.numerics import Floats
+from taguchi_app.core.numerics import ROUNDING, Floats
+from taguchi_app.core.wording import level
 
 NUMBER_KEYS = ("target", "target_value", "weight", "low", "high", "at_most", "at_least")
 _TEXT_KEYS = ("regex", "result")
@@ -53,14 +54,37 @@ class Response:
     def has_limit(self) -> bool:
         return self.at_most is not None or self.at_least is not None
 
+    @property
+    def has_range(self) -> bool:
+        """Whether an end of its desirability function is given."""
+        return self.low is not None or self.high is not None
+
+    @property
+    def limit_phrase(self) -> str:
+        """Its limits in words, such as "at most 8". It is empty if there are none."""
+        return limit_phrase(self.at_least, self.at_most)
+
     def excess(self, means: Floats) -> Floats:
-        """Return how far each mean lies beyond the limits, which is 0 within them."""
+        """Return how far each mean lies beyond the limits, which is 0 within them.
+
+        A mean that is beyond a limit only by rounding error, as that of 0.1, 0.1 and 0.1 is, keeps
+        it. NaN stays NaN.
+        """
         excess = np.zeros(np.shape(means))
-        if self.at_most is not None:
-            excess = np.maximum(excess, means - self.at_most)
-        if self.at_least is not None:
-            excess = np.maximum(excess, self.at_least - means)
+        for limit, side in ((self.at_most, 1), (self.at_least, -1)):
+            if limit is not None:
+                beyond = side * (np.asarray(means, dtype=float) - limit)
+                excess += np.where(beyond <= ROUNDING * abs(limit), 0.0, beyond)
         return excess
+
+
+def limit_phrase(at_least: float | None, at_most: float | None) -> str:
+    """Put limits into words: "at most 8", "at least 2" or "between 2 and 8"."""
+    if at_least is not None and at_most is not None:
+        return f"between {level(at_least)} and {level(at_most)}"
+    if at_least is not None:
+        return f"at least {level(at_least)}"
+    return "" if at_most is None else f"at most {level(at_most)}"
 
 
 def objectives_of(responses: Sequence[Response]) -> list[Response]:
@@ -93,12 +117,27 @@ def parse_response(name: Any, spec: Any) -> Response:
         _check_keys(keys)
         target = resolve_target(keys.pop("target", None), keys.pop("target_value", None))
         if "goal" in keys:
-            return Response(name, parse_goal(keys.pop("goal"), target), **keys)
-        if "weight" in keys or target is not None:
+            goal = parse_goal(keys.pop("goal"), target)
+        elif keys.get("weight") or target is not None:
             raise InputError("A `weight` or a `target` needs a `goal`. Add one.")
-        return Response(name, _goal_of_limits(keys), weight=0.0, **keys)
+        else:
+            goal = _goal_of_limits(keys)
+            keys["weight"] = 0.0
     except InputError as error:
         raise InputError(f"Response {name!r}: {error}") from None
+    response = Response(name, goal, **keys)
+    check_range(response)
+    return response
+
+
+def check_range(response: Response) -> None:
+    """Refuse ends of a desirability function that are out of order, or miss the target."""
+    # The scores of a goal that needs whole runs are of its S/N ratios, which have no target.
+    target = None if response.goal.needs_whole_runs else response.goal.target
+    ends = [end for end in (response.low, target, response.high) if end is not None]
+    if not all(map(is_finite_number, ends)) or ends != sorted(set(ends)):
+        order = "low < high" if target is None else "low < target < high"
+        raise InputError(f"The limits of {response.name!r} must be numbers with {order}.")
 
 
 def _check_keys(keys: Mapping[Any, Any]) -> None:
@@ -109,11 +148,11 @@ def _check_keys(keys: Mapping[Any, Any]) -> None:
             raise InputError(f"`{key}` is {value!r}. Use a finite number.")
         if key in _TEXT_KEYS and not isinstance(value, str):
             raise InputError(f"`{key}` is {value!r}. Use text.")
-    if keys.get("weight", 1) <= 0:
-        raise InputError(f"`weight` is {keys['weight']!r}. Use a number above 0.")
-    for lower, upper in (("at_least", "at_most"), ("low", "high")):
-        if lower in keys and upper in keys and keys[lower] >= keys[upper]:
-            raise InputError(f"`{lower}` must be less than `{upper}`. Correct one of them.")
+    weight = keys.get("weight", 1)
+    if weight < 0 or (weight == 0 and "at_most" not in keys and "at_least" not in keys):
+        raise InputError(f"`weight` is {weight!r}. Use a number above 0.")
+    if "at_least" in keys and "at_most" in keys and keys["at_least"] >= keys["at_most"]:
+        raise InputError("`at_least` must be less than `at_most`. Correct one of them.")
     if "regex" in keys and "result" in keys:
         raise InputError("`regex` and `result` each say where the value is. Keep one.")
 

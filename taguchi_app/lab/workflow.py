@@ -17,6 +17,7 @@ from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
+from taguchi_app.core.grades import Method, parse_method
 from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
@@ -172,6 +173,7 @@ def _analyze_experiment(experiment: Experiment, sheet: ParsedSheet, request: Req
 
     result: _Result
     if len(measured) > 1:
+        _check_ranges_are_used(experiment, request)
         result = analyze_responses(
             measured,
             method=str(request.method or "grey").casefold(),
@@ -198,6 +200,18 @@ def _analyze_experiment(experiment: Experiment, sheet: ParsedSheet, request: Req
     if request.baseline is not None:
         result = _with_gain(result, request.baseline, between_levels=request.fit is not None)
     return result
+
+
+def _check_ranges_are_used(experiment: Experiment, request: Request) -> None:
+    """Refuse a `low` or `high` in the options that would change nothing."""
+    if request.combine is None or parse_method(request.method or "grey") is Method.DESIRABILITY:
+        return
+    for response in experiment.responses:
+        if response.has_range:
+            raise InputError(
+                f"{response.name!r} has a low or high limit, which only the method 'desirability' "
+                "uses. Choose that method, or remove the limits."
+            )
 
 
 def _warn_of_unused_signal(sheet: ParsedSheet, response: Response, readings: Readings) -> None:

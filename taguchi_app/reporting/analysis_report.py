@@ -49,7 +49,7 @@ def analysis_report(
     """
     if isinstance(result, CombinedRecord):
         analysis = result.overall
-        aim = f"{len(result.responses)} responses"
+        aim = formats.count(len(result.responses), "response")
         sections = _combined_sections(result)
     else:
         analysis = result

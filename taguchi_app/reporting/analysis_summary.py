@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.wording import listing
-from taguchi_app.reporting import effects, findings, prediction, regression
+from taguchi_app.reporting import effects, expectations, findings, prediction, regression
 from taguchi_app.reporting.document import Block, Paragraph, Table, Warnings
 from taguchi_app.reporting.quantities import anova_quantities, is_informative
 
@@ -28,12 +28,11 @@ def answer(result: AnalysisRecord | CombinedRecord, goal_origin: str = "") -> li
     """
     analysis = result.overall if isinstance(result, CombinedRecord) else result
     predicted = [prediction.prediction_sentence(analysis), prediction.tried_sentence(analysis)]
-    blocks: list[Block] = [
-        *regression.equation_answer(analysis),
-        Paragraph(findings.best_sentence(analysis), lead=True),
-        Paragraph(_goal_sentence(result, goal_origin)),
-        Paragraph(" ".join(predicted)),
-    ]
+    blocks = _opening(result)
+    blocks.append(Paragraph(_goal_sentence(result, goal_origin)))
+    if isinstance(result, CombinedRecord):
+        blocks.append(Paragraph(" ".join(expectations.expectation_sentences(result))))
+    blocks.append(Paragraph(" ".join(predicted)))
     if analysis.two_step:
         blocks.append(Paragraph(analysis.two_step.advice))
     what_matters = [*findings.what_matters_sentences(analysis), findings.edge_sentence(analysis)]
@@ -46,11 +45,23 @@ def answer(result: AnalysisRecord | CombinedRecord, goal_origin: str = "") -> li
     return [*blocks, Warnings(result.warnings)]
 
 
+def _opening(result: AnalysisRecord | CombinedRecord) -> list[Block]:
+    """Return any equation and the best levels. A limit that nothing keeps comes before both."""
+    analysis = result.overall if isinstance(result, CombinedRecord) else result
+    if not isinstance(result, CombinedRecord) or not result.limits:
+        best = findings.best_sentence(analysis)
+        return [*regression.equation_answer(analysis), Paragraph(best, lead=True)]
+    blocks: list[Block] = []
+    if analysis.regression:
+        caveat = "The equation's best settings take no account of the limits."
+        broken = expectations.broken_limits_sentence(result)
+        blocks += [Paragraph(f"{broken} {caveat}".strip()), *regression.equation_answer(analysis)]
+    return [*blocks, Paragraph(expectations.best_within_limits(result), lead=True)]
+
+
 def _goal_sentence(result: AnalysisRecord | CombinedRecord, origin: str) -> str:
     if isinstance(result, CombinedRecord):
-        goals = (
-            f"{name} ({goal_of(analysis).phrase})" for name, analysis in result.responses.items()
-        )
+        goals = (f"{name} ({expectations.aim_phrase(result, name)})" for name in result.responses)
         return f"Goals: {listing(goals)}."
     goal = goal_of(result)
     aside = f" ({origin})" if origin else ""

@@ -5,8 +5,9 @@ from taguchi_app.analysis.anova import SUMS_OF_SQUARES
 from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.result import AnalysisRecord, conditions_of, goal_of, readings_of
 from taguchi_app.analysis.surface.result import surfaces_of
-from taguchi_app.core.grades import DISTINGUISHING_COEFFICIENT
+from taguchi_app.core.grades import DISTINGUISHING_COEFFICIENT, SCALED_OBJECTIVE, Method
 from taguchi_app.reporting import formats
+from taguchi_app.reporting.expectations import aim_phrase
 from taguchi_app.reporting.findings import findings_of
 from taguchi_app.reporting.quantities import (
     anova_quantities,
@@ -24,13 +25,21 @@ _ERROR_ESTIMATES = {
     "smallest effects": "the smallest of the other effects, with simulated critical values",
     "seeds": "its variation from seed to seed",
 }
+# What a grade is, to follow the words "a run's grade was".
+GRADE_DEFINITIONS = {
+    Method.GREY: "the weighted mean of their grey relational coefficients, with a distinguishing "
+    f"coefficient of {DISTINGUISHING_COEFFICIENT}",
+    Method.DESIRABILITY: "the weighted geometric mean of their linear desirabilities",
+    Method.TOPSIS: "its relative closeness to the ideal by TOPSIS, with vector normalisation and "
+    "Euclidean distances",
+}
 
 
 def methods_paragraph(result: AnalysisRecord | CombinedRecord) -> str:
     """Describe a lab experiment and its whole analysis."""
     if isinstance(result, CombinedRecord):
         analysis = result.overall
-        responses = _combining_sentences(result)
+        responses = combining_sentences(result)
     else:
         analysis = result
         responses = [_readings_sentence(result)]
@@ -38,6 +47,7 @@ def methods_paragraph(result: AnalysisRecord | CombinedRecord) -> str:
         _experiment_sentence(analysis),
         *responses,
         *method_sentences(analysis),
+        *_limit_sentences(result),
         *_regression_sentences(analysis),
         f"The analysis used taguchi-app {__version__}.",
     ]
@@ -115,22 +125,31 @@ def _readings_sentence(analysis: AnalysisRecord) -> str:
     return f"Each run had {amount}."
 
 
-def _combining_sentences(combined: CombinedRecord) -> list[str]:
-    responses = formats.listing(
-        f"{name} ({goal_of(analysis).phrase}; weight {combined.weights[name]:.3g})"
-        for name, analysis in combined.responses.items()
-    )
-    method = "the weighted geometric mean of their linear desirabilities"
-    if combined.method == "grey":
-        method = (
-            "the weighted mean of their grey relational coefficients, with a distinguishing "
-            f"coefficient of {DISTINGUISHING_COEFFICIENT}"
-        )
+def combining_sentences(combined: CombinedRecord) -> list[str]:
+    """Describe the responses, and how they were combined into a grade."""
+    described = []
+    for name in combined.responses:
+        weight = combined.weights[name]
+        share = f"; weight {weight:.3g}" if weight else ""
+        described.append(f"{name} ({aim_phrase(combined, name)}{share})")
+    definition = GRADE_DEFINITIONS[Method(combined.method)]
+    if combined.overall.response == SCALED_OBJECTIVE:
+        definition = "that score, scaled linearly from 0 for the worst run to 1 for the best"
+    each = "Each" if all(combined.weights.values()) else "Each that had a weight"
     return [
-        f"The responses were {responses}.",
-        "Each was scored by its run means, or by its signal-to-noise ratios where the goal was "
-        f"nominal or dynamic, and a run's grade was {method}.",
+        f"The {'responses were' if len(described) > 1 else 'response was'} "
+        f"{formats.listing(described)}.",
+        f"{each} was scored by its run means, or by its signal-to-noise ratios where the goal was "
+        f"nominal or dynamic, and a run's grade was {definition}.",
     ]
+
+
+def _limit_sentences(result: AnalysisRecord | CombinedRecord) -> list[str]:
+    if not isinstance(result, CombinedRecord) or not result.limits:
+        return []
+    if result.keeps_limits:
+        return ["Only levels whose predicted means kept the limits were considered."]
+    return ["As no levels were predicted to keep the limits, the nearest were taken instead."]
 
 
 def _summary_sentence(analysis: AnalysisRecord) -> str:

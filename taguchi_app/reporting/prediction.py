@@ -86,7 +86,15 @@ def combined_prediction_table(combined: CombinedRecord) -> Table:
     for name, analysis in combined.responses.items():
         weight = combined.weights[name]
         for quantity, interval in combined.prediction[name].items():
-            rows.append([name, analysis.goal, weight, LABELS[quantity], interval.value])
+            rows.append(
+                [
+                    name,
+                    analysis.goal if weight else "limit",
+                    weight,
+                    LABELS[quantity],
+                    interval.value,
+                ]
+            )
             row_formats.append(run_format(analysis, quantity))
             # The textbook's bounds would make the table too wide for a screen.
             intervals.append(Interval(interval.value, selected=interval.selected))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from taguchi_app.analysis.records import QUANTITY_NAMES
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.factors import Level
-from taguchi_app.core.grades import GRADE_NAMES
+from taguchi_app.core.grades import GRADE_NAMES, SCALED_OBJECTIVE
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Column
 
@@ -30,7 +30,8 @@ def singular_name(analysis: AnalysisRecord, quantity: str) -> str:
 
 def is_grade(analysis: AnalysisRecord) -> bool:
     """Return whether the analysis is of a grade that combines several responses."""
-    return analysis.response in GRADE_NAMES.values() and "sn" not in analysis.effects
+    names = (*GRADE_NAMES.values(), SCALED_OBJECTIVE)
+    return analysis.response in names and "sn" not in analysis.effects
 
 
 def is_informative(analysis: AnalysisRecord, quantity: str) -> bool:

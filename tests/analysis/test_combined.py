@@ -104,7 +104,6 @@ def test_a_constant_response_and_a_missing_run_do_no_harm(method):
         (response("rate", RATE), "gray", "Did you mean 'grey'"),
         (WEAR, "grey", "Two responses are called"),
         (response("rate", RATE, weight=0), "grey", "above 0"),
-        (response("rate", RATE, low=1), "grey", "only the method 'desirability'"),
         (response("rate", RATE, low=5, high=5), "desirability", "low < high"),
         (response("rate", RATE, "target", target=1, low=5), "desirability", "low < target"),
         (response("rate", RATE, high=5), "desirability", "Every run has desirability 0"),
