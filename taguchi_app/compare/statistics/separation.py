@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import permutations
 
-import numpy as np
 import pandas as pd
 from scipy.stats import studentized_range
 
