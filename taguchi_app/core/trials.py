@@ -73,6 +73,43 @@ class Hint(NamedTuple):
         return f"{self.text} {self.setting}"
 
 
+class SourceKind(StrEnum):
+    """Where a response's value comes from. The values are stored."""
+
+    KEY = "key"  # of a function's dict, or of a command's JSON
+    REGEX = "regex"
+    BARE = "bare"  # the number that a function returned, or a command's last line
+    TIME = "time"  # the wall time of the target alone, without preparing it or reading its output
+    CALL_TIME = "call-time"  # the same, where that is all that `Trial.seconds` covers
+    CPU = "cpu"
+
+
+class Source(NamedTuple):
+    """How a response is obtained. Equal sources give the same quantity, whatever its name."""
+
+    kind: SourceKind
+    text: str = ""  # the key or the pattern
+
+    @classmethod
+    def from_json(cls, stored: Sequence[str]) -> "Source":
+        kind, text = stored
+        return cls(SourceKind(kind), text)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the runner measures it, so that the target need not report it."""
+        return self.kind in (SourceKind.TIME, SourceKind.CALL_TIME, SourceKind.CPU)
+
+
+Sources = Mapping[str, Source]  # by the name of the response
+
+
+def may_be_bare(sources: Sources) -> str | None:
+    """Return the response that a bare number stands for: the only one that needs a key."""
+    keyed = [name for name, source in sources.items() if source.kind == SourceKind.KEY]
+    return keyed[0] if len(keyed) == 1 else None
+
+
 @dataclass(frozen=True)
 class Trial:
     """One evaluation of some settings, on one instance and with one seed.
@@ -91,6 +128,8 @@ class Trial:
         status: Whether the trial has ended, and how.
         values: Each number that the target reported, by name. One that was not finite is None.
         metric: The name of the value that is being tuned.
+        sources: How each declared response was obtained. A failed trial has only the response
+            that failed it, if one did.
         progress: Pairs of a step and the best value by then, if the target reports them.
         seconds: The wall time.
         details: Anything else that the target reported, which JSON can hold.
@@ -120,6 +159,7 @@ class Trial:
     status: TrialStatus = TrialStatus.PENDING
     values: Mapping[str, float | None] = field(default_factory=dict)
     metric: str = UNNAMED
+    sources: Sources = field(default_factory=dict)
     progress: Sequence[Sequence[float]] = ()
     seconds: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -195,12 +235,17 @@ class Trial:
         )
 
     def judged_by(self, metric: str) -> "Trial | None":
-        """Return this ended trial with `metric` as its value, or None if that was not recorded."""
+        """Return this ended trial with `metric` as its value, or None if that was not recorded.
+
+        A trial that failed without any value has failed by every metric.
+        """
         if metric in self.other_values:
             if self.values[metric] is None:
                 reason = f"gave no finite {metric!r}"
                 return self.with_fields(metric=metric, status=TrialStatus.FAILED, reason=reason)
             return self.with_fields(metric=metric, status=TrialStatus.OK, reason="")
+        if self.failed and not self.other_values:
+            return self.with_fields(metric=metric, values={})
         # Older stores do not name the metric, so theirs is taken to be the one asked for.
         return self if self.metric in (metric, UNNAMED) else None
 

@@ -37,6 +37,11 @@ def prepare_any_target(study: Study) -> PreparedTarget:
     spec = study.target
     if callable(spec) or spec.kind != "solver":
         return prepare_target(study)
+    if study.responses:
+        raise InputError(
+            "A built-in solver has one response, which `response` under [target] chooses. Remove "
+            "`responses`, or tune a function of your own that runs the solver and returns a dict."
+        )
     from taguchi_app.planning.compiled import announce_compiling
     from taguchi_app.planning.problem import read_problem
 

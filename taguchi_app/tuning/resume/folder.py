@@ -7,6 +7,7 @@ from pathlib import Path
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
+from taguchi_app.core.wording import quoted
 from taguchi_app.reporting.manifest import reported_files, set_aside
 from taguchi_app.tuning.resume.identity import (
     Identity,
@@ -15,6 +16,7 @@ from taguchi_app.tuning.resume.identity import (
     is_from_other_version,
 )
 from taguchi_app.tuning.resume.input_files import InputFiles, trials_with_changed_inputs
+from taguchi_app.tuning.resume.recorded import RecordedResponses
 from taguchi_app.tuning.running.lock import in_use, locked
 from taguchi_app.tuning.running.store import TrialStore
 from taguchi_app.tuning.running.trial_files import STORE_FILE, kept_files
@@ -54,8 +56,10 @@ def open_folder(
             check()
             _set_aside(out)
         with closing(TrialStore(out / STORE_FILE)) as store:
-            if describe_changes(store.identity or {}, identity):
+            recorded = RecordedResponses(store, identity)
+            if recorded.new_responses or describe_changes(store.identity or {}, identity):
                 check()
+                recorded.remember_unnamed_source()
                 store.set_identity(identity)
             if trial_count := store.count():
                 _log.info("Resuming from the %s trials stored in %s.", f"{trial_count:,}", out)
@@ -72,6 +76,7 @@ def stored_changes(out: Path, identity: Identity, inputs: InputFiles | None = No
             if store.count() == 0:
                 return []
             changes = _changes_since(store, identity, inputs)
+            changes += [f"the response {name!r}" for name in _lacking(store, identity)]
             for _, changed_inputs in trials_with_changed_inputs(store):
                 changes.extend(changed_inputs)
             return list(dict.fromkeys(changes))
@@ -81,7 +86,12 @@ def stored_changes(out: Path, identity: Identity, inputs: InputFiles | None = No
 
 def _changes_since(store: TrialStore, identity: Identity, inputs: InputFiles | None) -> list[str]:
     changed_files = inputs.changed_named_files(store) if inputs else []
-    return describe_changes(store.identity or {}, identity) + changed_files
+    changed_patterns = RecordedResponses(store, identity).changed_patterns()
+    return describe_changes(store.identity or {}, identity) + changed_patterns + changed_files
+
+
+def _lacking(store: TrialStore, identity: Identity) -> list[str]:
+    return list(RecordedResponses(store, identity).gaps().names)
 
 
 def _must_start_again(
@@ -91,7 +101,8 @@ def _must_start_again(
     with closing(TrialStore(out / STORE_FILE)) as store:
         stored = store.identity or {}
         changes = _changes_since(store, identity, inputs)
-        if not changes or store.count() == 0:
+        gaps = RecordedResponses(store, identity).gaps()
+        if not (changes or gaps.names) or store.count() == 0:
             return False
         succeeded_count = store.count(only_ok=True)
     if succeeded_count == 0:
@@ -108,6 +119,14 @@ def _must_start_again(
         listed += ", ..."
     fresh_option = option("fresh", True)
     reuse_option = option("reuse", True)
+    if gaps.names and not reuse:
+        also = f" This has changed too: {listed}." if changes else ""
+        raise InputError(
+            f"{out} holds {succeeded_count:,} finished trials, and {gaps.describe()}{also} Add "
+            f"{fresh_option} to set them aside and start again, or use another folder with "
+            f"{option('out')}. {reuse_option} runs those trials again in place, and keeps any "
+            "others."
+        )
     if not reuse:
         raise InputError(
             f"{out} holds {succeeded_count:,} finished trials, and since they ran this has "
@@ -121,7 +140,10 @@ def _must_start_again(
             f"{reuse_option} would credit them to the wrong ones. List new instances last, or use "
             f"{fresh_option}."
         )
-    _log.warning("Reusing stored trials, although this has changed: %s.", listed)
+    if changes:
+        _log.warning("Reusing stored trials, although this has changed: %s.", listed)
+    if gaps.names:
+        _log.warning("The stored trials that did not record %s run again.", quoted(gaps.names))
     return False
 
 

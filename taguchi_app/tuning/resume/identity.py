@@ -7,6 +7,7 @@ from typing import Any
 
 from taguchi_app.core.errors import refuse_newer_format
 from taguchi_app.core.factors import Factor, Settings
+from taguchi_app.core.trials import Source, Sources
 
 # Keys of `Identity.code` that are not the names of files.
 FUNCTION = "<function>"
@@ -16,6 +17,7 @@ SEARCH = "<search>"  # a search that the user wrote
 BUILT_IN = "<built-in>"  # present only for a study that ships with the package
 
 _FORMAT = 2
+_NOT_STORED = "not stored"  # a key of a field's metadata
 # How messages name a field, where that is not just its name.
 _FIELD_PHRASES = {
     "held_out": "the held-out instances",
@@ -73,6 +75,10 @@ class Identity:
         method: The version of the adaptive rounds, or None for another search.
         problems: Used only by comparisons, as are `solver_params` and `budget`.
         code: Digests of the code, by file name or by a key such as `FUNCTION`.
+        responses: How each declared response is obtained. A study that has them leaves out `goal`
+            and `target_value`, since how values are judged alters no trial.
+        earlier_targets: Each digest that `target` may have had before the study declared its
+            responses, with the source of the one result that it then had. It is not stored.
     """
 
     factors: Sequence[Factor] = ()
@@ -93,6 +99,10 @@ class Identity:
     solver_params: Mapping[str, Any] | None = None
     budget: int | None = None
     code: Mapping[str, str] = field(default_factory=dict)
+    responses: Sources = field(default_factory=dict)
+    earlier_targets: Mapping[str, Source] = field(
+        default_factory=dict, metadata={_NOT_STORED: True}
+    )
 
     def to_json(self) -> str:
         document = {"format": _FORMAT, **_non_default_fields(self)}
@@ -110,8 +120,16 @@ def read_identity(text: str, source: object) -> dict[str, Any]:
 
 
 def describe_changes(stored: Mapping[str, Any], identity: Identity) -> list[str]:
-    """Return a phrase for each difference between a stored identity and the current one."""
+    """Return a phrase for each difference between a stored identity and the current one.
+
+    Whether new responses are a change depends on what the trials recorded, as `recorded` decides.
+    """
     current = json.loads(identity.to_json())
+    if identity.responses:
+        ignored = ["responses", "goal", "target_value"]
+        if "responses" not in stored and stored.get("target") in identity.earlier_targets:
+            ignored.append("target")
+        stored = {**stored, **{key: current.get(key) for key in ignored}}
     if "method" in stored and "method" in current:
         stored = _fixed_in_adaptive_rounds(stored)
         current = _fixed_in_adaptive_rounds(current)
@@ -168,7 +186,7 @@ def _non_default_fields(record: Any) -> dict[str, Any]:
         default = spec.default_factory() if callable(spec.default_factory) else spec.default
         value = getattr(record, spec.name)
         is_default = value == default or (default == () and value == [])
-        if not is_default:
+        if not is_default and _NOT_STORED not in spec.metadata:
             values[spec.name] = value
     return values
 

@@ -5,6 +5,7 @@ This is apart from `identity` so that reading a store does not import the search
 
 import os
 
+from taguchi_app.core.trials import Source, SourceKind
 from taguchi_app.tuning.instances import instance_file
 from taguchi_app.tuning.resume.identity import SEARCH, Identity
 from taguchi_app.tuning.resume.input_files import InputFiles
@@ -12,6 +13,7 @@ from taguchi_app.tuning.searches.base import Search
 from taguchi_app.tuning.study import Instance, Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
 from taguchi_app.tuning.targets.prepared import PreparedTarget
+from taguchi_app.tuning.targets.response_setup import response_sources
 
 
 def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Identity:
@@ -31,8 +33,8 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
         instances=_instance_digests(study.instances, study),
         held_out=_instance_digests(study.held_out, study),
         baseline=study.baseline,
-        goal=study.goal.name_for_trials,
-        target_value=study.goal.target,
+        goal=None if study.responses else study.goal.name_for_trials,
+        target_value=None if study.responses else study.goal.target,
         relative_to=study.relative_to,
         seed=study.seed,
         timeout=study.timeout,
@@ -40,6 +42,8 @@ def study_identity(study: Study, prepared: PreparedTarget, search: Search) -> Id
         trials=trials,
         method=search.version,
         code=code,
+        responses=response_sources(study),
+        earlier_targets=_earlier_targets(study),
     )
 
 
@@ -52,11 +56,28 @@ def input_files(study: Study, prepared: PreparedTarget, isolate: bool) -> InputF
     return InputFiles.snapshot(study.folder, code, instances, prepared.named_files())
 
 
-def _target_keys_digest(study: Study) -> str:
+def _earlier_targets(study: Study) -> dict[str, Source]:
+    """Return the digest of each [target] that reads one of the study's responses alone."""
+    if not study.responses:
+        return {}
+    bare = Source(SourceKind.BARE)
+    targets = {
+        _target_keys_digest(study): bare,
+        _target_keys_digest(study, result="last-line"): bare,
+        _target_keys_digest(study, result="time"): Source(SourceKind.TIME),
+    }
+    keys_of_kind = {SourceKind.KEY: ("metric", "json_key"), SourceKind.REGEX: ("regex",)}
+    for source in response_sources(study).values():
+        for key in keys_of_kind.get(source.kind, ()):
+            targets[_target_keys_digest(study, **{key: source.text})] = source
+    return targets
+
+
+def _target_keys_digest(study: Study, **added: str) -> str:
     ignored = {"logs"}  # they alter no result
     if callable(study.target):
         ignored.add("watch")  # stored identities of callables list those files only under `code`
-    written = study.target_keys.written
+    written = study.target_keys.written | added
     pairs = sorted((key, value) for key, value in written.items() if key not in ignored)
     return object_digest(pairs if pairs else None)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from taguchi_app.core.trials import UNNAMED, Hint, KillCause, Trial
+from taguchi_app.core.trials import UNNAMED, Hint, KillCause, Sources, Trial
 
 # The environment variables that tell a trial its worker's number and its own folder.
 WORKER_VARIABLE = "TAGUCHI_WORKER"
@@ -55,17 +55,22 @@ class Job:
 
 
 class TrialError(Exception):
-    """Fails one trial with a reason that needs no traceback. The study goes on."""
+    """Fails one trial with a reason that needs no traceback. The study goes on.
+
+    `sources` holds the response that is at fault, if one is.
+    """
 
     def __init__(
         self,
         reason: str,
         hint: Hint | None = None,
         killed_by: KillCause | None = None,
+        sources: Sources | None = None,
     ) -> None:
         super().__init__(reason)
         self.hint = hint
         self.killed_by = killed_by
+        self.sources = sources or {}
 
 
 class SetupError(Exception):

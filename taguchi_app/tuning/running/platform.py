@@ -11,6 +11,7 @@ import signal
 import struct
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +22,7 @@ _KILL_PASSES = 100
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
 # Constants of the Windows API for job objects.
+_BASIC_ACCOUNTING_INFORMATION = 1
 _BASIC_PROCESS_ID_LIST = 3
 _EXTENDED_LIMIT_INFORMATION = 9
 _KILL_ON_JOB_CLOSE = 0x2000
@@ -28,6 +30,9 @@ _THIS_PROCESS = ctypes.c_void_p(-1)
 _MOST_LISTED = 4096
 # JOBOBJECT_EXTENDED_LIMIT_INFORMATION, in which the third field holds the flags.
 _LIMITS = struct.Struct("qqINNINII6Q4N")
+# JOBOBJECT_BASIC_ACCOUNTING_INFORMATION, which starts with the user and the kernel time.
+_ACCOUNTING = struct.Struct("4q4I")
+_TICKS_PER_SECOND = 10**7
 
 _job_object: "JobObject | None" = None
 
@@ -105,6 +110,33 @@ def descendants_use_more_than(megabytes: float, pid: int) -> bool:
     # a fork or an exit during the summation can make a page count for two processes.
     measures = (_resident_bytes, _distinct_bytes, _distinct_bytes)
     return all(measure(_descendants(pid)) > megabytes * 2**20 for measure in measures)
+
+
+def descendants_cpu_seconds() -> float:
+    """Return the user and system time of this process's descendants so far, living or ended."""
+    if sys.platform == "win32":
+        if _job_object:
+            return _job_object.cpu_seconds() - time.process_time()
+        seconds = 0.0  # outside a job object, Windows forgets a child that has ended
+    else:
+        import resource
+
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        seconds = usage.ru_utime + usage.ru_stime
+    if _may_have_children():  # listing them takes milliseconds
+        for process in _descendants(os.getpid()):
+            with contextlib.suppress(psutil.Error):
+                seconds += sum(process.cpu_times()[:4])  # its own, and its ended children's
+    return seconds
+
+
+def _may_have_children() -> bool:
+    if sys.platform == "linux":
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return False
+    return True
 
 
 def lock_file(file: IO[bytes]) -> bool:
@@ -265,6 +297,15 @@ class JobObject:
             self._handle, _EXTENDED_LIMIT_INFORMATION, limits, len(limits)
         )
         kernel32.AssignProcessToJobObject(self._handle, _THIS_PROCESS)
+
+    def cpu_seconds(self) -> float:
+        """Return the user and kernel time of all processes that are or were in the job."""
+        accounting = ctypes.create_string_buffer(_ACCOUNTING.size)
+        self._kernel32.QueryInformationJobObject(
+            self._handle, _BASIC_ACCOUNTING_INFORMATION, accounting, _ACCOUNTING.size, None
+        )
+        user, kernel, *_ = _ACCOUNTING.unpack(accounting.raw)
+        return float((user + kernel) / _TICKS_PER_SECOND)
 
     def members(self) -> list[int]:
         """Return the ids of the job's processes, or none if Windows refused to create it."""

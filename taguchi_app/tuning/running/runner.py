@@ -20,6 +20,7 @@ from taguchi_app.core.trials import UNNAMED, Phase, Trial
 from taguchi_app.tuning.resume.folder import open_folder
 from taguchi_app.tuning.resume.identity import Identity
 from taguchi_app.tuning.resume.input_files import InputFiles, InputWatch
+from taguchi_app.tuning.resume.recorded import RecordedResponses
 from taguchi_app.tuning.running.executors import Executor, InProcessExecutor, LocalExecutor
 from taguchi_app.tuning.running.isolated import pack
 from taguchi_app.tuning.running.job import Job
@@ -109,6 +110,7 @@ class Runner:
         inputs: InputWatch,
         shared_writes: SharedWriteWatch | None = None,
         metric: str = UNNAMED,
+        recorded: RecordedResponses | None = None,
     ) -> None:
         self.out = options.out
         self.progress = options.progress
@@ -119,6 +121,7 @@ class Runner:
         self._inputs = inputs
         self._shared_writes = shared_writes
         self._metric = metric
+        self._recorded = recorded
         self._monitor: Monitor | None = None
         # If no trial has ever succeeded, the cause was probably a bug that may now be fixed.
         self._retry_failed = options.retry_failed or store.count(only_ok=True) == 0
@@ -181,7 +184,7 @@ class Runner:
         return missing
 
     def stored_trials(self) -> list[Trial]:
-        """Return the stored trials that recorded the current metric, in order of completion."""
+        """Return the stored trials that recorded what is now tuned, in order of completion."""
         return self._judged_by_metric(self._store.trials())
 
     def get_note(self, key: str) -> Any:
@@ -240,8 +243,16 @@ class Runner:
                 yield trial
 
     def _judged_by_metric(self, stored: Sequence[Trial]) -> list[Trial]:
-        """Return the stored trials that recorded the metric being tuned, with it as their value."""
-        judged = (trial.judged_by(self._metric) for trial in stored)
+        """Return the stored trials that recorded what is tuned, with the metric as their value."""
+        if self._recorded:
+            judged = [self._recorded.as_declared(trial, self._metric) for trial in stored]
+        else:
+            # A trial that failed under another metric may only have lacked that one.
+            judged = [
+                trial.judged_by(self._metric)
+                for trial in stored
+                if trial.succeeded or trial.metric in (self._metric, UNNAMED)
+            ]
         return [trial for trial in judged if trial]
 
     def _save(self, trial: Trial) -> None:
@@ -306,7 +317,8 @@ def open_runner(
         shared_writes = None
         if shares_folder and options.is_parallel:
             shared_writes = SharedWriteWatch(job.folder, store, executor.in_flight)
-        runner = Runner(executor, store, options, input_watch, shared_writes, job.metric)
+        recorded = RecordedResponses(store, identity) if identity.responses else None
+        runner = Runner(executor, store, options, input_watch, shared_writes, job.metric, recorded)
         # The workers must be gone before another run can take the folder.
         with runner.background:
             runner.background.callback(executor.close)

@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 
 from taguchi_app.core.errors import InputError, WorkError, refuse_newer_format
 from taguchi_app.core.front_end import option, same_call
-from taguchi_app.core.trials import UNNAMED, Hint, Phase, Trial, TrialStatus
+from taguchi_app.core.trials import UNNAMED, Hint, Phase, Source, Trial, TrialStatus
 from taguchi_app.tuning.resume.identity import Identity, read_identity
 from taguchi_app.tuning.running import platform
 
@@ -344,6 +344,7 @@ def _details_column(trial: Trial) -> str | None:
     fields = {
         "metric": trial.metric,
         "metrics": trial.other_values,
+        "sources": trial.sources,
         "trace": trial.progress,
         "warning": trial.warning,
         "cure": trial.hint,
@@ -369,6 +370,7 @@ def _result_fields(
         "status": _parse_enum(TrialStatus, status),
         "values": {**details.pop("metrics", {}), metric: value},
         "metric": metric,
+        "sources": _parse_sources(details.pop("sources", {})),
         "progress": details.pop("trace", ()),
         "seconds": seconds,
         "warning": details.pop("warning", ""),
@@ -380,6 +382,13 @@ def _result_fields(
         "changed_inputs": details.pop(_CHANGED_INPUTS, {}),
         "details": details,
     }
+
+
+def _parse_sources(stored: Any) -> dict[str, Source]:
+    try:
+        return {name: Source.from_json(source) for name, source in stored.items()}
+    except (ValueError, TypeError, AttributeError):
+        raise sqlite3.DatabaseError("a record is unreadable") from None
 
 
 def _parse_enum(enum: type[_Enum], stored: str) -> _Enum:

@@ -125,7 +125,7 @@ def _result_fields(
             with temporary_environment({FOLDER_VARIABLE: str(folder)}):
                 ended = evaluate(trial, instance)
         seconds = time.perf_counter() - started
-        values = {**ended.values, ended.metric: _as_finite_number(ended.value)}
+        values = {**ended.values, ended.metric: as_finite_number(ended.value)}
     except SetupError as error:
         raise WorkError(str(error)) from None
     except (Exception, SystemExit) as error:
@@ -143,6 +143,7 @@ def _failure_fields(error: BaseException) -> dict[str, Any]:
             "status": TrialStatus.FAILED,
             "reason": printable(str(error)[:_LONGEST_REASON]),
             "hint": error.hint,
+            "sources": error.sources,
             "error_kind": ErrorKind("no usable result"),
             "killed_by": error.killed_by,
         }
@@ -154,7 +155,7 @@ def _failure_fields(error: BaseException) -> dict[str, Any]:
     }
 
 
-def _as_finite_number(result: Any) -> float:
+def as_finite_number(result: Any) -> float:
     """Convert a number, or an array or tensor of one element, to a float. Raises TrialError."""
     if getattr(result, "size", None) == 1 and hasattr(result, "item"):
         result = result.item()

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.trials import Hint, KillCause, Trial
+from taguchi_app.core.trials import Hint, KillCause, Sources, Trial
 from taguchi_app.tuning.running import platform
 from taguchi_app.tuning.running.job import WORKER_VARIABLE, Evaluate, TrialError
-from taguchi_app.tuning.targets.output import ResultFile, ResultReader, ResultRule
+from taguchi_app.tuning.targets.output import Reader, ResultFile, Rule
 from taguchi_app.tuning.targets.placeholders import (
     Argument,
     Placeholders,
@@ -24,6 +24,7 @@ from taguchi_app.tuning.targets.placeholders import (
     fill_arguments,
     templates_in,
 )
+from taguchi_app.tuning.targets.responses import Stopwatch
 from taguchi_app.tuning.targets.staging import Staging
 
 _FINAL_OUTPUT_SECONDS = 1
@@ -43,22 +44,24 @@ class CommandTarget:
         env: The environment variables that the study sets.
         variables: For each placeholder, the `TAGUCHI_` variable that also carries its value.
         placeholders: The placeholders that the study has.
-        rule: How to find the result in the output. If None, the result is the wall time.
+        rule: How to find the result in the output. If None, only times are measured.
         source: Where the result is: "stdout", "stderr" or the name of a file.
         ok_exit: The exit statuses that mean success.
         staging: What to put into a trial's own folder. If None, trials run in the study's folder.
         absolute_paths: The paths of the program and its script, for use from a trial's folder.
+        sources: How each declared response is obtained.
     """
 
     arguments: tuple[Argument, ...]
     env: Mapping[str, Template]
     variables: Mapping[str, str]
     placeholders: Placeholders
-    rule: ResultRule | None
+    rule: Rule | None
     source: str | Template = "stdout"
     ok_exit: tuple[int, ...] = (0,)
     staging: Staging | None = None
     absolute_paths: Mapping[str, str] = field(default_factory=dict)
+    sources: Sources = field(default_factory=dict)
 
     def load(self) -> Evaluate:
         platform.adopt_orphans()
@@ -91,24 +94,27 @@ class CommandTarget:
         folder = self.staging.fill_folder(values) if self.staging else Path.cwd()
         command = self.command(trial.settings, instance, trial.seed)
         env = self._environment(values)
+        stopwatch = Stopwatch(self.sources, counts_own_cpu=False)
         if self.rule is None:
-            code, seconds = _execute(command, env, folder, readers={})
+            code = _execute(command, env, folder, {}, stopwatch)
             self._check_exit(code, has_result=False)
-            return trial.with_result(seconds)
+            if self.sources:
+                return stopwatch.with_times(trial)
+            return trial.with_result(stopwatch.seconds)
 
-        readers = {stream: ResultReader(self.rule, name) for stream, name in _STREAMS.items()}
+        readers = {stream: self.rule.reader(name) for stream, name in _STREAMS.items()}
         file = None
         if isinstance(self.source, Template):
             file = ResultFile(folder / self.source.fill(values), self.rule)
         with file.watched() if file else nullcontext():
-            code, _ = _execute(command, env, folder, readers)
+            code = _execute(command, env, folder, readers, stopwatch)
             try:
                 ended = self._read_file(trial, file) if file else self._read_stream(trial, readers)
             except TrialError:
                 self._check_exit(code, has_result=False)  # a bad status is the better explanation
                 raise
         self._check_exit(code, has_result=True)
-        return ended
+        return stopwatch.with_times(ended)
 
     def _environment(self, values: Values) -> dict[str, str]:
         """Return a trial's environment. An inactive factor's variable is unset, not inherited."""
@@ -121,7 +127,7 @@ class CommandTarget:
             env["PWD"] = None
         return {variable: text for variable, text in env.items() if text is not None}
 
-    def _read_stream(self, trial: Trial, readers: Mapping[str, ResultReader]) -> Trial:
+    def _read_stream(self, trial: Trial, readers: Mapping[str, Reader]) -> Trial:
         """Read the result from the chosen stream. If that fails, a hint may point to the other."""
         try:
             return readers[str(self.source)].result(trial)
@@ -160,12 +166,16 @@ class CommandTarget:
 
 
 def _execute(
-    command: list[str], env: Mapping[str, str], folder: Path, readers: Mapping[str, ResultReader]
-) -> tuple[int, float]:
-    """Run the command, and feed each stream to its reader. Returns the exit status and seconds."""
+    command: list[str],
+    env: Mapping[str, str],
+    folder: Path,
+    readers: Mapping[str, Reader],
+    stopwatch: Stopwatch,
+) -> int:
+    """Run and time the command, and feed each stream to its reader. Returns the exit status."""
     if not command:  # every argument named an inactive factor
         command = [""]
-    started = time.perf_counter()
+    stopwatch.start()
     try:
         with chdir(folder):  # Windows looks for the program from our folder, not from `cwd`
             process = subprocess.Popen(
@@ -180,14 +190,15 @@ def _execute(
     for thread in threads:
         thread.start()
     code = process.wait()
-    seconds = time.perf_counter() - started
+    stopwatch.stop()
     # A filter such as `exec > >(tee log)` passes on the last line after the command has ended.
     _join(threads, _FINAL_OUTPUT_SECONDS)
     # Processes that it left running would slow later trials, and would hold its output open.
     if platform.reap_orphans():
         platform.kill_descendants(os.getpid())
+        platform.reap_orphans()  # or a part of their CPU time would count for the next trial
     _join(threads, _CLOSE_OUTPUT_SECONDS)
-    return code, seconds
+    return code
 
 
 def _join(threads: list[threading.Thread], seconds: float) -> None:
@@ -196,7 +207,7 @@ def _join(threads: list[threading.Thread], seconds: float) -> None:
         thread.join(max(deadline - time.monotonic(), 0))
 
 
-def _copy(pipe: IO[bytes], reader: ResultReader | None) -> None:
+def _copy(pipe: IO[bytes], reader: Reader | None) -> None:
     """Copy a stream to the reader, and to standard error, from which the study logs it."""
     with pipe:
         while chunk := os.read(pipe.fileno(), _CHUNK_BYTES):

@@ -22,8 +22,10 @@ from taguchi_app.tuning.resume.input_files import NamedFiles, relative_name
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets import fingerprint
 from taguchi_app.tuning.targets.command import CommandTarget
-from taguchi_app.tuning.targets.output import ResultRule
+from taguchi_app.tuning.targets.output import ResultRule, Rule
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template, templates_in
+from taguchi_app.tuning.targets.response_output import ResponseRules
+from taguchi_app.tuning.targets.response_setup import response_sources
 from taguchi_app.tuning.targets.staging import Staging
 
 _VARIABLE_PREFIX = "TAGUCHI_"
@@ -236,7 +238,12 @@ def _build_target(
     _check_is_argument_list(keys.command)
     arguments = placeholders.parse_arguments(keys.command)
     env = {name: placeholders.parse(as_text(text)) for name, text in keys.env.items()}
-    rule = None if keys.result == "time" else ResultRule(keys.regex, keys.json_key)
+    sources = response_sources(study)
+    rule: Rule | None = None
+    if printed := {name: source for name, source in sources.items() if not source.is_measured}:
+        rule = ResponseRules(printed)
+    elif not sources and keys.result != "time":
+        rule = ResultRule(keys.regex, keys.json_key)
     source: str | Template = keys.result_stream
     if keys.result_file:
         source = placeholders.parse(keys.result_file, "`result_file`")
@@ -249,6 +256,7 @@ def _build_target(
         source=source,
         ok_exit=tuple(keys.ok_exit),
         staging=staging,
+        sources=sources,
     )
 
 

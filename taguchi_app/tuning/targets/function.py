@@ -18,12 +18,13 @@ from typing import Any
 import cloudpickle
 
 from taguchi_app.core.errors import InputError, suggestion
-from taguchi_app.core.trials import Hint, Trial
+from taguchi_app.core.trials import Hint, Sources, Trial
 from taguchi_app.core.wording import quoted
 from taguchi_app.tuning.running.job import Evaluate, TrialError
 from taguchi_app.tuning.running.worker import is_loading_target
 from taguchi_app.tuning.targets.output import numbers_in
 from taguchi_app.tuning.targets.placeholders import Placeholders
+from taguchi_app.tuning.targets.responses import Stopwatch, with_returned
 from taguchi_app.tuning.targets.staging import Staging
 
 
@@ -38,6 +39,7 @@ class FunctionTarget:
         metric: The key of the response, if the function returns a dict.
         staging: What to put into a trial's own folder. If None, trials run in the study's folder.
         conditions: For each factor that may be inactive, a phrase that says when it is active.
+        sources: How each declared response is obtained. With these, `metric` is not used.
     """
 
     function: "Callable[..., Any] | NamedFunction"
@@ -46,6 +48,7 @@ class FunctionTarget:
     metric: str | None = None
     staging: Staging | None = None
     conditions: Mapping[str, str] = field(default_factory=dict)
+    sources: Sources = field(default_factory=dict)
 
     def load(self) -> Evaluate:
         function = self.function
@@ -56,7 +59,13 @@ class FunctionTarget:
         def evaluate(trial: Trial, instance: Any) -> Trial:
             offered = {"seed": trial.seed, "instance": instance}
             extras = {name: offered[name] for name in extra_names}
-            return self._with_result(trial, function(**trial.settings, **extras))
+            if not self.sources:
+                return self._with_result(trial, function(**trial.settings, **extras))
+            stopwatch = Stopwatch(self.sources, counts_own_cpu=True)
+            stopwatch.start()
+            result = function(**trial.settings, **extras)
+            stopwatch.stop()
+            return stopwatch.with_times(with_returned(trial, result, self.sources))
 
         if self.staging:
             return functools.partial(self._in_trial_folder, evaluate, self.staging)

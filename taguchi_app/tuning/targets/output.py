@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Protocol
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import is_number
@@ -57,6 +57,27 @@ _SUGGESTED_FOR_LONE_NUMBER = r"^\s*([-+.\deEdD]+)\s*$"
 _SET = ", set"  # joins a hint's purpose to its key
 
 
+class Reader(Protocol):
+    """Reads one stream or file of a trial. `ResultReader` documents the methods."""
+
+    def feed(self, chunk: bytes) -> None: ...
+
+    def result(self, trial: Trial) -> Trial: ...
+
+    def matched_texts(self) -> list[str | None]: ...
+
+    def line_with_result(self) -> str | None: ...
+
+    def suggest_rule(self, action: str) -> Hint | None: ...
+
+
+class Rule(Protocol):
+    """Says which parts of the output are a trial's result."""
+
+    def reader(self, source: str, is_file: bool = False) -> Reader:
+        """Return a new reader for the stream or file that messages call `source`."""
+
+
 @dataclass(frozen=True)
 class _Match:
     """The text that a rule selected as the result.
@@ -101,6 +122,9 @@ class ResultRule:
                 f"`regex` has {groups} groups. Put one around the number, and write the others "
                 "as (?:...)."
             )
+
+    def reader(self, source: str, is_file: bool = False) -> "ResultReader":
+        return ResultReader(self, source, is_file)
 
     def find(self, text: str) -> _Match | None:
         if self.regex:
@@ -166,10 +190,28 @@ class ResultReader:
             return replace(ended, warning=warning)
         return ended
 
-    def matched_text(self) -> str | None:
-        """Return the text that would be the result if the output ended here."""
+    def matched_texts(self) -> list[str | None]:
+        """Return the text that each value would be read from, if the output ended here."""
         match = self._find(self._window)
-        return match.text if match else None
+        return [match.text if match else None]
+
+    def json_object(self) -> dict[str, Any]:
+        """Return the JSON object that has the rule's key, or else the last one, or else {}."""
+        match = self._find(self._window)
+        text = match.line if match else _decode(self._window)
+        return next(_json_objects(text), {})
+
+    def labelled_regexes(self, action: str) -> dict[str, Hint]:
+        """Suggest a `regex` for each number near the end of the output, by the label before it."""
+        text = _decode(self._window[-_HINT_BYTES:])
+        hints = {}
+        for line in map(str.strip, text.splitlines()):
+            by_number = _regex_hints(line, text, action)
+            for labelled in _LABELLED_NUMBER.finditer(line[:_LONGEST_HINT_LINE]):
+                # Equal numbers on one line share a hint, which has the first one's label.
+                if hint := by_number.pop(labelled["number"], None):
+                    hints[labelled["label"]] = hint
+        return hints
 
     def line_with_result(self) -> str | None:
         """Return the start of the line in which the rule finds a number, if it finds one."""
@@ -232,7 +274,7 @@ class ResultFile:
         was_appended: Whether the trial added to what the file held. `result` sets it.
     """
 
-    def __init__(self, path: Path, rule: ResultRule) -> None:
+    def __init__(self, path: Path, rule: Rule) -> None:
         self.name = path.name
         self.was_appended = False
         self._path = path
@@ -271,24 +313,26 @@ class ResultFile:
         except OSError as error:
             raise TrialError(f"left {self.name} unreadable: {error.strerror}") from None
 
-    def _read(self) -> ResultReader:
+    def _read(self) -> Reader:
         """Return a reader that has been fed the part of the file that this trial wrote."""
-        whole = ResultReader(self._rule, self.name, is_file=True)
-        added = ResultReader(self._rule, f"what it added to {self.name}", is_file=True)
+        whole = self._rule.reader(self.name, is_file=True)
+        added = self._rule.reader(f"what it added to {self.name}", is_file=True)
         with self._path.open("rb") as file:
             if self.was_appended:
                 for chunk in _chunks(file, self._old_size):
                     whole.feed(chunk)
-            old_result = whole.matched_text()
+            old_texts = whole.matched_texts()
             while chunk := file.read(_CHUNK_BYTES):
                 whole.feed(chunk)
                 if self.was_appended:
                     added.feed(chunk)
-        # A rewritten file may also begin with its old contents, as 12 begins with 1. So the new
-        # part is read alone only if the whole file still gives the old result.
-        if self.was_appended and whole.matched_text() == old_result:
-            return added
-        return whole
+        if not self.was_appended:
+            return whole
+        # A rewritten file may also begin with its old contents, as 12 begins with 1. That shows
+        # in a result which is neither the old one nor that of the new part alone.
+        texts = zip(whole.matched_texts(), old_texts, added.matched_texts(), strict=True)
+        was_rewritten = any(text not in (old, new) for text, old, new in texts)
+        return whole if was_rewritten else added
 
     def _digest_of_old_part(self) -> bytes:
         digest = hashlib.sha256()

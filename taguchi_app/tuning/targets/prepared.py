@@ -3,7 +3,7 @@
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from taguchi_app.tuning.targets import fingerprint
 from taguchi_app.tuning.targets.command_setup import CommandSetup
 from taguchi_app.tuning.targets.function import FunctionTarget, NamedFunction, imported_source
 from taguchi_app.tuning.targets.placeholders import Placeholders, Template
+from taguchi_app.tuning.targets.response_setup import check_responses, response_sources
 from taguchi_app.tuning.targets.staging import Staging, read_staging
 from taguchi_app.tuning.targets.tuned_command import command_record
 
@@ -70,6 +71,13 @@ class PreparedTarget:
 
 def prepare_target(study: Study) -> PreparedTarget:
     """Check and prepare a study's target, which is a function or a command."""
+    if not study.responses:
+        return _prepare(study)
+    check_responses(study)
+    return replace(_prepare(study), response=study.metric)
+
+
+def _prepare(study: Study) -> PreparedTarget:
     keys = study.target_keys
     watched = _watched_files(study)
     factor_names = tuple(factor.name for factor in study.factors)
@@ -177,6 +185,7 @@ def _function_target(
         metric=study.metric or None,
         staging=staging,
         conditions=conditions,
+        sources=response_sources(study),
     )
 
 
