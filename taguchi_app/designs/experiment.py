@@ -108,6 +108,8 @@ def _read_outer_factors(spec: Any, keys: Any) -> tuple[Factor, ...]:
         return ()
     factors = _read_factors(spec, keys)
     for factor in factors:
+        if factor.is_fixed:
+            raise InputError(f"{factor.name!r} is noise or a signal. Give it two levels or more.")
         if factor.when:
             raise InputError(f"{factor.name!r} is noise or a signal, so it can have no `when`.")
     return factors

@@ -26,7 +26,7 @@ class Design:
     Attributes:
         array_name: The array, such as "L18".
         factors: The factors.
-        columns: Each factor's column of the array, counted from 1.
+        columns: Each factor's column of the array, counted from 1. One with one level has none.
         rows: For each run and factor, an index into the factor's levels. It means nothing in a
             run where the factor is inactive.
         interactions: The interactions that were kept clear of the factors and of each other.
@@ -50,8 +50,9 @@ class Design:
         """What is confounded with what. This is not worked out for conditional factors."""
         if any(factor.when for factor in self.factors):
             return ()
-        names = [factor.name for factor in self.factors]
-        return find_confounding(self.rows, names, self.interactions)
+        varied = [not factor.is_fixed for factor in self.factors]
+        names = [factor.name for factor in self.factors if not factor.is_fixed]
+        return find_confounding(self.rows[:, varied], names, self.interactions)
 
     def settings(self) -> list[Settings]:
         """Return the levels of the active factors in each run."""
@@ -95,6 +96,24 @@ def build_design(
         interactions: Those to keep clear of the factors and of each other.
         dummy_levels: Whether a factor may repeat levels to fill a column that has more.
     """
+    varied = [factor for factor in factors if not factor.is_fixed]
+    if len(varied) < len(factors):
+        if not varied:
+            raise InputError(
+                "Every factor has one level, so nothing varies. Give one of them more."
+            )
+        for pair in parse_interactions(interactions, [factor.name for factor in factors]):
+            if not set(pair) <= {factor.name for factor in varied}:
+                raise InputError(
+                    f"The interaction of {pair[0]!r} and {pair[1]!r} needs two levels or more of "
+                    "each. Add a level, or leave the interaction out."
+                )
+        design = build_design(
+            varied, array=array, interactions=interactions, dummy_levels=dummy_levels
+        )
+        rows = np.zeros((design.runs, len(factors)), dtype=design.rows.dtype)
+        rows[:, [not factor.is_fixed for factor in factors]] = design.rows
+        return replace(design, factors=tuple(factors), rows=rows)
     names = [factor.name for factor in factors]
     pairs = parse_interactions(interactions, names)
     request = _ArrayRequest(

@@ -87,7 +87,9 @@ def _column_permutations(design: Design) -> Iterator[Design]:
         source_of = dict(zip(grouped, shuffled, strict=True))
         sources = [source_of[position] for position in positions]
         columns = {
-            name: design.columns[names[source]] for name, source in zip(names, sources, strict=True)
+            name: design.columns[names[source]]
+            for name, source in zip(names, sources, strict=True)
+            if name in design.columns
         }
         yield replace(design, rows=design.rows[:, sources], columns=columns)
 
