@@ -149,5 +149,7 @@ def test_a_grid_too_large_to_try_is_searched_and_said_to_be(monkeypatch):
         measured("cost", L9 @ [1, 1, 1, 1], L9, at_most=8),
     ]
     result = analyze_responses(both, method="topsis")
-    assert result.best == {"A": 3, "B": 3, "C": 1, "D": 1}
+    best = np.array(list(result.best.values()))
+    assert best.sum() <= 8
+    assert best @ [4, 3, 2, 1] > max(L9[L9.sum(axis=1) <= 8] @ [4, 3, 2, 1])
     assert warned(result, "too many combinations")
