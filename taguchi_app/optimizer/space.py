@@ -184,8 +184,8 @@ def point_keys(points: np.ndarray) -> list[bytes]:
 
 
 def is_ordered(factor: Factor) -> bool:
-    """Return whether all the factor's levels are numbers."""
-    return all(map(is_number, factor.levels))
+    """Return whether the factor has several levels, which are all numbers."""
+    return not factor.is_fixed and all(map(is_number, factor.levels))
 
 
 def _rounded(factor: Factor, value: Level) -> Level:
