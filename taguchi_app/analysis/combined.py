@@ -28,7 +28,7 @@ from taguchi_app.core.grades import (
     weights_of,
 )
 from taguchi_app.core.numerics import Floats
-from taguchi_app.core.responses import Response, check_range, objectives_of
+from taguchi_app.core.responses import Response, check_range, check_some_objective, objectives_of
 from taguchi_app.core.wording import quoted, runs_named
 from taguchi_app.designs.terms import parse_interactions
 
@@ -216,8 +216,7 @@ def _check_responses(measured: Sequence[tuple[Response, Readings]]) -> None:
         if not (is_weighted or response.has_limit):
             raise InputError(f"{name!r} has the weight {response.weight!r}. Use a number above 0.")
         check_range(response)
-    if not objectives_of([response for response, _ in measured]):
-        raise InputError("Every response only has a limit. Give one of them a `goal` too.")
+    check_some_objective([response for response, _ in measured])
 
 
 def _graded(

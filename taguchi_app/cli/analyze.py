@@ -76,12 +76,12 @@ def command(
         list[str] | None,
         _option(
             "A,KEY=VALUE",
-            "One of several responses: its columns, then any of goal, target, weight, low, high "
-            "and name. Repeat for each.",
+            "One of several responses: its columns, then any of goal, target, weight, at_most, "
+            "at_least, low, high and name. Repeat for each. Default: the worksheet's responses.",
         ),
     ] = None,
     method: Annotated[
-        str | None, _option("NAME", "How to combine: grey (the default) or desirability.")
+        str | None, _option("NAME", "How to combine: grey (the default), desirability or topsis.")
     ] = None,
     confidence: Annotated[float, _option("LEVEL", "Of intervals and tests. Default: 0.95.")] = 0.95,
     run: Annotated[str | None, _option("COLUMN", "The column that numbers the runs.")] = None,
@@ -114,7 +114,7 @@ def command(
       taguchi-app analyze data.csv --goal larger --interactions A:B --pool C
       taguchi-app analyze data.csv --predict speed=800 --confirm 4.1,4.3
       taguchi-app analyze data.csv --fit quadratic --baseline speed=800,feed=0.2
-      taguchi-app analyze data.csv --combine life,goal=larger --combine cost
+      taguchi-app analyze data.csv --combine life,goal=larger --combine cost,at_most=8
     """
     from taguchi_app.cli import analysis_screen
     from taguchi_app.lab.options import Request, parse_combine, typed_reference

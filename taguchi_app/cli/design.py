@@ -33,15 +33,21 @@ def command(
       taguchi-app design study.toml --out runs.xlsx
       taguchi-app design study.toml --out runs.csv --randomize --seed 7
     """
-    from taguchi_app.lab.worksheet import write_worksheet
+    from taguchi_app.lab.worksheet import reading_headings, write_worksheet
     from taguchi_app.tuning.study_file import read_study
 
     overrides = {"replicates": replicates, "seed": seed, "randomize": True if randomize else None}
     experiment = read_study(study, overrides)
     sheet, plan_location = write_worksheet(experiment, out, force)
     _show(sheet)
-    terminal.say(f"\nWrote {out}. The goal, {experiment.goal.name}, is kept in {plan_location}.")
-    terminal.say(f"Enter the readings in {_column_span(sheet.reading_columns)}, and then run:")
+    kept = f"The goal, {experiment.goal.name}, is"
+    columns = [sheet.reading_columns]
+    if experiment.responses:
+        names = [response.name for response in experiment.responses]
+        kept = f"What is wanted of {listing(names)} is"
+        columns = [reading_headings(name, experiment.replicates) for name in names]
+    terminal.say(f"\nWrote {out}. {kept} kept in {plan_location}.")
+    terminal.say(f"Enter the readings in {', '.join(map(_column_span, columns))}, and then run:")
     terminal.write(f"  {command_line(['taguchi-app', 'analyze', str(out)])}")
     if seed is not None and not experiment.randomize:
         terminal.note("Warning: --seed changes nothing without --randomize.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from taguchi_app.core.errors import InputError, suggestion
 from taguchi_app.core.factors import is_finite_number
-from taguchi_app.core.goals import Goal, parse_goal, resolve_target
+from taguchi_app.core.goals import Goal, Reference, goal_class, parse_goal, resolve_target
 from taguchi_app.core.numerics import ROUNDING, Floats
 from taguchi_app.core.wording import level
 
@@ -102,13 +102,21 @@ def parse_responses(table: Any) -> tuple[Response, ...]:
             'cost = "smaller".'
         )
     responses = tuple(parse_response(name, spec) for name, spec in table.items())
-    if not objectives_of(responses):
-        raise InputError("Every response only has a limit. Give one of them a `goal` too.")
+    check_some_objective(responses)
     return responses
 
 
-def parse_response(name: Any, spec: Any) -> Response:
-    """Read one response from its goal, or from a table with any of `KEYS`."""
+def check_some_objective(responses: Sequence[Response]) -> None:
+    """Refuse responses that all only have limits, since nothing would choose within them."""
+    if not objectives_of(responses):
+        raise InputError("Every response only has a limit. Give one of them a `goal` too.")
+
+
+def parse_response(name: Any, spec: Any, reference: Reference | None = None) -> Response:
+    """Read one response from its goal, or from a table with any of `KEYS`.
+
+    `reference` is the point that its line passes through, if its goal is dynamic.
+    """
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"A response is called {name!r}. Give it a name, as text.")
     keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
@@ -117,7 +125,10 @@ def parse_response(name: Any, spec: Any) -> Response:
         _check_keys(keys)
         target = resolve_target(keys.pop("target", None), keys.pop("target_value", None))
         if "goal" in keys:
-            goal = parse_goal(keys.pop("goal"), target)
+            written = keys.pop("goal")
+            goal = parse_goal(
+                written, target, reference if goal_class(written).needs_signal else None
+            )
         elif keys.get("weight") or target is not None:
             raise InputError("A `weight` or a `target` needs a `goal`. Add one.")
         else:
@@ -125,9 +136,20 @@ def parse_response(name: Any, spec: Any) -> Response:
             keys["weight"] = 0.0
     except InputError as error:
         raise InputError(f"Response {name!r}: {error}") from None
+    # A NumPy number could not be stored in a plan.
+    keys |= {key: value.item() for key, value in keys.items() if isinstance(value, np.generic)}
     response = Response(name, goal, **keys)
     check_range(response)
     return response
+
+
+def written_response(response: Response) -> dict[str, Any]:
+    """Return the keys that say how a response is judged, as `parse_response` reads them."""
+    keys = {"goal": response.goal.name, "target": response.goal.target}
+    keys |= {
+        key: getattr(response, key) for key in ("weight", "low", "high", "at_most", "at_least")
+    }
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def check_range(response: Response) -> None:

@@ -41,11 +41,13 @@ class Origin:
         unread_constraints: Constraints that do not parse. A file keeps only the name of one that
             was a Python function.
         unread_interactions: Interactions that do not name two of the factors.
+        unread_responses: Responses whose goal was Python code, without which none is read.
     """
 
     name: str = ""
     unread_constraints: tuple[str, ...] = ()
     unread_interactions: tuple[str, ...] = ()
+    unread_responses: tuple[str, ...] = ()
 
 
 # Each rule gets a key's value as it was written, and the keys that `Experiment` lists before it.

@@ -13,7 +13,7 @@ from taguchi_app.reporting.results import Analysis, CombinedAnalysis, for_users
 
 
 class _Options(TypedDict, total=False):
-    """The keywords of `analyze` other than `combine`, for type checkers."""
+    """The keywords of `analyze` other than `combine` and `responses`, for type checkers."""
 
     response: Names | None
     factors: Names | None
@@ -29,6 +29,7 @@ class _Options(TypedDict, total=False):
     baseline: Baseline | None
     ln_s: bool | None
     method: str | None
+    combine_by: str | None
     confidence: float
     run: str | None
     block: Names | None
@@ -47,6 +48,10 @@ class _Options(TypedDict, total=False):
 def analyze(data: Data, *, combine: None = None, **options: Unpack[_Options]) -> Analysis: ...
 @overload
 def analyze(data: Data, *, combine: Combine, **options: Unpack[_Options]) -> CombinedAnalysis: ...
+@overload
+def analyze(
+    data: Data, *, responses: Combine, **options: Unpack[_Options]
+) -> Analysis | CombinedAnalysis: ...
 def analyze(
     data: Data,
     *,
@@ -65,6 +70,8 @@ def analyze(
     ln_s: bool | None = None,
     combine: Combine | None = None,
     method: str | None = None,
+    responses: Combine | None = None,
+    combine_by: str | None = None,
     confidence: float = 0.95,
     run: str | None = None,
     block: Names | None = None,
@@ -104,8 +111,11 @@ def analyze(
         baseline: The current level of every factor, to predict the gain over them.
         ln_s: Whether to analyse the logarithm of each run's standard deviation too.
         combine: Several responses, each with a goal or with a dict of "goal", "target", "weight",
-            "low", "high" and "columns": {"strength": "larger", "wear": {"weight": 2}}.
-        method: How to combine them: "grey" (the default) or "desirability".
+            "low", "high", "at_most", "at_least" and "columns": {"strength": "larger", "wear":
+            {"at_most": 2}}. The best levels keep each `at_most` and `at_least`, if any can.
+        method: How to combine them: "grey" (the default), "desirability" or "topsis".
+        responses: Another name for `combine`, as in a study. It may hold a single response.
+        combine_by: Another name for `method`, as in a study.
         confidence: The level of intervals and tests.
         run: The column that says which rows belong to one run.
         block: Columns of conditions that all runs share, taken out of the readings' ANOVA.
@@ -121,8 +131,9 @@ def analyze(
         out: A folder for report.html, analysis.json, the plots and the tables.
 
     Returns:
-        An analysis, whose `predict` and `confirm` take it further. With `combine`, a combined
-        analysis, which holds one for each response in `responses`.
+        An analysis, whose `predict` and `confirm` take it further. With several responses or a
+        limit, whether given or in the plan, a combined analysis, which holds one for each response
+        in `responses`.
     """
     request = Request(
         response=response,
@@ -140,6 +151,8 @@ def analyze(
         ln_s=ln_s,
         combine=combine,
         method=method,
+        responses=responses,
+        combine_by=combine_by,
         confidence=confidence,
         run=run,
         block=block,

@@ -3,24 +3,24 @@
 An option overrides the plan, and the plan overrides what the reader inferred from the cells.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import CustomGoal, Goal, goal_class, parse_goal, resolve_target
 from taguchi_app.core.goals.standard import ReadyMade
-from taguchi_app.core.responses import Response
+from taguchi_app.core.grades import Method, parse_method
+from taguchi_app.core.responses import Response, check_some_objective, objectives_of, parse_response
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import Pair, parse_interactions, parse_pool, term_name
 from taguchi_app.lab import headings
 from taguchi_app.lab.conditions import applicable_constraints, planned_columns
-from taguchi_app.lab.options import Request, combined_keys, find_terms
+from taguchi_app.lab.options import Request, find_terms
 from taguchi_app.lab.runs import ParsedSheet
-from taguchi_app.lab.trials import check_default_goal, other_metrics
+from taguchi_app.lab.trials import check_default_goal, holds_trials, other_metrics
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX
 from taguchi_app.tables.table import Sheet
 
@@ -48,24 +48,23 @@ def describe_experiment(sheet: ParsedSheet, request: Request) -> tuple[Experimen
     constraints = applicable_constraints(
         table, plan.constraints if plan else (), sheet.roles.factors
     )
-    response_keys = combined_keys(request.combine)
-    choice = _choose_goal(sheet, request, response_keys)
+    choice = _choose_goal(sheet, request)
     interactions, pool = _model_terms(sheet, request)
-    if response_keys:
-        responses = tuple(
-            _combined_response(sheet, request, name, keys, choice)
-            for name, keys in response_keys.items()
-        )
+    if sheet.responses:
+        responses = tuple(_named_response(sheet, request, name, choice) for name in sheet.responses)
+        check_some_objective(responses)
     else:
         responses = (_single_response(sheet, request, choice),)
 
-    goal = responses[0].goal
+    goal = objectives_of(responses)[0].goal
+    method = request.given_method or (plan.combine_by if plan else Method.GREY)
     experiment = replace(
         plan or Experiment(goal=goal, factors=sheet.factors),
         goal=goal,
         target_value=goal.target,
         goal_is_stated=choice.warning is None,
         responses=responses,
+        combine_by=parse_method(method),
         factors=tuple(_control_factors(sheet)),
         noise=tuple(_outer_factor(table, name, NOISE_PREFIX) for name in sheet.roles.repeats),
         signal=_signal_factor(sheet),
@@ -115,18 +114,18 @@ def _outer_factor(table: Sheet, column: str, prefix: str) -> Factor:
 # Goals and responses
 
 
-def _choose_goal(
-    sheet: ParsedSheet, request: Request, response_keys: Mapping[str, Mapping[str, Any]]
-) -> GoalChoice:
+def _choose_goal(sheet: ParsedSheet, request: Request) -> GoalChoice:
     """Take the goal from the caller, the plan, a signal or a column of S/N ratios, in that order.
 
     Failing all of those, smaller is better.
     """
-    roles = sheet.roles
-    lacking_goal = [name for name, keys in response_keys.items() if "goal" not in keys]
+    roles, responses = sheet.roles, sheet.responses
+    if sheet.plan and responses and all(one.has_planned_goal for one in responses.values()):
+        return GoalChoice(sheet.plan.goal.name, None, f"from {sheet.plan.origin.name}")
+    lacking_goal = [name for name, response in responses.items() if response.lacks_goal]
     columns = list(roles.readings)
-    if response_keys:
-        columns = [column for name in lacking_goal for column in sheet.response_columns[name]]
+    if responses:
+        columns = [column for name in lacking_goal for column in responses[name].columns]
     planned = _planned_goal(sheet, request, columns)
     target = resolve_target(request.target, request.target_value)
 
@@ -143,18 +142,16 @@ def _choose_goal(
     by_default = f"the default; see {option('goal')}"
     if roles.signal or sheet.signal_values:
         return GoalChoice("dynamic", target, by_default)
-    if roles.goal_shown and not response_keys:
+    if roles.goal_shown and not responses:
         column, goal = roles.goal_shown
         warning = (
             f"No goal was given, so it is {goal_class(goal).title}, whose S/N ratios the column "
             f"{column!r} holds. For another, use {option('goal')}."
         )
         return GoalChoice(goal, target, f"from the column {column!r}", warning)
-    guessed = [
-        name for name in lacking_goal if not _holds_sn(sheet.response_columns[name], request)
-    ]
-    if response_keys and not guessed:
-        return GoalChoice("smaller", target, by_default)
+    guessed = [name for name in lacking_goal if not _holds_sn(responses[name].columns, request)]
+    if responses and not guessed:
+        return GoalChoice("smaller", target)
     subject = f" for {quoted(guessed)}" if guessed else ""
     warning = (
         f"No goal was given{subject}, so smaller readings were taken to be better. If larger ones "
@@ -167,6 +164,8 @@ def _choose_goal(
 def _planned_goal(sheet: ParsedSheet, request: Request, columns: Sequence[str]) -> Goal | None:
     """Return the plan's goal, unless `columns` hold a study's metric that it was not meant for."""
     goal = sheet.plan.stated_goal if sheet.plan else None
+    if sheet.plan and sheet.plan.responses and (sheet.responses or not holds_trials(sheet.table)):
+        return None  # it is that of one declared response
     metrics = other_metrics(sheet.table, columns)
     if goal is None or not metrics:
         return goal
@@ -185,24 +184,23 @@ def _single_response(sheet: ParsedSheet, request: Request, choice: GoalChoice) -
     return Response(headings.response_name(columns), goal, columns=columns)
 
 
-def _combined_response(
-    sheet: ParsedSheet, request: Request, name: str, keys: Mapping[str, Any], choice: GoalChoice
+def _named_response(
+    sheet: ParsedSheet, request: Request, name: str, choice: GoalChoice
 ) -> Response:
-    """Return one of several responses, given its `keys` in the option `combine`."""
-    if "goal" not in keys:
-        keys = {"goal": choice.goal, "target": choice.target, **keys}
-    try:
-        reference = request.reference if goal_class(keys["goal"]).needs_signal else None
-        goal = parse_goal(keys["goal"], keys.get("target"), reference)
-    except InputError as error:
-        raise InputError(f"Response {name!r}: {error}") from None
-    columns = sheet.response_columns[name]
-    if _holds_sn(columns, request) and goal.target is None and not goal.needs_signal:
-        goal = ReadyMade()
-        sheet.table.note(f"Took {columns[0]!r} for S/N ratios, so the highest is best.")
-    return Response(
-        name, goal, keys.get("weight", 1.0), keys.get("low"), keys.get("high"), columns=columns
-    )
+    """Return one of the responses that the options or the plan name."""
+    wanted = sheet.responses[name]
+    keys = dict(wanted.keys)
+    if wanted.lacks_goal:
+        keys["goal"] = choice.goal
+        if "target" not in keys:
+            keys["target"] = choice.target
+    response = replace(parse_response(name, keys, request.reference), columns=wanted.columns)
+    takes_ratios = response.goal.target is None and not response.goal.needs_signal
+    # What a plan declares is measured, even if it is called "snr".
+    if takes_ratios and not wanted.has_planned_goal and _holds_sn(wanted.columns, request):
+        sheet.table.note(f"Took {wanted.columns[0]!r} for S/N ratios, so the highest is best.")
+        return replace(response, goal=ReadyMade())
+    return response
 
 
 def _holds_sn(columns: Sequence[str], request: Request) -> bool:

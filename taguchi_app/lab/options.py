@@ -11,6 +11,7 @@ from taguchi_app.core.factors import Factor, Level, Settings, is_number, parse_l
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import CustomGoal, resolve_target
 from taguchi_app.core.goals.goal import AVERAGE, INTERCEPT, Reference
+from taguchi_app.core.responses import KEYS, NUMBER_KEYS
 from taguchi_app.designs.terms import splits_at
 from taguchi_app.lab.headings import family, stem
 from taguchi_app.reporting.quantities import level_list
@@ -25,8 +26,7 @@ Combine = Mapping[str, str | CustomGoal | Mapping[str, Any]]
 
 _MAX_COMMAS_IN_A_NAME = 11
 _TRAILING_UNIT = re.compile(r"[(\[].*[)\]]$")
-_NUMERIC_RESPONSE_KEYS = ("target", "target_value", "weight", "low", "high")
-_RESPONSE_KEYS = ("columns", "goal", *_NUMERIC_RESPONSE_KEYS)
+_RESPONSE_KEYS = ("columns", *KEYS)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,25 @@ class Request:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    responses: Combine | None = None
+    combine_by: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, other_name in (("combine", "responses"), ("method", "combine_by")):
+            if getattr(self, name) is not None and getattr(self, other_name) is not None:
+                raise InputError(
+                    f"{option(other_name)} is another name for {option(name)}. Give only one."
+                )
+
+    @property
+    def given_responses(self) -> Combine | None:
+        """The responses, under either of their names."""
+        return self.responses if self.combine is None else self.combine
+
+    @property
+    def given_method(self) -> str | None:
+        """How to combine them, under either of its names."""
+        return self.combine_by if self.method is None else self.method
 
 
 def as_list(value: object) -> list[object]:
@@ -116,6 +135,11 @@ def find_terms(table: Sheet, terms: object) -> list[str]:
     return spelt
 
 
+def without_unit(heading: str) -> str:
+    """Return "wear" for "wear (mm)"."""
+    return _TRAILING_UNIT.sub("", heading).strip()
+
+
 def _split_names(text: str, is_known: Callable[[str], object]) -> list[str]:
     """Split at commas, except those inside a known name. The longest known name wins."""
     pieces = text.split(",")
@@ -136,7 +160,7 @@ def _columns_under_heading(table: Sheet, name: str) -> list[str]:
         for heading in dict.fromkeys([column.group, column_name, stem(column_name)]):
             if not heading:
                 continue
-            if folded(name) in (folded(heading), folded(_TRAILING_UNIT.sub("", heading))):
+            if folded(name) in (folded(heading), folded(without_unit(heading))):
                 by_heading.setdefault(heading, []).append(column_name)
     if len(by_heading) != 1:
         return []
@@ -155,7 +179,7 @@ def parse_combine(texts: Sequence[str]) -> Combine:
         keys: dict[str, Any] = {}
         while len(pieces) > 1 and "=" in pieces[-1]:
             key, _, value = (part.strip() for part in pieces.pop().partition("="))
-            keys[key] = typed_number(value, key) if key in _NUMERIC_RESPONSE_KEYS else value
+            keys[key] = typed_number(value, key) if key in NUMBER_KEYS else value
         keys["columns"] = ",".join(pieces)
         name = keys.pop("name", keys["columns"].strip())
         if name in combine:
@@ -166,15 +190,16 @@ def parse_combine(texts: Sequence[str]) -> Combine:
     return combine
 
 
-def combined_keys(combine: Combine | None) -> dict[str, dict[str, Any]]:
-    """Check the option `combine`, and return the keys that it gives for each response."""
+def combined_keys(request: Request) -> dict[str, dict[str, Any]]:
+    """Return the keys that the option `combine` or `responses` gives for each response.
+
+    Their values are checked by `parse_response`, once the goals are known.
+    """
+    combine = request.given_responses
     if combine is None:
         return {}
-    if not isinstance(combine, Mapping) or len(combine) < 2:
-        raise InputError(
-            f"Combining takes at least two responses. Give {option('combine')} each of them, with "
-            "its goal."
-        )
+    if not isinstance(combine, Mapping) or not combine:
+        raise _too_few_responses(request)
     responses = {}
     for name, spec in combine.items():
         keys = dict(spec) if isinstance(spec, Mapping) else {"goal": spec}
@@ -186,19 +211,18 @@ def combined_keys(combine: Combine | None) -> dict[str, dict[str, Any]]:
                 )
         if "target_value" in keys:
             keys["target"] = resolve_target(keys.get("target"), keys.pop("target_value"))
-        keys.setdefault("columns", name)
-        responses[str(name)] = keys
+        responses[str(name)] = {key: value for key, value in keys.items() if value is not None}
+    has_limit = any({"at_most", "at_least"} & keys.keys() for keys in responses.values())
+    if request.combine is not None and len(responses) < 2 and not has_limit:
+        raise _too_few_responses(request)
     return responses
 
 
-def combined_columns(table: Sheet, combine: Combine | None) -> dict[str, tuple[str, ...]]:
-    """Return the columns of each response in the option `combine`."""
-    columns = {}
-    for name, keys in combined_keys(combine).items():
-        columns[name] = find_columns(table, keys["columns"])
-        if not columns[name]:
-            raise InputError(f"The response {name!r} has no columns. Name them first.")
-    return columns
+def _too_few_responses(request: Request) -> InputError:
+    name = "responses" if request.combine is None else "combine"
+    return InputError(
+        f"Combining takes at least two responses. Give {option(name)} each of them, with its goal."
+    )
 
 
 # Numbers. In an option, a comma separates them and the decimal mark is a point.

@@ -28,6 +28,7 @@ from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
 from taguchi_app.core.goals import goal_class
 from taguchi_app.core.goals.custom import AdaptedGoal
+from taguchi_app.core.responses import written_response
 from taguchi_app.core.schema import read_keys
 from taguchi_app.core.text import read_text
 from taguchi_app.core.wording import listing, quoted
@@ -43,7 +44,7 @@ PLAN_SHEET = "taguchi-app"
 FRAME_PLAN = "region"  # the plan's key in a DataFrame's `attrs`
 
 # Format 1 has the goal, the terms and the levels. Format 2 adds conditions, constraints and
-# `is_array`. Format 3 adds `kind`, `ranges` and the `_DESIGN_KEYS`.
+# `is_array`. Format 3 adds `kind`, `ranges`, the `_DESIGN_KEYS` and any declared responses.
 PLAN_FORMAT = 3
 _DESIGN_KEYS = ("array", "dummy_levels", "replicates", "randomize", "seed", "noise", "signal")
 
@@ -56,13 +57,18 @@ _MAX_ROWS_REMEMBERED = 50
 def to_document(experiment: Experiment) -> dict[str, Any]:
     """Return the plan as JSON values. docs/data-files.md describes its keys.
 
-    The responses and blocks are not stored, since they are found in the table when it is read.
+    The blocks and the responses' columns are not stored, since they are found in the table.
     """
-    goal = experiment.stated_goal
+    goal = None if experiment.responses else experiment.stated_goal
+    declared = {
+        "responses": {one.name: written_response(one) for one in experiment.responses},
+        "combine_by": experiment.combine_by.value,
+    }
     return {
         "format": PLAN_FORMAT,
         "goal": goal.name if goal else None,
         "target": goal.target if goal else None,
+        **(declared if experiment.responses else {}),
         "interactions": tuple(map(term_name, experiment.interactions)),
         "pool": experiment.pool,
         "factors": written_levels(experiment.factors),
@@ -98,7 +104,12 @@ def from_document(document: Mapping[str, Any], origin: str) -> Experiment:
     keys["factors"] = document["factors"]
     # A custom goal is Python code, which the caller has to give again.
     has_goal = document["goal"] not in (None, AdaptedGoal.name)
-    if has_goal:
+    responses = document.get("responses")
+    unread_responses = _with_custom_goals(responses)
+    if responses and not unread_responses:
+        has_goal = True
+        keys |= {"responses": responses, "combine_by": document.get("combine_by") or "grey"}
+    elif has_goal:
         keys["goal"] = document["goal"]
         # Format 1 may hold a target for a goal that takes none.
         if goal_class(document["goal"]).takes_target:
@@ -125,7 +136,7 @@ def from_document(document: Mapping[str, Any], origin: str) -> Experiment:
         kind=_read_kind(document),
         goal_is_stated=has_goal,
         written_constraints=tuple(written_constraints),
-        origin=Origin(origin, tuple(unread_constraints), unread_interactions),
+        origin=Origin(origin, tuple(unread_constraints), unread_interactions, unread_responses),
     )
 
 
@@ -156,6 +167,16 @@ def with_values(factors: Sequence[Factor], runs: Sequence[Settings]) -> tuple[Fa
             levels = tuple(sorted(filter(is_number, levels)))
         extended.append(replace(factor, levels=levels))
     return tuple(extended)
+
+
+def _with_custom_goals(responses: Any) -> tuple[str, ...]:
+    if not isinstance(responses, Mapping):
+        return ()
+    return tuple(
+        name
+        for name, keys in responses.items()
+        if isinstance(keys, Mapping) and keys.get("goal") == AdaptedGoal.name
+    )
 
 
 def _written_range(bounds: Range) -> dict[str, Any]:
@@ -370,6 +391,7 @@ _remembered_frames: dict[frozenset[str], _RememberedFrame] = {}
 def _remember_frame(frame: pd.DataFrame, document: Mapping[str, Any]) -> None:
     factor_names = frozenset(document["factors"])
     options = {name: document[name] for name in ("interactions", "pool", "constraints")}
+    options["responses"] = list(document.get("responses", ()))
     _remembered_frames.pop(factor_names, None)
     if not any(options.values()):
         return

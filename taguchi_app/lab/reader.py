@@ -18,8 +18,9 @@ from taguchi_app.designs.experiment import DesignKind, Experiment
 from taguchi_app.lab import balance, headings, rows
 from taguchi_app.lab.conditions import infer_conditions, planned_columns
 from taguchi_app.lab.factor_columns import check_factors, take_factors
-from taguchi_app.lab.options import Request, as_list, combined_columns, find_columns, typed_numbers
+from taguchi_app.lab.options import Request, as_list, find_columns, typed_numbers
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
+from taguchi_app.lab.responses import WantedResponse, wanted_responses
 from taguchi_app.lab.roles import Columns, Role, Roles
 from taguchi_app.lab.runs import ParsedSheet, reading_values, sort_into_runs
 from taguchi_app.lab.source import Data, Source
@@ -77,7 +78,7 @@ class SheetReader:
     Attributes:
         plan: The experiment that the table is read by: the stored one, or else one with the
             conditions that its empty cells show.
-        response_columns: The columns of each response in the option `combine`.
+        responses: The responses that the options or the plan name.
         signal_values: The signal's value in each column of readings, if it has no column.
     """
 
@@ -86,7 +87,7 @@ class SheetReader:
         self.source = Source(data)
         self.roles = Roles()
         self.plan: Experiment | None = None
-        self.response_columns: dict[str, tuple[str, ...]] = {}
+        self.responses: dict[str, WantedResponse] = {}
         self.signal_values: list[float] | None = None
 
     def read(self) -> ParsedSheet:
@@ -111,7 +112,7 @@ class SheetReader:
         has_planned_goal = self.plan is not None and self.plan.goal_is_stated
         self._check_readings(table, guessed=not given.readings and not has_planned_goal)
 
-        width = max(map(len, self.response_columns.values()), default=len(roles.readings))
+        width = max(map(len, self._response_columns), default=len(roles.readings))
         sheet = sort_into_runs(table, roles, self._planned_levels(table), width)
         # Runs that the user insists on need not fit the array.
         if is_balanced and not roles.is_surface and not self.source.choice.keep:
@@ -119,7 +120,7 @@ class SheetReader:
         return replace(
             sheet,
             plan=self.plan or self.source.planned,
-            response_columns=self.response_columns,
+            responses=self.responses,
             signal_values=self.signal_values,
         )
 
@@ -140,15 +141,21 @@ class SheetReader:
             table.source, tuple(shown_rows), tuple(columns), tuple(table.notes), error
         )
 
+    @property
+    def _response_columns(self) -> list[tuple[str, ...]]:
+        return [response.columns for response in self.responses.values()]
+
     def _open(self) -> Sheet:
         request = self.request
         table = self.source.open(
             request.sheet, request.encoding, request.decimal, request.keep_rows, request.skip_rows
         )
         given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
+        if request.given_responses is not None or request.response is not None:
+            given_terms.append("responses")
         self.source.check_for_dropped_plan(given_terms)
         self.plan = self.source.binding_plan
-        self.response_columns = combined_columns(table, request.combine)
+        self.responses = wanted_responses(table, request, self.plan)
         return table
 
     def _given_roles(self, table: Sheet) -> Roles:
@@ -156,8 +163,8 @@ class SheetReader:
         request, plan = self.request, self.plan
         signal, self.signal_values = _parse_signal(table, request.signal)
         ratios = find_columns(table, request.sn)
-        named = find_columns(table, request.response)
-        combined = tuple(name for names in self.response_columns.values() for name in names)
+        combined = tuple(name for names in self._response_columns for name in names)
+        named = () if combined else find_columns(table, request.response)
         if ratios and (combined or (named and named != ratios)):
             raise InputError(
                 f"{option('sn')} names the column to analyse. Leave out "
@@ -176,6 +183,8 @@ class SheetReader:
             kind=plan.kind if plan else DesignKind.ORTHOGONAL_ARRAY,
         )
         self.roles = roles
+        if combined and request.given_responses is None and request.response is None:
+            roles.reasons = dict.fromkeys(combined, "the study says so")
         roles.explain("you named it")
         if holds_trials(table):
             assign_trial_roles(table, roles)
@@ -229,12 +238,12 @@ class SheetReader:
         if self.signal_values is not None:
             return  # the columns are meant to differ
         roles, request = self.roles, self.request
-        for names in self.response_columns.values() or [roles.readings]:
+        for names in self._response_columns or [roles.readings]:
             if len(names) > 1:
                 check_one_response(table, names, reading_values(table, names), guessed=guessed)
         # A target or a signal only makes sense for raw readings.
         has_target = request.target is not None or request.target_value is not None
-        if request.sn is None and not (self.response_columns or has_target or roles.signal):
+        if request.sn is None and not (self.responses or has_target or roles.signal):
             check_signal_to_noise(table, roles)
 
     def _planned_levels(self, table: Sheet) -> dict[str, Factor]:

@@ -17,6 +17,7 @@ from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab import balance
 from taguchi_app.lab.conditions import levels_in_order, parents_first
 from taguchi_app.lab.options import match_level
+from taguchi_app.lab.responses import WantedResponse
 from taguchi_app.lab.roles import Roles
 from taguchi_app.lab.trials import holds_trials, with_failures_counted
 from taguchi_app.tables.cells import folded
@@ -38,7 +39,7 @@ class ParsedSheet:
         runs: The runs, in order of first appearance.
         run_of_row: For each row, the index of its run.
         plan: The experiment that was stored with the table, or that its empty cells imply.
-        response_columns: The columns of each response in the option `combine`.
+        responses: The responses that the options or the plan name.
         signal_values: The signal's value in each column of readings, if it has no column.
     """
 
@@ -49,14 +50,16 @@ class ParsedSheet:
     runs: tuple[Run, ...]
     run_of_row: Codes
     plan: Experiment | None = None
-    response_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    responses: Mapping[str, WantedResponse] = field(default_factory=dict)
     signal_values: Sequence[float] | None = None
 
     def readings(self, experiment: Experiment, response: Response) -> Readings:
         """Return the readings of one of the experiment's responses, row by row."""
         columns = response.columns
         study_goal = self.plan.stated_goal if self.plan else None
-        table = with_failures_counted(self.table, columns, response.goal, study_goal)
+        wanted = self.responses.get(response.name)
+        is_planned = wanted is not None and wanted.has_planned_goal
+        table = with_failures_counted(self.table, columns, response.goal, study_goal, is_planned)
         signal_values = self.signal_values
         if len(experiment.responses) > 1 and not response.goal.needs_signal:
             signal_values = None  # they are meant for another response

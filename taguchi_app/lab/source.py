@@ -93,7 +93,8 @@ class Source:
             return plan
         has_terms = plan.interactions or plan.pool or plan.origin.unread_interactions
         has_constraints = plan.constraints or plan.origin.unread_constraints
-        if plan.goal_is_stated or has_terms or has_constraints or not plan.is_balanced:
+        has_goals = plan.goal_is_stated or plan.origin.unread_responses
+        if has_goals or has_terms or has_constraints or not plan.is_balanced:
             return plan
         return None
 
@@ -153,6 +154,8 @@ class Source:
         if missing:
             if self.binding_plan:
                 goal = f", and its goal {plan.goal.name!r}" if plan.goal_is_stated else ""
+                if plan.responses:
+                    goal = ", and the goals and limits of its responses"
                 table.note(
                     f"Ignored the plan in {plan.origin.name}{goal}: "
                     f"the table has no column for its factor {missing[0]!r}."

@@ -24,6 +24,11 @@ from taguchi_app.lab.plan import PLAN_FORMAT, from_document, newer_format_error
 from taguchi_app.lab.roles import Roles
 from taguchi_app.tables.table import Sheet
 
+# These follow a declared response's name, in the headings of its percentages and of the readings
+# that its failed trials counted as.
+RELATIVE_SUFFIX = "_percent"
+COUNTED_SUFFIX = "_counted_as"
+
 _TRIAL_COLUMNS = ("phase", "round", "run", "instance", "replicate", "seed", "status", "response")
 _ANALYSIS_FORMAT = 1
 
@@ -36,6 +41,12 @@ def holds_trials(table: Sheet) -> bool:
 def trial_factors(table: Sheet) -> tuple[str, ...]:
     """Return the factors' columns, which lie between `run` and `instance`."""
     return table.names[table.names.index("run") + 1 : table.names.index("instance")]
+
+
+def relative_column(table: Sheet, response: str) -> str | None:
+    """Return the column of a declared response's percentages, if its study had `relative_to`."""
+    column = response + RELATIVE_SUFFIX
+    return column if holds_trials(table) and column in table.columns else None
 
 
 def assign_trial_roles(table: Sheet, roles: Roles) -> None:
@@ -132,7 +143,11 @@ def _are_equal(table: Sheet, first: str, second: str) -> bool:
 
 
 def with_failures_counted(
-    table: Sheet, columns: Sequence[str], goal: Goal, study_goal: Goal | None = None
+    table: Sheet,
+    columns: Sequence[str],
+    goal: Goal,
+    study_goal: Goal | None = None,
+    has_planned_goal: bool = False,
 ) -> Sheet:
     """Return the table with a penalty for each failed trial. Other tables are returned as they are.
 
@@ -144,6 +159,8 @@ def with_failures_counted(
         goal: The goal for those columns, which decides what a bad value is.
         study_goal: The study's goal. If it is the same, the study's response gets the penalties
             that the study itself used.
+        has_planned_goal: Whether the columns are a declared response with its own goal, which
+            gets the study's penalties likewise.
     """
     if not holds_trials(table):
         return table
@@ -157,7 +174,10 @@ def with_failures_counted(
         is_response = "counted_as" in table.columns and _are_equal(table, name, "response")
         if is_response:
             values[failed] = table.numbers("counted_as")[failed]
-        if is_response and goal == study_goal:
+        if name + COUNTED_SUFFIX in table.columns and has_planned_goal:
+            values[failed] = table.numbers(name + COUNTED_SUFFIX)[failed]
+            table.note(f"{opening}, and count against their settings, as they did in the study.")
+        elif is_response and goal == study_goal:
             table.note(f"{opening}, and count as their value in 'counted_as'.")
         else:
             values = _with_penalties(table, values, goal)

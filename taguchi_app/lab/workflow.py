@@ -17,13 +17,13 @@ from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
-from taguchi_app.core.grades import Method, parse_method
+from taguchi_app.core.grades import Method
 from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import quoted
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.description import GoalChoice, describe_experiment
 from taguchi_app.lab.follow_up import FollowUp, follow_up
-from taguchi_app.lab.options import Baseline, Request, find_columns, parse_baseline
+from taguchi_app.lab.options import Baseline, Request, combined_keys, find_columns, parse_baseline
 from taguchi_app.lab.reader import SheetReader
 from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.source import Data, path_of
@@ -134,6 +134,7 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
     """Read a table, describe the experiment in it, and analyse that."""
     _check_combine_options(request)
     sheet = SheetReader(data, request).read()
+    _check_method_is_used(sheet, request)
     _log.debug("Read %d rows from %s", len(sheet.table), sheet.table.source)
     experiment, goal_choice = describe_experiment(sheet, request)
     _log.debug("Took the factors %s and the readings %s", sheet.roles.factors, sheet.roles.readings)
@@ -146,15 +147,19 @@ def analyze_sheet(data: Data, request: Request) -> SheetAnalysis:
 
 
 def _check_combine_options(request: Request) -> None:
-    if request.combine is not None and request.response is not None:
+    if request.given_responses is not None and request.response is not None:
+        several = option("responses" if request.combine is None else "combine")
         raise InputError(
-            f"{option('response')} is for one response, and {option('combine')} for several. Use "
-            "only one of them."
+            f"{option('response')} is for one response, and {several} for several. Use only one "
+            "of them."
         )
-    if request.combine is None and request.method is not None:
+
+
+def _check_method_is_used(sheet: ParsedSheet, request: Request) -> None:
+    if request.given_method is not None and not sheet.responses:
+        method = option("combine_by" if request.method is None else "method")
         raise InputError(
-            f"{option('method')} says how to combine responses. Give {option('combine')} for each "
-            "one."
+            f"{method} says how to combine responses. Give {option('combine')} for each one."
         )
 
 
@@ -172,15 +177,16 @@ def _analyze_experiment(experiment: Experiment, sheet: ParsedSheet, request: Req
     ]
 
     result: _Result
-    if len(measured) > 1:
+    if len(measured) > 1 or experiment.responses[0].has_limit:
         _check_ranges_are_used(experiment, request)
         result = analyze_responses(
             measured,
-            method=str(request.method or "grey").casefold(),
+            method=experiment.combine_by,
             interactions=experiment.interactions,
             pool=experiment.pool,
             confidence=request.confidence,
             ln_s=bool(request.ln_s),
+            raw=_raw_readings(experiment, sheet),
         )
     else:
         [(response, readings)] = measured
@@ -202,15 +208,25 @@ def _analyze_experiment(experiment: Experiment, sheet: ParsedSheet, request: Req
     return result
 
 
+def _raw_readings(experiment: Experiment, sheet: ParsedSheet) -> dict[str, Readings]:
+    """Return, in their own units, the responses with limits that are analysed as percentages."""
+    raw = {}
+    for response in experiment.responses:
+        columns = sheet.responses[response.name].raw_columns
+        if columns and response.has_limit:
+            raw[response.name] = sheet.readings(experiment, replace(response, columns=columns))
+    return raw
+
+
 def _check_ranges_are_used(experiment: Experiment, request: Request) -> None:
     """Refuse a `low` or `high` in the options that would change nothing."""
-    if request.combine is None or parse_method(request.method or "grey") is Method.DESIRABILITY:
+    if experiment.combine_by is Method.DESIRABILITY:
         return
-    for response in experiment.responses:
-        if response.has_range:
+    for name, keys in combined_keys(request).items():
+        if "low" in keys or "high" in keys:
             raise InputError(
-                f"{response.name!r} has a low or high limit, which only the method 'desirability' "
-                "uses. Choose that method, or remove the limits."
+                f"{name!r} has a low or high limit, which only the method 'desirability' uses. "
+                "Choose that method, or use at_least and at_most to limit its mean."
             )
 
 
@@ -271,4 +287,7 @@ def _map_analyses(result: _Result, change: Callable[[AnalysisRecord], AnalysisRe
     overall = change(result.overall)
     responses = {name: change(analysis) for name, analysis in result.responses.items()}
     warnings = merged_warnings(overall, responses)
-    return replace(result, overall=overall, responses=responses, warnings=warnings)
+    # Warnings about the responses together come from none of these analyses.
+    earlier = merged_warnings(result.overall, result.responses)
+    own = [warning for warning in result.warnings if warning not in earlier]
+    return replace(result, overall=overall, responses=responses, warnings=(*own, *warnings))

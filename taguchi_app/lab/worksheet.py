@@ -14,6 +14,7 @@ import pandas as pd
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import option
+from taguchi_app.core.goals import Goal
 from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.experiment import Experiment, listed_constraints
 from taguchi_app.designs.layout import Design, build_design
@@ -42,6 +43,7 @@ class Worksheet:
         inner: The array of the control factors.
         outer: The array of the noise factors, if there are any.
         reading_columns: The empty columns, for repeated readings under their row's conditions.
+            Each declared response has its own.
     """
 
     experiment: Experiment
@@ -87,6 +89,8 @@ def design(
     randomize: bool = False,
     seed: int = 1,
     constraints: Sequence[str | Callable[..., bool]] = (),
+    responses: Mapping[str, Any] | None = None,
+    combine_by: str = "grey",
 ) -> pd.DataFrame:
     """Make a worksheet, with the columns `run`, one for each factor, and `y1`, `y2`, … to fill in.
 
@@ -95,18 +99,22 @@ def design(
         array: An array's name, such as "L18". By default, the smallest that fits.
         interactions: Those to keep clear of the factors and of each other, such as "speed:feed".
         dummy_levels: Let a factor repeat some levels, where that saves runs.
-        replicates: The number of response columns.
+        replicates: The number of columns of readings, for each response.
         noise: Noise factors. Each run gets a row for each run of their outer array.
         signal: One signal factor, for the `dynamic` goal. Each run gets a row for each level.
         randomize: Put the runs in a random order, so that a drift over time is not taken for the
             effect of a factor. `run` keeps the array's row number.
         seed: Fixes the random order.
         constraints: What every run and the best levels must meet, such as "elite < pop".
+        responses: What is measured, each with a goal or with a dict of "goal", "target", "weight",
+            "low", "high", "at_most" and "at_least". The columns to fill in are then named for
+            them, as in `wear1`, `wear2`, …, and `analyze` combines them.
+        combine_by: How to combine them: "grey", "desirability" or "topsis".
 
     A factor with a `when` is empty where it is inactive. The frame's `attrs` hold the `array`
-    name, `notes` on the design, and its plan, from which `analyze` takes any interactions,
-    conditions and constraints. pandas drops `attrs` in a merge or a concat, so copy them to the
-    new frame.
+    name, `notes` on the design, and its plan, from which `analyze` takes any responses,
+    interactions, conditions and constraints. pandas drops `attrs` in a merge or a concat, so copy
+    them to the new frame.
     """
     keys = {
         "factors": factors,
@@ -119,10 +127,12 @@ def design(
         "randomize": bool(randomize),
         "seed": seed,
         "constraints": constraints,
+        "responses": responses,
+        "combine_by": combine_by,
     }
     experiment = replace(
         read_keys(Experiment, keys),
-        goal_is_stated=False,
+        goal_is_stated=responses is not None,
         written_constraints=listed_constraints(constraints),
     )
     worksheet = build_worksheet(experiment)
@@ -144,11 +154,12 @@ def write_worksheet(experiment: Experiment, out: Path, force: bool) -> tuple[Wor
     worksheet = build_worksheet(experiment)
     _log.debug("Writing %d rows to %s", len(worksheet.table), out)
     plan_location = write_with_plan(out, worksheet.table, worksheet.experiment)
-    goal = experiment.goal
-    if worksheet.readings == worksheet.inner.runs and goal.has_two_steps:
+    goals = _goals(experiment)
+    nominal = [goal.name for goal in goals if goal.has_two_steps]
+    if worksheet.readings == worksheet.inner.runs * len(goals) and nominal:
         hint = option("replicates", 2)
-        _log.warning("The goal %r needs two or more readings a run. Use %s.", goal.name, hint)
-    if experiment.signal and not goal.needs_signal:
+        _log.warning("The goal %r needs two or more readings a run. Use %s.", nominal[0], hint)
+    if experiment.signal and not any(goal.needs_signal for goal in goals):
         _log.warning('The study has a signal, which only the goal "dynamic" makes use of.')
     return worksheet, plan_location
 
@@ -167,9 +178,10 @@ def check_writable(experiment: Experiment, out: Path, force: bool) -> None:
         )
     if out.suffix.lower() != ".xlsx" and not force:
         check_plan_replaceable(out)
-    if experiment.goal.needs_signal and not experiment.signal:
+    dynamic = [goal.name for goal in _goals(experiment) if goal.needs_signal]
+    if dynamic and not experiment.signal:
         raise InputError(
-            f'The goal "{experiment.goal.name}" needs a signal. Add a table [signal] to the study, '
+            f'The goal "{dynamic[0]}" needs a signal. Add a table [signal] to the study, '
             "with a line such as voltage = [1, 2, 3]."
         )
 
@@ -207,7 +219,8 @@ def run_rows(
     if experiment.signal:
         [signal] = experiment.signal
         signal_settings = [{signal.name: level} for level in signal.levels]
-    _check_size(len(runs) * len(noise_settings) * len(signal_settings) * experiment.replicates)
+    reading_columns = _reading_columns(experiment)
+    _check_size(len(runs) * len(noise_settings) * len(signal_settings) * len(reading_columns))
     conditions = [
         noise | level for noise, level in itertools.product(noise_settings, signal_settings)
     ]
@@ -228,9 +241,17 @@ def run_rows(
         columns[NOISE_PREFIX + factor.name] = factor_column(factor, rows)
     for factor in experiment.signal:
         columns[SIGNAL_PREFIX + factor.name] = factor_column(factor, rows)
-    reading_columns = tuple(f"y{number + 1}" for number in range(experiment.replicates))
     table = pd.DataFrame(columns | dict.fromkeys(reading_columns, float("nan")))
     return table, outer, reading_columns
+
+
+def reading_headings(response: str, replicates: int) -> tuple[str, ...]:
+    """Return the headings of a declared response: "wear", or "wear1", "wear2", ..."""
+    if replicates == 1:
+        return (response,)
+    # "f1" and "2" must not run together as "f12".
+    separator = "" if response[-1].isalpha() else "_"
+    return tuple(f"{response}{separator}{number + 1}" for number in range(replicates))
 
 
 def factor_column(factor: Factor, rows: Sequence[Settings]) -> pd.Series:
@@ -246,6 +267,30 @@ def factor_column(factor: Factor, rows: Sequence[Settings]) -> pd.Series:
 def is_outer(heading: str) -> bool:
     """Whether a heading is that of a noise or signal factor in a worksheet."""
     return folded(heading).startswith((NOISE_PREFIX, SIGNAL_PREFIX))
+
+
+def _goals(experiment: Experiment) -> list[Goal]:
+    return [response.goal for response in experiment.responses] or [experiment.goal]
+
+
+def _reading_columns(experiment: Experiment) -> tuple[str, ...]:
+    """Return the headings of the columns to fill in, and refuse any that are taken."""
+    if not experiment.responses:
+        return tuple(f"y{number + 1}" for number in range(experiment.replicates))
+    owners = {folded(factor.name): f"the factor {factor.name!r}" for factor in experiment.factors}
+    owners["run"] = "the runs' numbers"
+    columns: list[str] = []
+    for response in experiment.responses:
+        for heading in reading_headings(response.name, experiment.replicates):
+            owner = "noise or a signal" if is_outer(heading) else owners.get(folded(heading))
+            if owner:
+                raise InputError(
+                    f"The response {response.name!r} would have the column {heading!r}, which a "
+                    f"worksheet keeps for {owner}. Rename the response."
+                )
+            owners[folded(heading)] = f"the response {response.name!r}"
+            columns.append(heading)
+    return tuple(columns)
 
 
 def _outer_design(noise: Sequence[Factor]) -> Design:

@@ -90,7 +90,7 @@ def test_a_foreign_sheet_is_described_by_the_same_record():
     assert (experiment.blocks, experiment.stated_goal) == (("day",), None)
 
 
-@pytest.mark.parametrize("key", ["kind", "responses", "blocks", "goal_is_stated", "origin"])
+@pytest.mark.parametrize("key", ["kind", "blocks", "goal_is_stated", "origin"])
 def test_what_only_the_record_holds_is_no_key_of_a_study(key):
     with pytest.raises(InputError, match="Unknown key"):
         read_keys(Experiment, {"factors": FACTORS, key: None})
