@@ -117,6 +117,21 @@ def test_a_job_object_is_given_the_structures_that_windows_documents():
     assert calls["assigned"][1].value == ctypes.c_void_p(-1).value
 
 
+def test_a_job_object_adds_user_and_kernel_time():
+    def query(handle, kind, buffer, size, _):
+        # JOBOBJECT_BASIC_ACCOUNTING_INFORMATION has 48 bytes, and counts in 100 ns.
+        assert (kind, size) == (1, 48)
+        struct.pack_into("<qq", buffer, 0, 20_000_000, 5_000_000)
+
+    kernel32 = SimpleNamespace(
+        CreateJobObjectW=lambda *_: 7,
+        SetInformationJobObject=lambda *_: None,
+        AssignProcessToJobObject=lambda *_: None,
+        QueryInformationJobObject=query,
+    )
+    assert JobObject(kernel32).cpu_seconds() == 2.5
+
+
 def test_commands_are_quoted_for_the_systems_shell(monkeypatch):
     words = ["run", r"C:\my study\\", "", 'say "a&b"', "50%"]
     assert shlex.split(command_line(words, {"a b": "1"})) == ["env", "a b=1", *words]

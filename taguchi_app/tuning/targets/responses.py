@@ -51,7 +51,7 @@ class Stopwatch:
         if self._needs_cpu:
             cpu += max(platform.descendants_cpu_seconds() - self._descendants_cpu, 0.0)
         times = {
-            name: cpu if source.kind == SourceKind.CPU else self.seconds
+            name: round(cpu, 9) if source.kind == SourceKind.CPU else self.seconds
             for name, source in self._sources.items()
         }
         return with_responses(trial, times, self._sources)
