@@ -163,12 +163,14 @@ def _named_columns(
     chosen = {name: tuple(one for one in own if one in named) for name, own in columns.items()}
     chosen = {name: own for name, own in chosen.items() if own}
     others = [column for column in named if not any(column in own for own in chosen.values())]
-    if others and len(chosen) > 1:
-        raise InputError(
-            f"{quoted(chosen)} are different responses, and the plan has none for "
-            f"{quoted(others)}. Leave that out, or give {option('combine')} for each response."
+    if len(chosen) < 2:
+        return {name: (*own, *others) for name, own in chosen.items()}
+    if others:
+        table.note(
+            f"Left out {quoted(others)}, for which the plan declares no response. To add one, give "
+            f"{option('combine')} for each response."
         )
-    return {name: (*own, *others) for name, own in chosen.items()}
+    return chosen
 
 
 def _unclaimed_columns(

@@ -6,6 +6,7 @@ from typing import Any
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.goals import GOALS, Goal
+from taguchi_app.core.responses import Response
 from taguchi_app.lab.options import Request
 from taguchi_app.lab.workflow import FinishedAnalysis, run_analysis
 from taguchi_app.reporting.analysis_report import (
@@ -22,6 +23,7 @@ from taguchi_app.web.choices import (
     combine_options,
     command,
     goal_options,
+    method_of,
     responses_of,
 )
 from taguchi_app.web.form import Form, given, merged_options
@@ -44,6 +46,7 @@ class AnalyseScreen:
         sheet_names: The sheets of a workbook.
         sheet: How the table was read.
         responses: The columns of each response that could be combined.
+        method: The way of combining them that is chosen in the menu.
         model: The choices for the model, once the factors are known.
         finished: The analysis.
         command: The shell command that repeats it.
@@ -55,6 +58,7 @@ class AnalyseScreen:
     sheet_names: list[str] = field(default_factory=list)
     sheet: ShownSheet | None = None
     responses: dict[str, list[str]] = field(default_factory=dict)
+    method: str = ""
     model: ModelChoices | None = None
     finished: FinishedAnalysis | None = None
     command: str = ""
@@ -65,6 +69,12 @@ class AnalyseScreen:
         """Whether the goal was only guessed. The opposite goal would reverse the answer."""
         assert self.finished
         return not self.finished.outcome.analysed.goal_is_stated
+
+    @property
+    def planned(self) -> dict[str, Response]:
+        """The responses that the worksheet declares, by name."""
+        plan = self.sheet.plan if self.sheet else None
+        return {response.name: response for response in plan.responses} if plan else {}
 
     def report(self) -> Report:
         """Return the report to download."""
@@ -130,10 +140,16 @@ def _read(
     if form.text("file_name") and not screen.sheet_names:
         options |= given(encoding=form.text("encoding"))
     sheet = read_as_clicked(data.path, form, options)
+    if sheet.has_own_goals and goal_keys:
+        # The goal is left over from other data, and its menu is not shown.
+        screen.goal = None
+        options = {name: value for name, value in options.items() if name not in goal_keys}
+        sheet = read_as_clicked(data.path, form, options)
     screen.responses = responses_of(sheet)
+    screen.method = method_of(form, sheet.plan)
     if form.ticked("combine") and len(screen.responses) > 1:
         others = {name: value for name, value in sheet.options.items() if name != "response"}
-        return read(data.path, others | combine_options(form, screen.responses))
+        return read(data.path, others | combine_options(form, screen.responses, sheet.plan))
     return sheet
 
 

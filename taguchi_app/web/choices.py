@@ -28,7 +28,7 @@ FITS = {
     "quadratic": "Full quadratic",
     "terms": "Terms that I list",
 }
-METHODS = {"grey": "Grey relational grade", "desirability": "Desirability"}
+METHODS = {"grey": "Grey relational grade", "desirability": "Desirability", "topsis": "TOPSIS"}
 
 
 class TermBox(NamedTuple):
@@ -58,21 +58,36 @@ def goal_options(form: Form) -> dict[str, Any]:
 def responses_of(sheet: ShownSheet) -> dict[str, list[str]]:
     """Group the columns of readings into the responses that could be combined.
 
-    Columns that are numbered alike are one response. If they all are, each is its own.
+    The plan's responses have their own columns. Of the others, those that are numbered alike are
+    one response. If they all are, each is its own.
     """
-    columns = sheet.named("response")
+    declared = {name: list(columns) for name, columns in sheet.declared.items()}
+    taken = {column for columns in declared.values() for column in columns}
+    columns = [column for column in sheet.named("response") if column not in taken]
     families: dict[str, list[str]] = {}
     for column in columns:
         families.setdefault(stem(column) or column, []).append(column)
-    if len(families) < 2:
+    if len(families) < 2 and not declared:
         return {column: [column] for column in columns}
-    return {name if len(members) > 1 else members[0]: members for name, members in families.items()}
+    return declared | {
+        name if len(members) > 1 else members[0]: members for name, members in families.items()
+    }
 
 
-def combine_options(form: Form, responses: Mapping[str, list[str]]) -> dict[str, Any]:
-    """Return the options `combine` and `method` for these responses."""
-    method = form.choice("method", METHODS, "grey")
-    numeric_keys = ("weight", "low", "high") if method == "desirability" else ("weight",)
+def method_of(form: Form, plan: Experiment | None) -> str:
+    """Return the way of combining that is chosen in the menu, which starts at the plan's."""
+    return form.choice("method", METHODS, plan.combine_by.value if plan else "grey")
+
+
+def combine_options(
+    form: Form, responses: Mapping[str, list[str]], plan: Experiment | None
+) -> dict[str, Any]:
+    """Return the options `combine` and `method`. What is left blank comes from the plan."""
+    method = method_of(form, plan)
+    planned = [response.name for response in plan.responses] if plan else []
+    numeric_keys = ["weight", "at_least", "at_most"]
+    if method == "desirability":
+        numeric_keys += ["low", "high"]
     combine = {}
     for name, columns in responses.items():
         keys: dict[str, Any] = {"columns": columns}
@@ -80,7 +95,10 @@ def combine_options(form: Form, responses: Mapping[str, list[str]]) -> dict[str,
         if goal:
             keys |= given(goal=goal.name, target=form.target(f"combine:target:{name}", goal))
         numbers = {key: form.number(f"combine:{key}:{name}") for key in numeric_keys}
-        combine[name] = keys | given(**numbers)
+        keys |= {key: number for key, number in numbers.items() if number is not None}
+        if name not in planned and keys.keys() & {"at_least", "at_most"}:
+            keys.setdefault("weight", 1)  # as its empty field shows
+        combine[name] = keys
     return {"combine": combine, "method": method}
 
 

@@ -1,7 +1,7 @@
 """The table that shows how the data was read, and how the user's clicks change that."""
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -36,12 +36,14 @@ class ShownSheet:
         reading: What each row and column was taken for, and any error.
         parsed: Its runs, if there was no error.
         plan: The experiment that it was read by, if it has one.
+        declared: The columns of readings that each of the plan's responses has.
     """
 
     options: dict[str, Any]
     reading: SheetReading
     parsed: ParsedSheet | None
     plan: Experiment | None
+    declared: Mapping[str, Sequence[str]]
 
     def role_field(self, column: str) -> str:
         """Return the name of a column's menu.
@@ -62,6 +64,11 @@ class ShownSheet:
     def roles(self) -> dict[str, str]:
         """Each column's role, by its name."""
         return {column.name: column.role for column in self.reading.columns}
+
+    @property
+    def has_own_goals(self) -> bool:
+        """Whether the plan declares several responses, so that no one goal can be chosen."""
+        return self.plan is not None and len(self.plan.responses) > 1
 
     @property
     def is_changed(self) -> bool:
@@ -126,7 +133,9 @@ def read(path: Path, options: dict[str, Any]) -> ShownSheet:
         parsed = reader.read()
     except InputError as refusal:
         error = refusal
-    return ShownSheet(options, reader.record(error), parsed, reader.plan)
+    planned = [response.name for response in reader.plan.responses] if reader.plan else []
+    declared = {name: one.columns for name, one in reader.responses.items() if name in planned}
+    return ShownSheet(options, reader.record(error), parsed, reader.plan, declared)
 
 
 def read_as_clicked(path: Path, form: Form, options: dict[str, Any]) -> ShownSheet:

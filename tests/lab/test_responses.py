@@ -85,6 +85,8 @@ def test_one_response_alone_has_its_own_goal(sheet):
 def test_columns_of_different_responses_are_never_taken_for_repeats(sheet):
     result = analyze(sheet, response=["life1", "life2", "cost1"])
     assert (list(result.responses), result.best) == (["life", "cost"], BEST)
+    with_other = analyze(sheet.assign(z=sheet.life1), response="life,wear,z")
+    assert any("Left out 'z'" in warning for warning in with_other.warnings)
     assert list(analyze(sheet, ignore="wear").responses) == ["life", "cost"]
 
 
@@ -131,7 +133,6 @@ def test_a_lost_plan_is_noticed(sheet):
         (lambda s: s, {"responses": {"cost": {}}}, "only has a limit"),
         (lambda s: s, {"responses": RESPONSES, "combine": RESPONSES}, "another name"),
         (lambda s: s, {"combine": {"life": {"low": 1}, "wear": {}}}, "only the method 'desirab"),
-        (lambda s: s.assign(z=s.life1), {"response": "life,wear,z"}, "has none for 'z'"),
     ],
 )
 def test_bad_input_is_refused(sheet, change, options, message):

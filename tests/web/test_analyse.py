@@ -13,8 +13,13 @@ import pandas as pd
 import pytest
 
 from taguchi_app import analyze, suggest
+from taguchi_app.core.schema import read_keys
 from taguchi_app.core.wording import settings
+from taguchi_app.designs.experiment import Experiment
+from taguchi_app.lab.plan import write_with_plan
+from taguchi_app.lab.worksheet import build_worksheet
 from taguchi_app.web import examples
+from tests.lab.test_responses import BEST, FACTORS, RESPONSES, filled
 from tests.web.conftest import text_of
 
 CELLS = examples.ANALYSE["cells"]
@@ -129,6 +134,35 @@ def test_several_responses_have_their_own_goals_and_weights(visitor, repeats):
     found = repeats(fields | {"combine:low:minutes": "20", "confirm": "strength = 17.6, 16.9"})
     combine = {"strength": {"goal": "larger", "weight": 2}, "minutes": {"low": 20}}
     assert found["best"] == analyze("pasted.txt", combine=combine, method="desirability").best
+
+
+def test_a_limit_and_topsis_can_be_chosen(visitor, repeats):
+    fields = {"cells": TWO_RESPONSES, "goal": "larger", "combine": "on", "method": "topsis"}
+    page = visitor.screen("/analyse", fields)
+    fields |= {role(page, name): "response" for name in ("strength1", "strength2", "minutes")}
+    found = repeats(fields | {"combine:at_least:minutes": "45", "combine:weight:minutes": "0"})
+    assert (found["method"], found["responses"]["minutes"]["weight"]) == ("topsis", 0)
+    assert found["limits"]["minutes"]["mean"]["value"] >= 45
+
+
+def test_a_worksheet_brings_its_responses_and_limits(visitor, repeats, tmp_path):
+    keys = {"factors": FACTORS, "responses": RESPONSES, "combine_by": "topsis", "replicates": 2}
+    worksheet = build_worksheet(read_keys(Experiment, keys))
+    path = tmp_path / "made.xlsx"
+    write_with_plan(path, filled(worksheet.table), worksheet.experiment)
+    # The goal is left over from other data.
+    fields = visitor.upload("runs.xlsx", path.read_bytes()) | {"goal": "smaller"}
+    page = visitor.screen("/analyse", fields)
+    assert 'name="goal"' not in page
+    assert repeats(fields)["best"] == BEST
+
+    found = repeats(fields | {role(page, "wear2"): "ignore", role(page, "life1"): "response"})
+    assert (found["best"], found["responses"]["wear"]["runs"][0]["n"]) == (BEST, 1)
+    found = repeats(fields | {"combine": "on", "combine:weight:life": "9"})
+    assert (found["best"], found["method"]) == (BEST, "topsis")
+    assert found["responses"]["life"]["weight"] == 0.9
+    found = repeats(fields | {"combine": "on", "combine:at_most:cost": "0"})
+    assert found["keeps_limits"] is False
 
 
 def test_a_click_changes_a_column_or_a_row_but_not_those_of_other_data(visitor, repeats):
