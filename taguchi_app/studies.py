@@ -21,7 +21,14 @@ from taguchi_app.reporting.document import Block, Code, Paragraph, Warnings
 from taguchi_app.reporting.effects import array_table
 from taguchi_app.tuning.api import TuneResult, result_with_warnings
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
-from taguchi_app.tuning.outputs import REPORTS, analysis_document, check_outputs, folder_name
+from taguchi_app.tuning.outputs import (
+    FRONT_FILE,
+    REPORTS,
+    analysis_document,
+    check_outputs,
+    folder_name,
+)
+from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import summary
 from taguchi_app.tuning.run import StudyPlan, run_command
 from taguchi_app.tuning.running.progress import Progress, ShownProgress
@@ -101,7 +108,8 @@ def run_study(
         WorkError: If the first trials all fail, or the results cannot be written.
 
     Warns:
-        RuntimeWarning: If some trials failed, or the chosen settings did worse than the baseline.
+        RuntimeWarning: If some trials failed, or the chosen settings did worse than the baseline
+            or do not keep a limit.
     """
     if not isinstance(study, str | os.PathLike | Mapping):
         raise InputError(
@@ -188,7 +196,7 @@ def run_studies(
                 how_to_resume += f", without {option('fresh', True)},"
             _log.info("Interrupted. Finished trials are kept: %s resumes.", how_to_resume)
             raise
-        files = _list_outputs(out, has_follow_up=record.next_study is not None)
+        files = _list_outputs(out, record)
         yield StudyRun(name, [*summary(record), files], analysis_document(record))
 
 
@@ -215,13 +223,15 @@ def _with_solver_keys(study: Study, solver_keys: Mapping[str, Any]) -> Study:
     return replace(study, target=read_target({**study.target_keys.written, **given}))
 
 
-def _list_outputs(out: Path, has_follow_up: bool) -> Code:
+def _list_outputs(out: Path, record: StudyRecord) -> Code:
     lines = [
         f"Parameters  {out / PARAMS_FILE}",
         f"Report      {out / 'report.html'}",
         "Beside them trials.csv, analysis.json, and the plots and tables.",
     ]
-    if has_follow_up:
+    if len(record.study.objectives) > 1:
+        lines.insert(1, f"Front       {out / FRONT_FILE}")
+    if record.next_study:
         command = as_started(["run", (out / NEXT_STUDY_FILE).as_posix()])
         lines.append(f"To look beyond the edge, run the follow-up study:\n  {command}")
     return Code("\n".join(lines))

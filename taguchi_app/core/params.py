@@ -19,6 +19,7 @@ from taguchi_app.core.files import to_json, write_text
 from taguchi_app.core.front_end import option
 from taguchi_app.core.shell import as_text, command_line, variable_names
 from taguchi_app.core.text import read_text
+from taguchi_app.core.wording import listing
 
 _log = logging.getLogger(__name__)
 PARAMS_FILE = "params.json"
@@ -29,7 +30,8 @@ _EXAMPLE = '{"format": 1, "params": {"npop": 100}}'
 def load_params(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Load the parameters that a study chose, as a dict by name.
 
-    If they lost to the baseline in the study's validation, a RuntimeWarning is issued.
+    A RuntimeWarning is issued if they lost to the baseline in the study's validation, on one
+    response or on all, or if they do not keep a limit.
 
     Args:
         path: A params.json, or the folder that holds one.
@@ -76,7 +78,57 @@ def validation_warning(validation: Any) -> str:
         fault = "failed more often than the baseline"
     else:
         return ""
+    beyond = limits_exceeded(validation, "baseline")
+    if beyond:
+        return (
+            f"The chosen settings {fault}, but the baseline did not keep the limit on "
+            f"{listing(beyond)}. Tune again with more trials."
+        )
     return f"The chosen settings {fault}. Keep the baseline, or tune again with more trials."
+
+
+def limits_exceeded(validation: Any, arm: str) -> list[str]:
+    """Return the responses on which the "chosen" or the "baseline" had a mean beyond a limit."""
+    tests = {name: limit.get(arm) for name, limit in _entries(validation, "limits").items()}
+    return [
+        name for name, test in tests.items() if isinstance(test, dict) and not test.get("within")
+    ]
+
+
+def limit_warning(validation: Any, found_none_within_limits: bool) -> str:
+    """Return a warning if the chosen settings do not keep the study's limits, and otherwise ""."""
+    if found_none_within_limits:
+        return (
+            "No settings that were tried kept the limits, so the chosen ones only come nearest. "
+            "Loosen a limit, or try other levels."
+        )
+    beyond = limits_exceeded(validation, "chosen")
+    if not beyond:
+        return ""
+    if validation.get("verdict") == "limit broken":
+        fault = f"broke the limit on {listing(beyond)} in their validation"
+    else:
+        fault = f"may break the limit on {listing(beyond)}: their validation did not stay within it"
+    return f"The chosen settings {fault}. Tune again with a tighter limit, or with more trials."
+
+
+def _trade_off_warning(validation: Any) -> str:
+    if not isinstance(validation, dict) or validation.get("verdict") != "trade-off":
+        return ""
+    responses = _entries(validation, "responses")
+    lost = [name for name, compared in responses.items() if compared.get("verdict") == "worse"]
+    return (
+        f"The chosen settings are a trade-off: they did worse than the baseline on "
+        f"{listing(lost)}. The study's report says what they gain for that."
+    )
+
+
+def _entries(validation: Any, key: str) -> dict[str, dict[str, Any]]:
+    """Return a stored validation's table by response. A user may have edited it into anything."""
+    table = validation.get(key) if isinstance(validation, dict) else None
+    if not isinstance(table, dict):
+        return {}
+    return {name: entry for name, entry in table.items() if isinstance(entry, dict)}
 
 
 def _fails_more(validation: dict[str, Any]) -> bool:
@@ -104,7 +156,12 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:
             )
     provenance = document.get("provenance")
     if isinstance(provenance, dict):
-        warning = validation_warning(provenance.get("validation"))
+        validation = provenance.get("validation")
+        warning = (
+            limit_warning(validation, provenance.get("none_within_limits") is True)
+            or validation_warning(validation)
+            or _trade_off_warning(validation)
+        )
         if warning:
             return params, f"{file}: {warning}"
     return params, ""

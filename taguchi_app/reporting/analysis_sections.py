@@ -1,11 +1,12 @@
 """The sections on effects, ANOVA and residuals, which the analysis and study reports share."""
 
+from dataclasses import replace
 from itertools import chain
 
-from taguchi_app.analysis.result import AnalysisRecord
+from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.factors import Settings
 from taguchi_app.reporting import anova_plots, effect_plots, effects, findings, formats
-from taguchi_app.reporting.document import Block, Paragraph, Section
+from taguchi_app.reporting.document import Block, Figure, Paragraph, Section, Table
 from taguchi_app.reporting.methods import testing_sentence
 from taguchi_app.reporting.quantities import anova_quantities, is_grade, plural_name
 
@@ -20,6 +21,39 @@ def analysis_sections(analysis: AnalysisRecord, chosen: Settings | None = None) 
         Section("Interactions", _interactions(analysis)),
         Section("Residuals", _residuals(analysis)),
     ]
+
+
+def response_section(
+    number: int, name: str, analysis: AnalysisRecord, chosen: Settings, has_top_plot: bool
+) -> Section:
+    """Gather the tables and plots of one of a study's responses.
+
+    With `has_top_plot`, its S/N plot is the one that is saved beside the report.
+    """
+    exhibits: list[Table | Figure] = [effects.runs_table(analysis)]
+    for section in analysis_sections(analysis, chosen):
+        exhibits += [block for block in section.blocks if isinstance(block, Table | Figure)]
+    sentences = [
+        f"Taken alone ({goal_of(analysis).phrase}).",
+        findings.best_sentence(analysis),
+        *findings.what_matters_sentences(analysis),
+    ]
+    renamed = [renamed_for_response(exhibit, number, name, has_top_plot) for exhibit in exhibits]
+    return Section(f"Response {number}: {name}", [Paragraph(" ".join(sentences)), *renamed])
+
+
+def renamed_for_response(
+    block: Table | Figure, number: int, response: str, has_top_plot: bool
+) -> Table | Figure:
+    """Put a response's name into a block's caption, and its number into the name of its files."""
+    name = f"r{number}_{block.name}"
+    if isinstance(block, Table):
+        return replace(block, name=name, title=f"{response}: {block.title}")
+    if block.caption:
+        block = replace(block, caption=f"{response}: {block.caption}")
+    if has_top_plot and block.name == "sn_ratios":
+        return block
+    return replace(block, name=name, at_top=False)
 
 
 def _main_effects(analysis: AnalysisRecord, chosen: Settings | None) -> list[Block]:

@@ -14,10 +14,11 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import written_levels
 from taguchi_app.core.files import plain
 from taguchi_app.core.goals import CustomGoal, resolve_target
-from taguchi_app.core.params import validation_warning
+from taguchi_app.core.params import limit_warning, validation_warning
 from taguchi_app.reporting.plain_text import as_text
-from taguchi_app.reporting.results import Analysis, for_users
+from taguchi_app.reporting.results import Analysis, CombinedAnalysis, for_users
 from taguchi_app.tuning.checks import tuple_warnings
+from taguchi_app.tuning.front import front_table
 from taguchi_app.tuning.outputs import analysis_document
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import all_warnings, summary
@@ -207,7 +208,8 @@ def tune(
         WorkError: If the first trials all fail, or the results cannot be written.
 
     Warns:
-        RuntimeWarning: If some trials failed, or the chosen settings did worse than the baseline.
+        RuntimeWarning: If some trials failed, or the chosen settings did worse than the baseline
+            or do not keep a limit.
     """
     if not callable(objective) and not isinstance(objective, Command | list | tuple):
         raise InputError(
@@ -299,7 +301,8 @@ class TuneResult:
     def value(self) -> float | None:
         """The mean response with `params`, or None if no trial with them succeeded.
 
-        `measured` says which trials it comes from.
+        With several responses it is the first objective's. `measured` says which trials it comes
+        from.
         """
         return self._record.measured.value if self._record.measured else None
 
@@ -320,6 +323,10 @@ class TuneResult:
         Its "verdict" is "better", "worse", "no measurable gain", "baseline kept" or "no baseline".
         The "gain" is positive if `params` are better, and "low" and "high" bound its 95%
         confidence interval. The whole is None if nothing was validated.
+
+        With several objectives or with limits, the verdict may also be "better in part",
+        "trade-off" or "limit broken". "responses" then has such a comparison for each response,
+        and "limits" the test of each limit.
         """
         return self._record.validation_document
 
@@ -329,11 +336,23 @@ class TuneResult:
         return self._record.trials
 
     @cached_property
-    def analysis(self) -> Analysis | None:
+    def front(self) -> pd.DataFrame:
+        """The settings within the limits that no others beat on every objective, as in front.csv.
+
+        It has a column for each factor, and one for each response's mean in the search. With one
+        objective, or if no settings keep the limits, its one row is `params`.
+        """
+        return front_table(self._record)
+
+    @cached_property
+    def analysis(self) -> Analysis | CombinedAnalysis | None:
         """The analysis of the orthogonal array, or of the first adaptive round.
 
+        With several responses it is a `CombinedAnalysis`, which holds the analysis of each.
         It is None if the search did not run a whole array, or no trial of the array succeeded.
         """
+        if self._record.combined:
+            return for_users(self._record.combined)
         return for_users(self._record.analysis) if self._record.analysis else None
 
     @property
@@ -375,7 +394,8 @@ def result_with_warnings(record: StudyRecord) -> TuneResult:
     if record.failures:
         message = f"{result.warnings[0]} The first {record.failures[0].reason}."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    lost_to_baseline = validation_warning(result.validation)
-    if lost_to_baseline:
-        warnings.warn(lost_to_baseline, RuntimeWarning, stacklevel=3)
+    beyond_limit = limit_warning(result.validation, record.found_none_within_limits)
+    for fault in (beyond_limit, validation_warning(result.validation)):
+        if fault:
+            warnings.warn(fault, RuntimeWarning, stacklevel=3)
     return result

@@ -30,7 +30,13 @@ def check_runnable(study: Study) -> None:
                 f"A factor cannot be called {factor.name!r}, which trials.csv uses for a column "
                 "of its own. Rename it."
             )
-    if study.timeout_penalty and not (study.timeout and study.goal.direction < 0):
+    if study.timeout_penalty and study.responses and not study.timed_responses:
+        raise InputError(
+            "`timeout_penalty` is for a response that is a time to minimise, and none is known to "
+            'be. Give that response `result` = "time" or "cpu", or remove `timeout_penalty`.'
+        )
+    is_minimised = study.goal.direction < 0 or bool(study.timed_responses)
+    if study.timeout_penalty and not (study.timeout and is_minimised):
         raise InputError(
             "`timeout_penalty` is for a response that is a time in seconds. It needs a `timeout`, "
             'and the goal "smaller".'
@@ -108,7 +114,9 @@ def result_warnings(
 
     if validation is None:
         return
-    if validation.gain is not None and isinstance(study.goal, AdaptedGoal):
+    goals = [study.goal, *(response.goal for response in study.objectives)]
+    is_custom = any(isinstance(goal, AdaptedGoal) for goal in goals)
+    if validation.baseline_mean is not None and is_custom:
         yield (
             "The validation compares mean responses, while the custom S/N ratio chose the "
             "settings. Its verdict does not say which have the better S/N."

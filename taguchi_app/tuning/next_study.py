@@ -4,7 +4,7 @@ import inspect
 import os
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from taguchi_app.core.constraints import parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number, written_levels
 from taguchi_app.core.goals.custom import AdaptedGoal
+from taguchi_app.core.responses import Response
 from taguchi_app.core.wording import listing
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.next_levels import Limits, can_move, moved_outwards, narrowed
@@ -140,6 +141,11 @@ def _study_keys(study: Study, folder: Path) -> dict[str, Any]:
         "held_out": _written_instances(study.held_out),
     }
     keys = {key: value for key, value in keys.items() if not _is_unset(value)}
+    if study.responses:
+        del keys["goal"]
+        keys.pop("target_value", None)
+        keys["combine_by"] = str(study.combine_by)
+        keys["responses"] = written_responses(study.responses)
     if study.instances and not study.instances_are_files:
         keys["instances_are_files"] = False
     target = study.target_keys.written
@@ -149,6 +155,20 @@ def _study_keys(study: Study, folder: Path) -> dict[str, Any]:
     keys["factors"] = written_levels(study.factors)
     keys["baseline"] = study.baseline
     return keys
+
+
+def written_responses(responses: Sequence[Response]) -> dict[str, dict[str, Any]]:
+    """Convert a study's responses back into its table [responses]."""
+    table = {}
+    for response in responses:
+        keys: dict[str, Any] = {}
+        if response.is_objective:
+            goal = response.goal
+            keys = {"goal": goal.name, "target": goal.target, "weight": response.weight}
+        for key in ("low", "high", "at_most", "at_least", "regex", "result"):
+            keys[key] = getattr(response, key)
+        table[response.name] = {key: value for key, value in keys.items() if value is not None}
+    return table
 
 
 def _is_unset(value: Any) -> bool:
@@ -194,6 +214,8 @@ def _can_write(study: Study, key: str, value: Any) -> bool:
     """Whether TOML can hold this key, which it cannot if Python objects or code are involved."""
     if key == "goal":
         return not isinstance(study.goal, AdaptedGoal)
+    if key == "responses" and any(isinstance(r.goal, AdaptedGoal) for r in study.responses):
+        return False
     try:
         tomli_w.dumps({key: value})
         if key == "constraints":

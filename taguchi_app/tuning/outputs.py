@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app.analysis.result import level_series
-from taguchi_app.core.errors import WorkError
+from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Factor
 from taguchi_app.core.files import plain, to_json, write_text
 from taguchi_app.core.front_end import same_call
@@ -27,14 +27,17 @@ from taguchi_app.reporting.manifest import (
 )
 from taguchi_app.reporting.quantities import level_cell
 from taguchi_app.tables.writer import write_table
-from taguchi_app.tuning.next_study import NEXT_STUDY_FILE, study_text
+from taguchi_app.tuning.front import front_table
+from taguchi_app.tuning.next_study import NEXT_STUDY_FILE, study_text, written_responses
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.report.summary import all_warnings
 from taguchi_app.tuning.running.trial_files import STATUS_FILE, STORE_FILE
 from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.views import ResponseView
 
 REPORTS = Path("reports")  # holds the output folders that the user did not name
 TRIALS_FILE = "trials.csv"
+FRONT_FILE = "front.csv"
 # The columns that `trial_table` always has, so that no factor can take one of these names.
 RESERVED_COLUMNS = (
     "phase",
@@ -81,6 +84,7 @@ def write_outputs(record: StudyRecord, out: Path) -> None:
             write_params(scratch / PARAMS_FILE, study.name, record.params, provenance(record))
             write_table(scratch / TRIALS_FILE, _with_levels_spelt_out(study, record.trials))
             write_text(scratch / _ANALYSIS_FILE, to_json(analysis_document(record)))
+        _write_front(record, out)
         _write_next_study(record, out)
         _write_report(record, out)
     except OSError as error:
@@ -103,6 +107,19 @@ def _with_levels_spelt_out(study: Study, table: pd.DataFrame) -> pd.DataFrame:
         for factor in study.factors
     }
     return pd.DataFrame({**table, **levels})
+
+
+def _write_front(record: StudyRecord, out: Path) -> None:
+    """Write the front, unless the user has a file of that name. analysis.json has it too."""
+    try:
+        with saving(out) as scratch:
+            table = _with_levels_spelt_out(record.study, front_table(record))
+            write_table(scratch / FRONT_FILE, table)
+    except InputError:
+        _log.warning(
+            "taguchi-app did not write %s, so it is kept. Rename it to get this study's front.",
+            out / FRONT_FILE,
+        )
 
 
 def _write_next_study(record: StudyRecord, out: Path) -> None:
@@ -130,8 +147,10 @@ def _write_report(record: StudyRecord, out: Path) -> None:
 
 def analysis_document(record: StudyRecord) -> dict[str, Any]:
     """Return the content of analysis.json."""
+    analysis = record.combined or record.analysis
+    front = {"front": plain(record.trade_off.front)} if record.trade_off else {}
     return {
-        **(record.analysis.to_dict() if record.analysis else _NO_ANALYSIS),
+        **(analysis.to_dict() if analysis else _NO_ANALYSIS),
         # A reader of trials.csv takes the goal, the factors and the constraints from here.
         "plan": plain(record.trials.attrs.get(FRAME_PLAN)),
         "warnings": list(all_warnings(record)),
@@ -140,6 +159,7 @@ def analysis_document(record: StudyRecord) -> dict[str, Any]:
         "validation": record.validation_document,
         "measured": plain(record.measured),
         "rounds": [],
+        **front,
         **plain(record.search_report.results()),
     }
 
@@ -171,7 +191,19 @@ def provenance(record: StudyRecord) -> dict[str, Any]:
         "baseline": study.baseline,
         "validation": record.validation_document,
         "versions": record.versions,
+        **_responses_provenance(record),
         **record.search_report.provenance(),
+    }
+
+
+def _responses_provenance(record: StudyRecord) -> dict[str, Any]:
+    study = record.study
+    if not study.responses:
+        return {}
+    return {
+        "responses": written_responses(study.responses),
+        "combine_by": str(study.combine_by),
+        "none_within_limits": record.found_none_within_limits,
     }
 
 
@@ -181,7 +213,9 @@ def _levels_and_range(factor: Factor) -> Any:
     return factor.levels
 
 
-def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.DataFrame:
+def trial_table(
+    study: Study, design: Design, trials: Sequence[Trial], views: Mapping[str, ResponseView]
+) -> pd.DataFrame:
     """Build the table of trials.csv and of `TuneResult.trials`, with one row for each trial.
 
     The table carries the study's plan, so `analyze` and `suggest` can read it without options.
@@ -190,6 +224,7 @@ def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.Dat
         study: The study that ran.
         design: The array that its search began with.
         trials: Its scored trials.
+        views: Those trials as scored on each declared response.
     """
     instance_names = [instance.name for instance in study.all_instances]
     factor_columns = {
@@ -214,8 +249,10 @@ def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.Dat
             "output_tail": [trial.output for trial in trials],
         }
     )
+    if "seconds" in views:  # the one reserved name that a response may take
+        table = table.rename(columns={"seconds": "wall_seconds"})
     optional_columns = {}
-    for name, prefix, column in _optional_columns(trials):
+    for name, prefix, column in _optional_columns(trials, views):
         while name in table or name in optional_columns:
             name = prefix + name
         optional_columns[name] = column
@@ -227,13 +264,20 @@ def trial_table(study: Study, design: Design, trials: Sequence[Trial]) -> pd.Dat
     return table
 
 
-def _optional_columns(trials: Sequence[Trial]) -> Iterator[tuple[str, str, Any]]:
-    """Yield the columns of the target's other values and of kept files, where there are any.
+def _optional_columns(
+    trials: Sequence[Trial], views: Mapping[str, ResponseView]
+) -> Iterator[tuple[str, str, Any]]:
+    """Yield the columns of declared responses, of the target's other values and of kept files.
 
     Each comes as its name, a prefix to add if that name is taken, and its cells.
     """
+    for name, view in views.items():
+        yield name, "metric_", _numbers([trial.value for trial in view.of(trials)])
+    for name, view in views.items():
+        if view.is_relative:
+            yield f"{name}_percent", "_", _numbers([trial.response for trial in view.of(trials)])
     metrics = [trial.other_values for trial in trials]
-    names = dict.fromkeys(name for values in metrics for name in values)
+    names = dict.fromkeys(name for values in metrics for name in values if name not in views)
     for name in list(names)[:_MAX_METRIC_COLUMNS]:
         yield name, "metric_", pd.to_numeric(pd.Series([values.get(name) for values in metrics]))
     if any(trial.trial_dir for trial in trials):

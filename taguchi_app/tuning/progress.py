@@ -139,7 +139,8 @@ class Tracker:
             with self._ranking_throttle.timed():
                 trials = list(self._runner.ended.values())
                 if params is None:
-                    params = best_tried(self._search.study.goal, trials)
+                    study = self._search.study
+                    params = best_tried(study.goal, trials, study.responses, study.combine_by)
                 self._incumbent = params, mean_result(params, trials)
                 self._incumbent_inputs = inputs
         return self._incumbent

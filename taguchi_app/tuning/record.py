@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import statistics
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol
 
 import pandas as pd
 
+from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.records import Bounds
 from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Factor, Level, Settings
-from taguchi_app.core.files import plain
+from taguchi_app.core.files import plain, to_json
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.reporting.document import Block, Section
@@ -31,7 +33,8 @@ class StudyRecord:
         response: What a reading is, such as "response" or "percent above the optimum".
         replicates: The number of seeds for each run of `design` on each instance.
         design: The array that the search began with.
-        analysis: The analysis of `design`, or None if there is none.
+        analysis: The analysis of `design`, or None if there is none. With several objectives, it
+            is that of their combined grade.
         params: The chosen settings.
         baseline_name: What the report calls the baseline: "baseline" or "paper".
         method: The name of the search.
@@ -50,6 +53,8 @@ class StudyRecord:
         command_line: The command that `params --format command` fills in.
         cut_short: Whether the time limit ended the study.
         next_study: The follow-up study, if a factor is best at an edge of its levels.
+        combined: The analysis of `design` on every response, if the study has several aims.
+        trade_off: Where the settings tried lie on the responses, if those were declared.
     """
 
     study: Study
@@ -75,6 +80,22 @@ class StudyRecord:
     command_line: Mapping[str, Any] | None = None
     cut_short: bool = False
     next_study: Study | None = None
+    combined: CombinedRecord | None = None
+    trade_off: TradeOff | None = None
+
+    @property
+    def predicted_best(self) -> Settings | None:
+        """The best levels by the analysis of the array, within any limits."""
+        analysis = self.combined or self.analysis
+        return analysis.best if analysis else None
+
+    @property
+    def found_none_within_limits(self) -> bool:
+        """Whether no settings kept the limits, in the search or in the validation."""
+        if self.trade_off is None or self.trade_off.keeps_limits:
+            return False
+        validation = self.validation
+        return not (isinstance(validation, JointValidation) and validation.chosen_within_limits)
 
     @property
     def validation_document(self) -> dict[str, Any] | None:
@@ -166,6 +187,26 @@ class FrontPoint:
     values: Mapping[str, float]
 
 
+@dataclass(frozen=True)
+class TradeOff:
+    """The settings that a search tried, placed by their mean on each response, in its own units.
+
+    Attributes:
+        tried: Every setting that gave a result.
+        front: Those within the limits that no other beats on every objective, the best on the
+            first objective first. With one objective, or none within the limits, it is the pick.
+        pick: The chosen settings, unless the search has no result for them.
+        baseline: The baseline, likewise.
+        keeps_limits: Whether any settings kept the limits, without failing more than the pick.
+    """
+
+    tried: tuple[FrontPoint, ...]
+    front: tuple[FrontPoint, ...]
+    pick: FrontPoint | None
+    baseline: FrontPoint | None
+    keeps_limits: bool
+
+
 class Verdict(StrEnum):
     """How the chosen settings compare with the baseline. The values are written to params.json."""
 
@@ -174,6 +215,18 @@ class Verdict(StrEnum):
     NO_MEASURABLE_GAIN = "no measurable gain"
     BASELINE_KEPT = "baseline kept"  # the search chose the baseline itself
     NO_BASELINE = "no baseline"
+    # The rest are only for a study with several objectives, or with limits.
+    PARTLY_BETTER = "better in part"  # no loss is shown, but an objective or a limit is unproven
+    TRADE_OFF = "trade-off"  # a loss on one objective, for a gain on another or to keep a limit
+    LIMIT_BROKEN = "limit broken"
+
+
+class LimitVerdict(StrEnum):
+    """What a validation shows about a limit. The values are written to params.json."""
+
+    HELD = "held"
+    BROKEN = "broken"
+    UNPROVEN = "too close to call"
 
 
 @dataclass(frozen=True)
@@ -233,6 +286,62 @@ class Validation:
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as built-in types, which users can print, pickle or serialise."""
         return plain(self) | {"verdict": str(self.verdict)}
+
+
+@dataclass(frozen=True)
+class LimitTest:
+    """One setting's mean in the validation, against a response's limits.
+
+    Attributes:
+        verdict: The conclusion. It is never `HELD` if a trial failed.
+        mean: The mean of the trials that worked, in the response's own units, or None.
+        low: The lower end of its confidence interval, or None if too few trials worked.
+        high: The upper end.
+        within: Whether the mean itself lies within the limits.
+    """
+
+    verdict: LimitVerdict
+    mean: float | None
+    low: float | None
+    high: float | None
+    within: bool
+
+
+@dataclass(frozen=True)
+class LimitValidation:
+    """A response's limits, with the tests of the chosen settings and of any different baseline."""
+
+    at_most: float | None
+    at_least: float | None
+    chosen: LimitTest
+    baseline: LimitTest | None
+
+
+@dataclass(frozen=True)
+class JointValidation(Validation):
+    """The validation of a study with several objectives, or with limits.
+
+    `verdict` is that on the whole. The other inherited fields are the first objective's, but with
+    several objectives there is no one gain, so `gain` and its companions are None.
+
+    Attributes:
+        responses: The comparison on each response, by its name.
+        limits: The tests of the limits, by their response's name.
+        confidence: The level of each interval. It is raised so that all hold together at 95%.
+    """
+
+    responses: Mapping[str, Validation] = field(default_factory=dict)
+    limits: Mapping[str, LimitValidation] = field(default_factory=dict)
+    confidence: float = 0.95
+
+    @property
+    def chosen_within_limits(self) -> bool:
+        return all(limit.chosen.within for limit in self.limits.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        # A trip through JSON turns the nested verdicts into plain strings.
+        document: dict[str, Any] = json.loads(to_json(super().to_dict()))
+        return document | {"instances": plain(self.instances)}
 
 
 @dataclass(frozen=True)

@@ -21,13 +21,16 @@ from typing import Any
 import pandas as pd
 
 from taguchi_app._version import __version__
+from taguchi_app.analysis.combined import CombinedRecord
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option, own_command, same_call, study_key
-from taguchi_app.core.params import validation_warning
+from taguchi_app.core.params import limits_exceeded, validation_warning
 from taguchi_app.core.shell import as_text
 from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import count, duration
 from taguchi_app.tuning.checks import check_runnable, result_warnings, study_warnings
+from taguchi_app.tuning.front import find_trade_off
 from taguchi_app.tuning.next_study import next_study
 from taguchi_app.tuning.outputs import (
     TRIALS_FILE,
@@ -46,8 +49,8 @@ from taguchi_app.tuning.running.job import Job
 from taguchi_app.tuning.running.progress import Progress
 from taguchi_app.tuning.running.runner import OutOfTime, Runner, RunOptions, open_runner
 from taguchi_app.tuning.searches import search_for
-from taguchi_app.tuning.searches.base import SearchResult
-from taguchi_app.tuning.session import Cell, Session
+from taguchi_app.tuning.searches.base import Search, SearchResult
+from taguchi_app.tuning.session import ArrayAnalysis, Cell, Session
 from taguchi_app.tuning.study import Study, check_size
 from taguchi_app.tuning.study_file import StudySource
 from taguchi_app.tuning.targets.prepared import PreparedTarget
@@ -71,12 +74,14 @@ class StudyPlan:
         job: What a worker needs to run any of its trials.
     """
 
-    def __init__(self, study: Study, prepared: PreparedTarget) -> None:
+    def __init__(
+        self, study: Study, prepared: PreparedTarget, search: Search | None = None
+    ) -> None:
         self._started = time.monotonic()
         check_runnable(study)
         self.study = study
         self.prepared = prepared
-        self.search = search_for(study)
+        self.search = search_for(study) if search is None else search
         self.most_trials = self.search.most_trials()
         if study.validation_arms:
             pairs = self.search.validation_pairs()
@@ -179,26 +184,30 @@ class StudyPlan:
         validation_trials = [trial for trial in trials if trial.phase == Phase.VALIDATION]
         target_findings = functools.partial(self.prepared.findings, validation_trials)
         warnings = (
-            *session.scorer.warnings,
+            *session.scoring_warnings,
             *session.warnings,
             *self.warnings,
             *session.runner.warnings,
             *result_warnings(study, trials, choice.params, validation),
         )
+        analysis = _main_analysis(study, choice.analysis)
+        trade_off = None
+        if study.responses:
+            trade_off = find_trade_off(study, trials, choice.params, choice.front)
         return StudyRecord(
             study=study,
             target=self.prepared.description,
             response=session.response,
             replicates=self.search.replicates or 1,
             design=self.search.design,
-            analysis=choice.analysis,
+            analysis=analysis,
             params=choice.params,
             baseline_name=self.prepared.baseline_name,
             method=self.search.name,
             search_report=choice.report,
             validation=validation,
             measured=measure_choice(trials, choice.params),
-            trials=trial_table(study, self.search.design, trials),
+            trials=trial_table(study, self.search.design, trials, session.views),
             round_count=max(trial.round for trial in trials),
             trial_counts=dict(Counter(str(trial.phase) for trial in trials)),
             failures=tuple(trial for trial in trials if trial.failed),
@@ -208,17 +217,23 @@ class StudyPlan:
             versions=_versions(),
             command_line=self.prepared.command_line,
             cut_short=cut_short,
-            next_study=self._follow_up(choice, validation),
+            next_study=self._follow_up(choice, analysis, validation),
+            combined=choice.analysis if isinstance(choice.analysis, CombinedRecord) else None,
+            trade_off=trade_off,
         )
 
-    def _follow_up(self, choice: SearchResult, validation: Validation | None) -> Study | None:
+    def _follow_up(
+        self, choice: SearchResult, analysis: AnalysisRecord | None, validation: Validation | None
+    ) -> Study | None:
         """Plan the next study, but only if the choice rests on the array alone."""
-        if choice.analysis is None or choice.report.analysed_part:
+        if analysis is None or choice.report.analysed_part:
             return None
         winner = choice.params
-        if self.study.baseline and validation and validation_warning(validation.to_dict()):
+        document = validation.to_dict() if validation else None
+        has_lost = validation_warning(document) or limits_exceeded(document, "chosen")
+        if self.study.baseline and has_lost and not limits_exceeded(document, "baseline"):
             winner = self.study.baseline
-        return next_study(self.study, choice.analysis, winner, self.prepared.limits)
+        return next_study(self.study, analysis, winner, self.prepared.limits)
 
     def _save_interrupted(
         self, session: Session, tracker: Tracker, interrupt: KeyboardInterrupt
@@ -228,7 +243,7 @@ class StudyPlan:
         session.record_rest()
         if not session.trials:
             return
-        table = trial_table(self.study, self.search.design, session.trials)
+        table = trial_table(self.study, self.search.design, session.trials, session.views)
         _interrupted_trials = table
 
         out = session.runner.out
@@ -288,6 +303,20 @@ def run_command(source: StudySource, overrides: Mapping[str, Any]) -> str:
         return own_command(["run", os.fspath(source)], keys)
     arguments = "".join(f", {key}={value!r}" for key, value in keys.items())
     return f"run_study(study{arguments})"
+
+
+def _main_analysis(study: Study, analysis: ArrayAnalysis | None) -> AnalysisRecord | None:
+    """Return the analysis that says which factors matter: the grade's, or a lone objective's."""
+    if not isinstance(analysis, CombinedRecord):
+        return analysis
+    main = analysis.overall if len(study.objectives) > 1 else analysis.responses[study.metric]
+    # Where a limit holds a factor back from its edge, there is nothing to find beyond that edge.
+    at_edge = {
+        name: side
+        for name, side in main.conclusions.at_edge.items()
+        if analysis.best.get(name) == main.best[name]
+    }
+    return replace(main, conclusions=replace(main.conclusions, at_edge=at_edge))
 
 
 def _make_job(study: Study, prepared: PreparedTarget, first_trials: int) -> Job:

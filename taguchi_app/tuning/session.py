@@ -6,26 +6,33 @@ settings, and it stops a study early if the target never works.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from taguchi_app.analysis.combined import CombinedRecord, analyze_responses
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.analysis.workflow import analyze_readings
-from taguchi_app.core.errors import WorkError
+from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Factor, Settings
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.grades import Method
 from taguchi_app.core.trials import Phase, Trial, plan_trial, trial_seed
 from taguchi_app.designs.layout import Design
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner
 from taguchi_app.tuning.scoring import Scorer
 from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.views import views_of
 
 # An instance's position and a replicate's number. Within a round, they determine the seed.
 Cell = tuple[int, int]
+# The analysis of an array, which is combined if the study has several objectives or a limit.
+ArrayAnalysis = AnalysisRecord | CombinedRecord
 
 _PHASE_ORDER = {
     Phase.DESIGN: 0,
@@ -45,7 +52,8 @@ class Session:
     Attributes:
         study: The study that is running.
         runner: Runs each trial, or answers it from the store.
-        scorer: Gives each ended trial its response and reading.
+        views: The trials as scored on each declared response, by its name.
+        scorer: Gives each ended trial its response and reading, on the first objective.
         response: What a reading is, in words.
         trials: The study's scored trials so far.
         warnings: Warnings for the result, to which a search may add.
@@ -55,8 +63,13 @@ class Session:
     def __init__(self, study: Study, runner: Runner, response: str, keep_going: bool) -> None:
         self.study = study
         self.runner = runner
-        self.scorer = Scorer(study)
-        self.response = self.scorer.describe(response)
+        self.views = views_of(study)
+        if self.views:
+            first = self.views[study.metric]
+            self.scorer, self.response = first.scorer, first.label
+        else:
+            self.scorer = Scorer(study)
+            self.response = self.scorer.describe(response)
         self.trials: list[Trial] = []
         self.warnings: list[str] = []
         self.keep_going = keep_going
@@ -96,7 +109,7 @@ class Session:
         if not self.trials and all(trial.failed for trial in trials):
             hint = f"Fix the error, and run {same_call()} again."
             raise nothing_worked(trials, hint, self.runner.out)
-        scored = self.scorer.score(trials)
+        scored = self._score(trials)
         self.trials += scored
         return scored
 
@@ -104,17 +117,61 @@ class Session:
         """Record the trials that have ended in a phase that was cut short."""
         recorded = {trial.key for trial in self.trials}
         rest = [trial for key, trial in self.runner.ended.items() if key not in recorded]
-        self.trials += self.scorer.score(sorted(rest, key=_position))
+        self.trials += self._score(sorted(rest, key=_position))
         self.trials.sort(key=_position)
 
-    def analyze(self, design: Design, trials: Sequence[Trial]) -> AnalysisRecord:
-        """Analyse the scored trials of an array."""
+    @property
+    def scoring_warnings(self) -> list[str]:
+        if len(self.views) < 2:
+            return self.scorer.warnings
+        return [
+            f"For {name!r}: {warning}"
+            for name, view in self.views.items()
+            for warning in view.scorer.warnings
+        ]
+
+    def analyze(self, design: Design, trials: Sequence[Trial]) -> ArrayAnalysis:
+        """Analyse the scored trials of an array, on every response."""
+        if self.study.has_several_aims:
+            return self._analyze_together(design, trials)
         return analyze_readings(
             readings_of_trials(self.study, trials, design.factors, self.response),
             goal=self.study.goal,
             interactions=design.interactions,
             pool=self.study.pool,
         )
+
+    def _score(self, trials: Sequence[Trial]) -> list[Trial]:
+        if not self.views:
+            return self.scorer.score(trials)
+        scored = {name: view.score(trials) for name, view in self.views.items()}
+        return scored[self.study.metric]
+
+    def _analyze_together(self, design: Design, trials: Sequence[Trial]) -> CombinedRecord:
+        measured, raw = [], {}
+        for name, view in self.views.items():
+            scored = view.of(trials)
+            readings = readings_of_trials(view.study, scored, design.factors, view.label)
+            measured.append((view.response, readings))
+            if view.is_relative and view.response.has_limit:
+                unscaled = Scorer(replace(view.study, relative_to=None)).score(scored)
+                raw[name] = readings_of_trials(view.study, unscaled, design.factors, name)
+        analyze = partial(
+            analyze_responses,
+            measured,
+            interactions=design.interactions,
+            pool=self.study.pool,
+            raw=raw,
+        )
+        try:
+            return analyze(method=self.study.combine_by)
+        except InputError as error:
+            if self.study.combine_by is not Method.DESIRABILITY:
+                raise
+            # No run is desirable, but the trials have been paid for, and other settings may be.
+            analysis = analyze(method=Method.GREY)
+            self.warnings.append(f"The array was analysed by the grey relational grade. {error}")
+            return analysis
 
 
 def _position(trial: Trial) -> tuple[int, ...]:

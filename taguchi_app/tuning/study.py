@@ -27,6 +27,7 @@ from taguchi_app.core.factors import (
     is_number,
     parse_level,
 )
+from taguchi_app.core.grades import Method
 from taguchi_app.core.responses import Response, objectives_of
 from taguchi_app.core.schema import Rule, StrictKeys
 from taguchi_app.core.trials import UNNAMED
@@ -43,6 +44,7 @@ _MIN_CONFIRMATION_TRIALS = 3
 _MIN_VALIDATION_PAIRS = 10
 _DEFAULT_TIMEOUT_PENALTY = 10  # the PAR10 score of algorithm configuration
 _MAX_NAME_LENGTH = 100
+_TIME_RESULTS = ("time", "cpu")
 
 _Limit = Annotated[float, Field(gt=0, le=1e9)]
 _ANY_CASE = BeforeValidator(lambda word: word.casefold() if isinstance(word, str) else word)
@@ -219,7 +221,9 @@ def _read_held_out(spec: Any, keys: Any) -> tuple[Instance, ...]:
 def _read_relative_to(spec: Any, keys: Any) -> str | dict[str, float] | None:
     if spec is None:
         return None
-    if not keys.goal.direction or not keys.instances:
+    objectives = objectives_of(keys.responses)
+    has_direction = keys.goal.direction or any(response.goal.direction for response in objectives)
+    if not has_direction or not keys.instances:
         raise InputError('`relative_to` needs `instances`, and the goal "smaller" or "larger".')
     if isinstance(spec, str) and spec.casefold() == "best":
         return "best"
@@ -227,6 +231,11 @@ def _read_relative_to(spec: Any, keys: Any) -> str | dict[str, float] | None:
         raise InputError(
             f'`relative_to` is {spec!r}. Use "best", or each instance\'s known value, as in '
             '{"a.tsp" = 7542}.'
+        )
+    if sum(response.goal.direction != 0 for response in objectives) > 1:
+        raise InputError(
+            "`relative_to` gives one known value for each instance, which cannot serve several "
+            'objectives. Use "best", or have the target report each as a gap from its known value.'
         )
     known = {str(name): value for name, value in spec.items()}
     names = (str(instance.name) for instance in keys.instances + keys.held_out)
@@ -345,11 +354,48 @@ class Study(Experiment):
             return objectives_of(self.responses)[0].name
         return self.target_keys.metric or self.target_keys.json_key or UNNAMED
 
+    @property
+    def objectives(self) -> list[Response]:
+        """The declared responses that have a goal of their own."""
+        return objectives_of(self.responses)
+
+    @property
+    def limited(self) -> list[Response]:
+        """The declared responses that have a limit."""
+        return [response for response in self.responses if response.has_limit]
+
+    @property
+    def has_several_aims(self) -> bool:
+        """Whether the choice has more to it than one goal: a second objective, or a limit."""
+        return len(self.responses) > 1 or bool(self.limited)
+
+    @property
+    def timed_responses(self) -> list[Response]:
+        """The declared responses to which `timeout_penalty` applies.
+
+        Those are the times that the runner measures, or else a lone objective, to be minimised.
+        """
+        timed = [response for response in self.responses if response.result in _TIME_RESULTS]
+        if not timed and len(self.objectives) == 1:
+            timed = self.objectives
+        return [response for response in timed if response.goal.direction < 0]
+
+    def is_relative(self, response: Response) -> bool:
+        """Whether `relative_to` turns this response's readings into percentages."""
+        if self.relative_to is None or not (response.is_objective and response.goal.direction):
+            return False
+        # The ends of a desirability function are in the response's own units.
+        return not (response.has_range and self.combine_by is Method.DESIRABILITY)
+
     def for_response(self, response: Response) -> "Study":
         """Return this study as if `response` were its only one, to score and analyse that."""
-        alone = replace(response, weight=1.0)
         return replace(
-            self, responses=(alone,), goal=response.goal, target_value=response.goal.target
+            self,
+            responses=(replace(response, weight=1.0),),
+            goal=response.goal,
+            target_value=response.goal.target,
+            relative_to=self.relative_to if self.is_relative(response) else None,
+            timeout_penalty=self.timeout_penalty if response in self.timed_responses else None,
         )
 
     @property
@@ -359,7 +405,8 @@ class Study(Experiment):
             return None
         if self.timeout_penalty is not None:
             return self.timeout_penalty * self.timeout
-        if self.target_keys.result == "time" and self.goal.direction < 0:
+        result = self.objectives[0].result if self.responses else self.target_keys.result
+        if result in _TIME_RESULTS and self.goal.direction < 0:
             return _DEFAULT_TIMEOUT_PENALTY * self.timeout
         return None
 
@@ -392,7 +439,7 @@ class Study(Experiment):
         """How many settings are validated: the chosen and the baseline, the chosen, or none."""
         if self.baseline is not None:
             return 2
-        return 1 if self.held_out else 0
+        return 1 if self.held_out or self.limited else 0
 
     @property
     def confirmation_seeds(self) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from taguchi_app.core.errors import InputError, refuse_newer_format
+from taguchi_app.core.factors import NO_FACTORS
 from taguchi_app.core.files import shipped, shipped_studies
 from taguchi_app.core.schema import explain, key_names, read_keys
 from taguchi_app.core.text import read_text
@@ -38,19 +39,32 @@ _PATH_IN_TEXT = re.compile(r"\b[A-Za-z]:\\[btnfr]\w|\w\\[btnfr][\w-]*\.[A-Za-z]\
 _QUOTES_HINT = "Put that text in single quotes, which keep a backslash as it is, or double it."
 
 
-def read_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+def read_study(
+    source: StudySource, overrides: Mapping[str, Any] | None = None, *, needs_factors: bool = True
+) -> Study:
     """Read and check a study.
 
     Args:
         source: A built-in study's name, a study file, a folder that holds study.toml, or a dict.
         overrides: Keys that replace the study's own. Those that are None are ignored.
+        needs_factors: False in a comparison, where a study without any takes part untuned.
     """
     given = {}
     if overrides is not None:
         given = {key: value for key, value in overrides.items() if value is not None}
     if isinstance(source, Mapping):
-        return _read_dict({**source, **given})
-    return _read_file(_locate(os.fspath(source)), given)
+        document = {**source, **given}
+        return _read_dict(document if needs_factors else _with_optional_factors(document))
+    return _read_file(_locate(os.fspath(source)), given, needs_factors)
+
+
+def _with_optional_factors(document: dict[str, Any]) -> dict[str, Any]:
+    """Let a study lack factors, and then also instances to tune on."""
+    if document.get("factors") not in (None, {}):
+        return document
+    if document.get("instances") is None:
+        document["instances"] = document.pop("held_out", None)
+    return document | {"factors": NO_FACTORS}
 
 
 def build_study(
@@ -239,7 +253,7 @@ def _locate(source: str) -> Path:
     return path
 
 
-def _read_file(path: Path, overrides: Mapping[str, Any]) -> Study:
+def _read_file(path: Path, overrides: Mapping[str, Any], needs_factors: bool) -> Study:
     _log.debug("Reading the study %s", path)
     text = read_text(path, "study file")
     try:
@@ -250,6 +264,8 @@ def _read_file(path: Path, overrides: Mapping[str, Any]) -> Study:
         _log.warning("%s, %s", path, warning)
     document.setdefault("name", path.stem)
     document |= overrides
+    if not needs_factors:
+        document = _with_optional_factors(document)
     try:
         folder = _working_folder(path.resolve().parent, document.pop("folder", "."))
         return build_study(document, folder)

@@ -10,19 +10,16 @@ from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Bullets, Code, Column, Paragraph, Table
-from taguchi_app.reporting.effects import runs_table
+from taguchi_app.reporting.effects import grades_table, runs_table
 from taguchi_app.reporting.findings import edge_sentence
-from taguchi_app.reporting.methods import method_sentences
+from taguchi_app.reporting.methods import combining_sentences, method_sentences
 from taguchi_app.reporting.quantities import level_list
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
-from taguchi_app.tuning.record import StudyRecord, Validation
-from taguchi_app.tuning.report.summary import (
-    baseline_phrase,
-    conditions_phrase,
-    failure_sentence,
-    gain_format,
-    instance_noun,
-)
+from taguchi_app.tuning.record import JointValidation, StudyRecord, Validation
+from taguchi_app.tuning.report import aims
+from taguchi_app.tuning.report.phrases import baseline_phrase, gain_format, instance_noun
+from taguchi_app.tuning.report.summary import conditions_phrase, failure_sentence
+from taguchi_app.tuning.views import views_of
 
 # These keep the report small for any study. trials.csv has the rest.
 _MAX_FAILURES_SHOWN = 20
@@ -39,7 +36,7 @@ def design_blocks(record: StudyRecord, opening: str) -> list[Block]:
     """Describe the array that the search began with: its factors, its confounding and its runs."""
     design = record.design
     rows = [
-        [factor.name, level_list(factor.levels), design.columns[factor.name]]
+        [factor.name, level_list(factor.levels), design.columns.get(factor.name)]
         for factor in design.factors
     ]
     blocks: list[Block] = [
@@ -57,7 +54,9 @@ def design_blocks(record: StudyRecord, opening: str) -> list[Block]:
             Paragraph("An interaction of two factors (A:B) could pass for the effect of another:"),
             Bullets(confounding),
         ]
-    if record.analysis:
+    if record.combined and len(record.study.objectives) > 1:
+        blocks.append(grades_table(record.combined))
+    elif record.analysis:
         blocks.append(runs_table(record.analysis))
     return blocks
 
@@ -188,6 +187,8 @@ def _failures_table(record: StudyRecord) -> Table:
     }
     if record.round_count == 1:
         del columns["Round"]
+    if len(record.study.responses) > 1:
+        del columns["Counted as"]  # that differs from response to response
     if not record.study.instances:
         del columns["Instance"]
     shows_all = len(trials) == len(record.failures)
@@ -214,20 +215,48 @@ def methods_paragraph(record: StudyRecord) -> str:
     factors = formats.listing(
         f"{factor.name} ({search_report.values_tried(factor)})" for factor in study.factors
     )
-    response = "value that it gave" if record.response == "response" else record.response
-    analysed = []
-    if record.analysis:
-        analysed = method_sentences(record.analysis, chooses_levels=not search_report.analysed_part)
     sentences = [
         f"We tuned {parameters} of {record.target}: {factors}.",
-        f"The response was the {response} ({study.goal.phrase}).",
-        *search_report.methods(record, analysed),
+        *_response_sentences(record),
+        *search_report.methods(record, _analysis_sentences(record)),
     ]
     if record.validation:
         sentences.append(_validation_method(record, record.validation))
     sentences.append(failure_sentence(record))
     sentences.append(f"The study used taguchi-app {__version__}, with master seed {study.seed}.")
     return " ".join(sentences)
+
+
+def _response_sentences(record: StudyRecord) -> list[str]:
+    study = record.study
+    if not study.responses:
+        response = "value that it gave" if record.response == "response" else record.response
+        return [f"The response was the {response} ({study.goal.phrase})."]
+    subject = "responses were" if len(study.responses) > 1 else "response was"
+    sentences = [f"The {subject} {aims.aims_phrase(study, with_weights=True)}."]
+    relative = [view.label for view in views_of(study).values() if view.is_relative]
+    if relative:
+        sentences.append(f"On each instance, the readings were {formats.listing(relative)}.")
+    return sentences
+
+
+def _analysis_sentences(record: StudyRecord) -> list[str]:
+    if record.analysis is None:
+        return []
+    chooses_levels = not record.search_report.analysed_part
+    sentences = method_sentences(record.analysis, chooses_levels and not record.study.limited)
+    if record.combined is None:
+        return sentences
+    if len(record.study.objectives) > 1:
+        # Its first sentence lists the responses, which the paragraph has done.
+        sentences = [*combining_sentences(record.combined)[1:], *sentences]
+    sentences.append("Each response was also analysed by itself, in the same way.")
+    if chooses_levels and record.study.limited:
+        sentences.append(
+            "The best levels were taken to be those predicted to do best, among those whose "
+            "predicted means kept the limits, or else came nearest to it."
+        )
+    return sentences
 
 
 def _validation_method(record: StudyRecord, validation: Validation) -> str:
@@ -238,18 +267,22 @@ def _validation_method(record: StudyRecord, validation: Validation) -> str:
     else:
         spread = formats.count(instances, noun)
         conditions = f"{validation.pairs:,} times, with fresh seeds, spread over {spread}"
-    if validation.gain is None:
-        return f"For validation, the chosen settings were run {conditions}."
+    is_joint = isinstance(validation, JointValidation)
+    joint = aims.validation_method(validation) if isinstance(validation, JointValidation) else ""
+    if validation.baseline_mean is None:
+        return f"For validation, the chosen settings were run {conditions}. {joint}".strip()
+    measure = "each response" if is_joint else f"the {validation.measure}"
+    level = "" if is_joint else "95% "
     baseline = f"{baseline_phrase(record)} ({formats.settings(record.study.baseline or {})})"
     text = (
         f"For validation, the chosen settings and {baseline} were run {conditions}, in pairs of "
-        f"alternating order. The gain is the mean difference in the {validation.measure} over the "
-        f"{formats.count(validation.pairs, 'pair')} of trials, with a 95% paired t interval, "
+        f"alternating order. The gain is the mean difference in {measure} over the "
+        f"{formats.count(validation.pairs, 'pair')} of trials, with a {level}paired t interval, "
         "adjusted if the responses were skewed or discrete; nothing was chosen from these trials."
     )
     if validation.held_out and validation.new_instances:
         text += " The interval for new instances is that of the instances' mean gains."
-    return text
+    return f"{text} {joint}".strip()
 
 
 def reproduction_blocks(record: StudyRecord) -> list[Block]:

@@ -1,27 +1,38 @@
 """The summary of a study, which the terminal, a notebook and the top of the report all show."""
 
+from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.factors import Settings
-from taguchi_app.core.params import validation_warning
+from taguchi_app.core.params import limit_warning, validation_warning
 from taguchi_app.core.trials import TrialStatus
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table, Warnings
 from taguchi_app.reporting.findings import edge_sentence, what_matters_sentences
 from taguchi_app.reporting.quantities import level_cell, level_column
 from taguchi_app.tuning.record import StudyRecord, Validation, Verdict
+from taguchi_app.tuning.report import aims
+from taguchi_app.tuning.report.phrases import (
+    baseline_phrase,
+    failures_sentence,
+    gain_format,
+    scope_of_gain,
+    where_phrase,
+)
+from taguchi_app.tuning.study import Study
 
 
 def summary(record: StudyRecord) -> list[Block]:
     """Return the answer under a one-line title, for the terminal or a notebook."""
-    title = f"Study {record.study.name}: {extent(record)}, goal {record.study.goal.name}"
-    return [Paragraph(title), *answer(record)]
+    study = record.study
+    aim = f"for {aims.aims_phrase(study)}" if study.responses else f"goal {study.goal.name}"
+    return [Paragraph(f"Study {study.name}: {extent(record)}, {aim}"), *answer(record)]
 
 
 def answer(record: StudyRecord) -> list[Block]:
     """Return the chosen settings, the evidence for them, and the warnings."""
-    paragraphs = [gain_sentence(record), " ".join(record.search_report.findings(record))]
+    paragraphs = [aims.front_sentence(record), " ".join(record.search_report.findings(record))]
     if record.analysis:
         part = record.search_report.analysed_part
-        effects = " ".join(what_matters_sentences(record.analysis))
+        effects = _what_matters(record, record.analysis)
         if part:
             paragraphs.append(f"From {part} alone: {effects}")
         else:
@@ -30,9 +41,24 @@ def answer(record: StudyRecord) -> list[Block]:
         Paragraph(headline(record), lead=True),
         *record.target_findings(baseline_phrase(record)),
         settings_table(record),
+        *evidence(record),
         *(Paragraph(text) for text in paragraphs if text),
         Warnings(all_warnings(record)),
     ]
+
+
+def evidence(record: StudyRecord) -> list[Block]:
+    """Return what the validation measured, or why there is none."""
+    if record.study.has_several_aims:
+        return aims.evidence(record)
+    return [Paragraph(gain_sentence(record))]
+
+
+def _what_matters(record: StudyRecord, analysis: AnalysisRecord) -> str:
+    sentences = what_matters_sentences(analysis)
+    if record.combined and len(record.study.objectives) == 1:
+        return f"On {record.study.metric} alone: {' '.join(sentences)}"
+    return " ".join(sentences)
 
 
 def extent(record: StudyRecord) -> str:
@@ -46,26 +72,29 @@ def all_warnings(record: StudyRecord) -> tuple[str, ...]:
     warnings = []
     if record.failures:
         warnings.append(failure_sentence(record))
-    lost_to_baseline = validation_warning(record.validation_document)
-    if lost_to_baseline:
-        warnings.append(lost_to_baseline)
+    validation = record.validation_document
+    beyond_limit = limit_warning(validation, record.found_none_within_limits)
+    warnings += filter(None, [beyond_limit, validation_warning(validation)])
     warnings += record.warnings
-    if record.analysis:
+    analysis = record.combined or record.analysis
+    if analysis:
         part = record.search_report.analysed_part
         prefix = f"In {part}: " if part else ""
-        warnings += [prefix + warning for warning in record.analysis.warnings]
+        warnings += [prefix + warning for warning in analysis.warnings]
     return tuple(dict.fromkeys(warnings))
 
 
 def headline(record: StudyRecord) -> str:
     """State the chosen settings and the verdict on them."""
+    if record.study.has_several_aims:
+        return aims.headline(record)
     chosen = formats.brief_settings(record.params, "the settings in the table")
     baseline = baseline_phrase(record)
     validation = record.validation
     if validation is None or validation.verdict == Verdict.NO_BASELINE:
         return f"The study chose {chosen}."
     if validation.verdict == Verdict.BETTER:
-        return f"Use {chosen}. They beat {baseline}{_scope_of_gain(validation)}."
+        return f"Use {chosen}. They beat {baseline}{scope_of_gain(validation)}."
     if validation.verdict == Verdict.BASELINE_KEPT:
         return f"Keep {baseline}: {chosen}."
     if validation.verdict == Verdict.WORSE:
@@ -75,25 +104,15 @@ def headline(record: StudyRecord) -> str:
     return f"The study chose {chosen}, but they are unproven: no measurable gain over {baseline}."
 
 
-def _scope_of_gain(validation: Validation) -> str:
-    """Return the end of the headline, which says on which instances the gain is shown."""
-    count = len(validation.instances)
-    if count == 0:
-        return ""
-    tried = " on the instance tried" if count == 1 else f" on the {count:,} instances tried"
-    if validation.holds_for_new_instances:
-        return f"{tried}, and should on average on new ones like them"
-    return f"{tried}; a gain on new ones is unproven"
-
-
 def settings_table(record: StudyRecord) -> Table:
     """Tabulate the chosen settings, beside the baseline and any different predicted best."""
     columns: dict[str, Settings] = {"Chosen": record.params}
     if record.study.baseline is not None:
         columns[formats.capitalized(record.baseline_name)] = record.study.baseline
     rests_on_analysis = not record.search_report.analysed_part
-    if record.analysis and rests_on_analysis and record.analysis.best != record.params:
-        columns["Predicted best"] = record.analysis.best
+    predicted = record.predicted_best
+    if predicted is not None and rests_on_analysis and predicted != record.params:
+        columns["Predicted best"] = predicted
     rows = []
     for name in record.params:
         levels = [level_cell(settings.get(name, "")) for settings in columns.values()]
@@ -117,10 +136,8 @@ def gain_sentence(record: StudyRecord) -> str:
 
     number = gain_format(validation)
     mean = f"the mean {validation.measure} was {number(validation.chosen_mean)}"
-    where = ""
-    if validation.instances:
-        where = f" on {formats.count(len(validation.instances), instance_noun(validation))}"
-    failures = _validation_failures_sentence(validation, baseline)
+    where = where_phrase(validation)
+    failures = failures_sentence(validation, baseline)
     if validation.gain is None or validation.baseline_mean is None:
         if validation.verdict == Verdict.BASELINE_KEPT:
             why_no_gain = f"The study chose {baseline}, so there is no gain to measure."
@@ -171,15 +188,6 @@ def _difference_sentence(validation: Validation, gain: float) -> str:
     return f"That is a {change} of {number(gain)} ({interval}){percent}."
 
 
-def _validation_failures_sentence(validation: Validation, baseline: str) -> str:
-    counts = []
-    if validation.chosen_failed:
-        counts.append(f"{validation.chosen_failed:,} of the chosen settings")
-    if validation.baseline_failed:
-        counts.append(f"{validation.baseline_failed:,} of {baseline}")
-    return f"Failed trials count in these figures: {formats.listing(counts)}." if counts else ""
-
-
 def _new_instances_sentence(validation: Validation) -> str:
     if not validation.instances or validation.verdict != Verdict.BETTER:
         return ""
@@ -200,37 +208,23 @@ def failure_sentence(record: StudyRecord) -> str:
         return f"None of the {formats.count(total, 'trial')} failed."
     timeouts = sum(trial.status == TrialStatus.TIMEOUT for trial in record.failures)
     by_timeout = f", {timeouts:,} of them by timing out" if timeouts else ""
-    rule = f"A trial that failed or timed out counts as {record.study.failure_rule}."
+    rule = f"A trial that failed or timed out counts as {_failure_rule(record.study)}."
     return f"{len(record.failures):,} of {total:,} trials failed{by_timeout}. {rule}"
 
 
-# Phrases and formats that the report's sections and the searches share
+def _failure_rule(study: Study) -> str:
+    names_by_rule: dict[str, list[str]] = {}
+    for response in study.responses:
+        names_by_rule.setdefault(study.for_response(response).failure_rule, []).append(
+            response.name
+        )
+    if len(study.responses) < 2:
+        return next(iter(names_by_rule), study.failure_rule)
+    rules = (f"for {formats.listing(names)}, {rule}" for rule, names in names_by_rule.items())
+    return f"a failure in every response: {'; '.join(rules)}"
 
 
-def gain_format(validation: Validation) -> formats.Format:
-    """Return a number format that tells the interval's ends apart, and rounds nothing to zero."""
-    if validation.low is None or validation.high is None or validation.low == validation.high:
-        return formats.number
-    width = validation.high - validation.low
-    is_narrow = validation.gain is not None and width < abs(validation.gain) / 2
-    common_format = formats.common_format([0, width], digits=2 if is_narrow else 3)
-
-    def number(value: float) -> str:
-        if 0 < abs(value) < width / 10:
-            return formats.number(value, 2)
-        return common_format(value)
-
-    return number
-
-
-def baseline_phrase(record: StudyRecord) -> str:
-    """Return "the baseline", or "the paper's settings" for a built-in study."""
-    name = record.baseline_name
-    return "the baseline" if name == "baseline" else f"the {name}'s settings"
-
-
-def instance_noun(validation: Validation) -> str:
-    return "held-out instance" if validation.held_out else "tuning instance"
+# Phrases that the report's sections and the searches share
 
 
 def array_phrase(record: StudyRecord) -> str:

@@ -5,18 +5,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
+from taguchi_app.core.goals import Goal
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.core.wording import count, duration
 from taguchi_app.designs.layout import Design
 from taguchi_app.optimizer.ranking import best_tried
 from taguchi_app.reporting.document import Section
 from taguchi_app.tuning.record import FrontPoint, SearchReport, StudyRecord
+from taguchi_app.tuning.report.aims import ranking_phrase
 from taguchi_app.tuning.report.summary import array_phrase
-from taguchi_app.tuning.session import Cell, Session, crossed, grid, nothing_worked
+from taguchi_app.tuning.session import ArrayAnalysis, Cell, Session, crossed, grid, nothing_worked
 from taguchi_app.tuning.study import Study
 
 
@@ -25,7 +26,7 @@ class SearchResult:
     """The settings that a search chose, the analysis of its array, and its part of the report."""
 
     params: Settings
-    analysis: AnalysisRecord | None
+    analysis: ArrayAnalysis | None
     report: SearchReport
     front: Sequence[FrontPoint] = ()  # if the search estimates it better than the trials' means do
 
@@ -97,7 +98,8 @@ def best_so_far(search: Search, session: Session, eligible: Iterable[Trial]) -> 
     The complete replicates of its array are analysed, if there are any.
     """
     session.record_rest()
-    params = search.incumbent or best_tried(search.study.goal, eligible)
+    study = search.study
+    params = search.incumbent or best_tried(study.goal, eligible, study.responses, study.combine_by)
     if params is None:
         raise out_of_time_error(session)
     first_trials = search.first_trials()
@@ -129,10 +131,15 @@ def complete_replicates(first_trials: list[Trial], session: Session) -> int:
 
 def check_variance_is_measured(study: Study) -> None:
     """Refuse a goal that judges variation if each setting would get only one trial."""
-    if study.goal.judges_variation and study.replicates * len(study.tuning_instances) < 2:
-        raise InputError(
-            f"The goal {study.goal.name!r} needs a variance. Set replicates to 2 or more."
-        )
+    goal = goal_judging_variation(study)
+    if goal and study.replicates * len(study.tuning_instances) < 2:
+        raise InputError(f"The goal {goal.name!r} needs a variance. Set replicates to 2 or more.")
+
+
+def goal_judging_variation(study: Study) -> Goal | None:
+    """Return the first of the study's goals that needs a variance, if any does."""
+    goals = [study.goal, *(response.goal for response in study.responses)]
+    return next((goal for goal in goals if goal.judges_variation), None)
 
 
 def out_of_time_error(session: Session) -> WorkError:
@@ -183,7 +190,9 @@ class _TimeLimitReport(SearchReport):
             replicates = count(self.replicates, "complete replicate")
             sentences += [f"Its {replicates} went into the analysis.", *analysed]
         sentences += self.findings(record)
-        if not self.chose_incumbent:
+        if not self.chose_incumbent and record.study.has_several_aims:
+            sentences.append(f"Settings were ranked {ranking_phrase(record.study)}.")
+        elif not self.chose_incumbent:
             sentences.append(
                 "Settings were ranked by their share of failed trials, and then by their results "
                 "among those on the same instance."

@@ -1,5 +1,6 @@
 """The classic study's part of the report: its array, and the confirmation of its candidates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +17,9 @@ from taguchi_app.reporting.quantities import (
     quantity_format,
 )
 from taguchi_app.tuning.record import SearchReport, StudyRecord
+from taguchi_app.tuning.report.phrases import baseline_phrase
 from taguchi_app.tuning.report.sections import design_blocks, instance_list
-from taguchi_app.tuning.report.summary import array_phrase, baseline_phrase, conditions_phrase
+from taguchi_app.tuning.report.summary import array_phrase, conditions_phrase
 
 # The roles of a candidate. They are stored in params.json, under `chosen_as`.
 PREDICTED_BEST = "predicted best"
@@ -80,12 +82,7 @@ class ClassicReport(SearchReport):
 
     def findings(self, record: StudyRecord) -> list[str]:
         """Say which candidate won, and whether the prediction held."""
-        winner = _candidate_phrase(record, self.candidates[0])
-        count = len(self.candidates)
-        if count > 1:
-            sentences = [f"Of {count} candidates raced on fresh seeds, the winner was {winner}."]
-        else:
-            sentences = [f"The confirmation had one candidate: {winner}."]
+        sentences = [winner_sentence(record, self.candidates[0].roles, len(self.candidates))]
         if self.chosen != self.candidates[0]:
             sentences.append("The predicted best was kept regardless, as the study asks.")
         check = self.prediction
@@ -95,19 +92,19 @@ class ClassicReport(SearchReport):
         return sentences
 
     def methods(self, record: StudyRecord, analysed: list[str]) -> list[str]:
-        return [_design_sentence(record), *analysed, _confirmation_sentence(record, self)]
+        roles = [candidate.roles for candidate in self.candidates]
+        ranking = f"by {_basis_phrase(record, self)}, with any that failed more often last"
+        race = race_sentence(record, roles, self.replicates, ranking, self.keeps_predicted)
+        return [design_sentence(record), *analysed, race]
 
     def sections(self, record: StudyRecord, analysed: list[Section]) -> list[Section]:
         assert record.analysis
-        introduction, *tables = design_blocks(record, _design_sentence(record))
-        names = [str(instance.name) for instance in record.study.instances]
-        design = [introduction, *instance_list("Instances", names), *tables]
         confirmation: list[Block] = [
             Paragraph(" ".join(self.findings(record))),
             prediction_table(record.analysis),
             candidates_table(record, self),
         ]
-        return [Section("Design", design), *analysed, Section("Confirmation", confirmation)]
+        return [design_section(record), *analysed, Section("Confirmation", confirmation)]
 
     def provenance(self) -> dict[str, Any]:
         return {"chosen_as": self.chosen.roles}
@@ -129,10 +126,10 @@ def candidates_table(record: StudyRecord, report: ClassicReport) -> Table:
     basis = _basis_phrase(record, report)
     rows = []
     for candidate in report.candidates:
-        roles = [record.baseline_name if role == BASELINE else role for role in candidate.roles]
+        roles = roles_cell(record, candidate.roles)
         levels = level_cells(candidate.settings, names)
         figures = [getattr(candidate, quantity) for quantity in quantities]
-        rows.append([", ".join(roles), *levels, candidate.trials, candidate.failed, *figures])
+        rows.append([roles, *levels, candidate.trials, candidate.failed, *figures])
     return Table(
         "confirmation",
         "The confirmation race, best first",
@@ -144,7 +141,20 @@ def candidates_table(record: StudyRecord, report: ClassicReport) -> Table:
     )
 
 
-def _design_sentence(record: StudyRecord) -> str:
+def roles_cell(record: StudyRecord, roles: Sequence[str]) -> str:
+    """Name a candidate in a table."""
+    return ", ".join(record.baseline_name if role == BASELINE else role for role in roles)
+
+
+def design_section(record: StudyRecord) -> Section:
+    """Describe the array and the instances."""
+    introduction, *tables = design_blocks(record, design_sentence(record))
+    names = [str(instance.name) for instance in record.study.instances]
+    return Section("Design", [introduction, *instance_list("Instances", names), *tables])
+
+
+def design_sentence(record: StudyRecord) -> str:
+    """Say how the array was run."""
     trials = formats.count(record.trial_counts["design"], "trial")
     conditions = conditions_phrase(
         len(record.study.instances), "instance", record.replicates, "seed"
@@ -155,8 +165,15 @@ def _design_sentence(record: StudyRecord) -> str:
     )
 
 
-def _confirmation_sentence(record: StudyRecord, report: ClassicReport) -> str:
-    roles = [role for candidate in report.candidates for role in candidate.roles]
+def race_sentence(
+    record: StudyRecord,
+    candidates: Sequence[Sequence[str]],
+    replicates: int,
+    ranking: str,
+    keeps_predicted: bool,
+) -> str:
+    """Describe the confirmation, given each candidate's roles and the words after "ranked"."""
+    roles = [role for its_roles in candidates for role in its_roles]
     runs = sum(role not in (PREDICTED_BEST, BASELINE) for role in roles)
     phrases = []
     if PREDICTED_BEST in roles:
@@ -165,26 +182,26 @@ def _confirmation_sentence(record: StudyRecord, report: ClassicReport) -> str:
         phrases.append(f"{runs} of the array's runs")
     if BASELINE in roles:
         phrases.append(baseline_phrase(record))
-    conditions = conditions_phrase(
-        len(record.study.instances), "instance", report.replicates, "fresh seed"
-    )
-    candidates = formats.count(len(report.candidates), "distinct candidate")
-    choice = "the first was chosen"
-    if report.keeps_predicted:
-        choice = "the predicted best was kept regardless"
+    instances = len(record.study.instances)
+    conditions = conditions_phrase(instances, "instance", replicates, "fresh seed")
+    distinct = formats.count(len(candidates), "distinct candidate")
+    choice = "the predicted best was kept regardless" if keeps_predicted else "the first was chosen"
     return (
-        f"For confirmation, {formats.listing(phrases)} ({candidates}) were run {conditions} and "
-        f"ranked by {_basis_phrase(record, report)}, with any that failed more often last; "
-        f"{choice}."
+        f"For confirmation, {formats.listing(phrases)} ({distinct}) were run {conditions} and "
+        f"ranked {ranking}; {choice}."
     )
+
+
+def winner_sentence(record: StudyRecord, roles: Sequence[str], candidates: int) -> str:
+    """Name the confirmation's winner by its roles."""
+    names = {PREDICTED_BEST: "the predicted best", BASELINE: baseline_phrase(record)}
+    first, *others = (names.get(role, role) for role in roles)
+    winner = f"{first} (the same as {formats.listing(others)})" if others else first
+    if candidates > 1:
+        return f"Of {candidates} candidates raced on fresh seeds, the winner was {winner}."
+    return f"The confirmation had one candidate: {winner}."
 
 
 def _basis_phrase(record: StudyRecord, report: ClassicReport) -> str:
     """Name the quantity that ranked the candidates."""
     return NOUNS["sn"] if report.basis == "sn" else record.study.goal.fallback
-
-
-def _candidate_phrase(record: StudyRecord, candidate: Candidate) -> str:
-    names = {PREDICTED_BEST: "the predicted best", BASELINE: baseline_phrase(record)}
-    first, *others = (names.get(role, role) for role in candidate.roles)
-    return f"{first} (the same as {formats.listing(others)})" if others else first

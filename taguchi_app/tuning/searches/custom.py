@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 from taguchi_app.core.errors import InputError, WorkError, suggestion
 from taguchi_app.core.factors import Factor, Settings, active_settings, is_active, parse_level
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.grades import weights_of
 from taguchi_app.core.trials import Phase, Trial, plan_trial
 from taguchi_app.core.wording import count, listing
 from taguchi_app.designs.layout import Design
@@ -18,6 +21,7 @@ from taguchi_app.optimizer.ranking import Standing, rank, standings_of
 from taguchi_app.reporting.document import Block, Column, Paragraph, Section, Table
 from taguchi_app.reporting.quantities import level_cell, level_column
 from taguchi_app.tuning.record import SearchReport, StudyRecord
+from taguchi_app.tuning.report.aims import ranking_phrase
 from taguchi_app.tuning.report.sections import instance_list, values_allowed
 from taguchi_app.tuning.report.summary import conditions_phrase
 from taguchi_app.tuning.running.progress import Advance
@@ -30,6 +34,7 @@ from taguchi_app.tuning.searches.base import (
 )
 from taguchi_app.tuning.session import Session, grid, interleaved, nothing_worked
 from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.views import ResponseView, rank_groups, views_of
 
 _log = logging.getLogger(__name__)
 _KEYS_OF_OTHER_SEARCHES = (
@@ -131,6 +136,8 @@ class CustomSearch(Search):
         search = _start(self.study)
         # These scores are provisional. The session scores all trials at the end, when the best
         # value on each instance is known.
+        views = views_of(self.study)
+        joint_loss = _JointLoss(list(views.values()))
         scorer = Scorer(self.study)
         failures: list[Trial] = []
         has_worked = False
@@ -143,9 +150,18 @@ class CustomSearch(Search):
             planned = self._plan_round(proposals, round_number)
             trials = interleaved([trial for group in planned for trial in group])
             ended = session.runner.run(trials, advance)
-            scored = {trial.key: trial for trial in scorer.score(ended)}
-            for proposal, group in zip(proposals, planned, strict=False):
-                search.tell(proposal, self._judge([scored[trial.key] for trial in group]))
+            if views:
+                by_name = {name: view.score(ended) for name, view in views.items()}
+                scored = {trial.key: trial for trial in by_name[self.study.metric]}
+            else:
+                scored = {trial.key: trial for trial in scorer.score(ended)}
+            groups = [[scored[trial.key] for trial in group] for group in planned]
+            if self.study.has_several_aims:
+                losses = [joint_loss(group) for group in groups]
+            else:
+                losses = [self._judge(group) for group in groups]
+            for proposal, loss in zip(proposals, losses, strict=False):
+                search.tell(proposal, loss)
 
             if trials:
                 round_number += 1
@@ -211,14 +227,51 @@ class CustomSearch(Search):
         complete = [group for group in self._asked if all(trial.key in logged for trial in group)]
         trials = [logged[trial.key] for group in complete for trial in group]
         standings = standings_of(self.study.goal, trials)
-        ranked = rank(
-            [standing for standing in standings if standing.failed < len(standing.trials)]
-        )
+        working = [standing for standing in standings if standing.failed < len(standing.trials)]
+        if self.study.has_several_aims:
+            groups = {repr(standing.settings): standing for standing in working}
+            graded = rank_groups(self.study, session.views.values(), (s.trials for s in working))
+            ranked = [groups[repr(entry.settings)] for entry in graded]
+        else:
+            ranked = rank(working)
         if not ranked:
             return None
         best = tuple(ranked[:_MAX_SETTINGS_SHOWN])
         report = _CustomReport(_name(self.study.search), len(complete), self._forbidden, best)
         return SearchResult(dict(best[0].settings), None, report)
+
+
+class _JointLoss:
+    """The one loss that a user's search is told, where a study has several aims.
+
+    A grade shifts as more settings are tried, which would mislead a search. This loss stays put: it
+    lies between 0 and 1 within the limits, and between 1 and 2 beyond them. Each objective counts
+    by its weight, as a share of the size that it first had.
+    """
+
+    def __init__(self, views: Sequence[ResponseView]) -> None:
+        self._views = views
+        self._first: dict[str, float] = {}
+
+    def __call__(self, trials: Sequence[Trial]) -> float | None:
+        if not any(trial.succeeded for trial in trials):
+            return None
+        change = excess = 0.0
+        weights = weights_of([view.response for view in self._views])
+        for view, weight in zip(self._views, weights.tolist(), strict=True):
+            response, scored = view.response, view.of(trials)
+            mean = statistics.fmean(trial.value for trial in scored if trial.value is not None)
+            size = max(abs(response.at_least or 0), abs(response.at_most or 0)) or 1.0
+            excess += float(response.excess(np.array(mean))) / size
+            if weight:
+                loss = Standing(response.goal, scored).loss()
+                if loss is None:
+                    return None
+                first = self._first.setdefault(response.name, loss)
+                change += weight * (loss - first) / (abs(first) or 1.0)
+        if excess:
+            return 1 + excess / (1 + excess)
+        return 0.5 + math.atan(change) / math.pi
 
 
 def _name(make_search: Any) -> str:
@@ -323,6 +376,8 @@ class _CustomReport(SearchReport):
         ]
         if self.forbidden:
             sentences.append(f"Another {self.forbidden:,} broke a constraint, and were not run.")
+        if study.has_several_aims:
+            return [*sentences, f"They were ranked {ranking_phrase(study)}."]
         basis = f"mean {goal.measure or record.response}"
         if goal.needs_whole_runs:
             basis = f"signal-to-noise (S/N) ratio, {goal.formula}"
@@ -335,10 +390,11 @@ class _CustomReport(SearchReport):
         for standing in self.best:
             levels = [level_cell(standing.settings.get(name, "")) for name in names]
             rows.append([*levels, len(standing.trials), standing.failed, standing.mean])
+        mean = f"Mean {record.response}" if record.study.responses else "Mean"
         table = Table(
             "best-settings",
             "The best settings tried",
-            [*map(level_column, names), Column("Trials"), Column("Failed"), Column("Mean")],
+            [*map(level_column, names), Column("Trials"), Column("Failed"), Column(mean)],
             rows,
             note="These means helped to pick the settings, so they lean optimistic.",
         )
