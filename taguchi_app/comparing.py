@@ -22,6 +22,8 @@ def compare_studies(
     seed: int = SEED,
     trials: int | None = None,
     size_classes: Mapping[str, str | Sequence[str]] | None = None,
+    tune_by_class: bool = False,
+    combine_by: str | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -35,12 +37,15 @@ def compare_studies(
 
     Args:
         studies: Two or more studies, each as `run_study` takes it: a file, a folder, a built-in
-            study's name, or a dict, which needs a "name".
+            study's name, or a dict, which needs a "name". One without factors takes part untuned.
         replicates: Runs of each tuned target on each instance.
         seed: The seed from which those runs' seeds are derived. The tuning uses each study's own.
         trials: A tuning budget for every study, in place of their own, spent in adaptive rounds.
         size_classes: Each class's instances, as names or patterns: `{"small": "n20-*"}`. By
             default, the folders that hold the instances are the classes.
+        tune_by_class: Tune each study on each class's own instances, and run it on a held-out
+            instance with the settings of that instance's class.
+        combine_by: How to rank on several responses, in place of the studies' own `combine_by`.
         jobs: The number of trials to run at once. -1 or None uses every core.
         scheduler: The address of a Dask cluster to run on.
         progress: Show progress on standard error.
@@ -52,7 +57,8 @@ def compare_studies(
         keep_going: Do not stop early when a study's first trials all fail.
 
     Returns:
-        The `results` by instance, with the tuned `params` and the `conclusions`.
+        The `results` by instance, with the tuned `params` and the `conclusions`. `responses` has
+        the comparison by each response, and `ranking` the order on all together.
     """
     is_list = isinstance(studies, Iterable) and not isinstance(studies, str | Mapping)
     sources = list(studies) if is_list else []
@@ -84,6 +90,8 @@ def compare_studies(
         seed=int(seed),
         trials=trials,
         size_classes=_patterns(size_classes),
+        by_class=bool(tune_by_class),
+        method=combine_by,
     )
 
 

@@ -33,8 +33,8 @@ def command(
         typer.Option(
             "--from",
             metavar="{published,FILE}",
-            help="Run nothing: analyse the paper's Table 3, or a table of your own with a row a "
-            "problem and a column a solver.",
+            help="Run nothing: analyse the paper's Table 3, or a table of your own with a row "
+            "for each problem or each run.",
         ),
     ] = None,
     out: Annotated[
@@ -75,6 +75,24 @@ def command(
             "default, the folders that they lie in.",
         ),
     ] = None,
+    tune_by_class: Annotated[
+        bool,
+        typer.Option(
+            "--tune-by-class", help="Tune each study anew on each size class's instances."
+        ),
+    ] = False,
+    response: Annotated[
+        list[str] | None,
+        valued(
+            "NAME,KEY=VALUE",
+            "A response in FILE, then any of goal, target, weight, at_most, at_least, low and "
+            "high. Repeat it for each.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        valued("NAME", "How to rank on several responses: grey, desirability or topsis."),
+    ] = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
@@ -107,6 +125,8 @@ def command(
       taguchi-app compare --problems small --replicates 2
       taguchi-app compare --from published
       taguchi-app compare --from results.csv --json
+      taguchi-app compare --from runs.csv --response IGD,goal=smaller \\
+        --response HV,goal=larger
     """
     if source == "":
         raise InputError("--from is empty. Give it published, or the name of a file.")
@@ -115,15 +135,22 @@ def command(
     built_in = {"problems": problems, "budget": budget}
     if studies:
         _refuse(built_in | {"from": source, "solvers": solvers}, "does not go with studies")
+        _refuse({"response": response}, "is for --from FILE, as studies have their [responses]")
     else:
         tuning = {"trials": trials, "size-class": size_class, "keep-going": keep_going}
+        tuning["tune-by-class"] = tune_by_class
         _refuse(tuning, "is for comparing studies, as in `compare a.toml b.toml`")
     if source is not None:
         running = {"replicates": replicates, "seed": seed, "scheduler": scheduler}
         stored = {"fresh": fresh, "reuse": reuse, "retry-failed": retry_failed}
         _refuse(built_in | running | stored, "is for running the solvers, not for --from")
     if path is None:
-        _refuse(reading | {"goal": goal}, "is for reading a file, with --from FILE")
+        _refuse(
+            reading | {"goal": goal, "response": response},
+            "is for reading a file, with --from FILE",
+        )
+        if not studies:
+            _refuse({"method": method}, "is for several responses, in studies or with --from FILE")
     names = None if solvers is None else [name.strip() for name in solvers.split(",")]
     folder = Path("reports", _folder_name(source)) if out is None else out
     size_classes = _size_classes(size_class or [])
@@ -161,10 +188,12 @@ def command(
             seed=seed,
             trials=trials,
             size_classes=size_classes,
+            by_class=tune_by_class,
+            method=method,
             in_reports=out is None,
         )
     elif path:
-        result = compare_file(path, folder, names, goal, **reading)
+        result = compare_file(path, folder, names, goal, response or (), method, **reading)
     elif source:
         result = compare_published(folder, names)
     else:

@@ -4,26 +4,25 @@ All of this happens before any trial runs.
 """
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from taguchi_app.compare.results_file import row_keys
-from taguchi_app.compare.runs import CommonProblem
+from taguchi_app.compare.runs import CommonProblem, measure_of
+from taguchi_app.compare.size_classes import SizeClasses, held_out_classes, instance_labels
 from taguchi_app.compare.statistics.results import Measure
+from taguchi_app.compare.untuned import is_untuned
 from taguchi_app.core.errors import InputError
-from taguchi_app.core.wording import count, listing, quoted
+from taguchi_app.core.grades import Method
+from taguchi_app.core.responses import Response
+from taguchi_app.core.wording import count, quoted, some
 from taguchi_app.tuning.instances import Instance, instance_file
 from taguchi_app.tuning.outputs import folder_name
 from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.study import Study
 from taguchi_app.tuning.targets.fingerprint import file_digest, object_digest
-
-SizeClasses = Mapping[str, Sequence[str]]  # each class's name, and the patterns of its instances
-_OTHER_CLASS = "other"
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,9 @@ def check_names(studies: Sequence[Study]) -> None:
 
 def check_goals(studies: Sequence[Study]) -> None:
     """Require one goal for all studies, by which single results can be ranked."""
+    if any(study.responses for study in studies):
+        _check_responses(studies)
+        return
     goal = studies[0].goal
     for study in studies:
         both = quoted([studies[0].name, study.name])
@@ -80,6 +82,59 @@ def check_goals(studies: Sequence[Study]) -> None:
                 f"{both} have different goals: {goal.phrase}, and {study.goal.phrase}. Give "
                 "them the same `goal`, and make their targets report the same quantity."
             )
+
+
+def _check_responses(studies: Sequence[Study]) -> None:
+    """Require every study to declare the same responses, with the same goals."""
+    first = next(study for study in studies if study.responses)
+    goals = {response.name: response.goal for response in first.responses}
+    hint = "Give every study the same [responses]."
+    for response in first.responses:
+        measure_of(response)  # it refuses a goal that cannot rank single results
+    for study in studies:
+        own = {response.name: response.goal for response in study.responses}
+        if own.keys() != goals.keys():
+            raise InputError(
+                f"{first.name!r} has the responses {quoted(goals)}, but {study.name!r} "
+                f"{f'has {quoted(own)}' if own else 'declares none'}. {hint}"
+            )
+        for name, goal in goals.items():
+            if own[name] != goal:
+                raise InputError(
+                    f"{quoted([first.name, study.name])} have different goals for {name!r}: "
+                    f"{goal.phrase}, and {own[name].phrase}. {hint}"
+                )
+
+
+def common_responses(studies: Sequence[Study]) -> tuple[tuple[Response, ...], Method, list[str]]:
+    """Return the responses and the `combine_by` to compare by, and warnings of any disagreement.
+
+    They are those of the first study that is tuned, since an untuned one has no use for weights.
+    """
+    first = min(studies, key=is_untuned)
+    warnings = []
+    for study in studies:
+        own = {response.name: response for response in study.responses}
+        differences = [
+            f"`{key}` of {response.name}"
+            for response in first.responses
+            for key in ("weight", "low", "high", "at_most", "at_least")
+            if _disagrees(study, getattr(own[response.name], key), getattr(response, key), key)
+        ]
+        if _disagrees(study, study.combine_by, first.combine_by, "combine_by"):
+            differences.append("`combine_by`")
+        if differences and first.responses:
+            warnings.append(
+                f"{quoted([first.name, study.name])} differ in {some(differences)}. The ranking "
+                f"and the limits follow {first.name!r}."
+            )
+    return first.responses, first.combine_by, warnings
+
+
+def _disagrees(study: Study, value: object, expected: object, key: str) -> bool:
+    """Return whether a study's key is not as expected. An untuned study need not repeat any."""
+    default = getattr(Study if key == "combine_by" else Response, key)
+    return value != expected and not (is_untuned(study) and value == default)
 
 
 def common_measure(plans: Sequence[StudyPlan]) -> Measure:
@@ -98,12 +153,15 @@ def common_measure(plans: Sequence[StudyPlan]) -> Measure:
     return Measure(noun, 1 if goal.direction > 0 else -1, is_gap)
 
 
-def common_instances(studies: Sequence[Study], size_classes: SizeClasses | None) -> CommonInstances:
+def common_instances(
+    studies: Sequence[Study], size_classes: SizeClasses | None, by_class: bool = False
+) -> CommonInstances:
     """Find the instances that every study holds out, matching them by content.
 
-    Without `size_classes`, the folders that hold the instances serve as classes.
+    Without `size_classes`, the folders that hold the instances serve as classes. With `by_class`,
+    a pattern may also be meant for the instances to tune on.
     """
-    held_out = [_by_content(study, study.held_out, len(study.instances)) for study in studies]
+    held_out = list(map(_held_out_by_content, studies))
     for study, by_digest in zip(studies, held_out, strict=True):
         if not by_digest:
             raise InputError(
@@ -119,11 +177,9 @@ def common_instances(studies: Sequence[Study], size_classes: SizeClasses | None)
             "content, whatever they are called."
         )
     instances = [studies[0].all_instances[held_out[0][key]] for key in keys]
-    labels = _labels(instances, studies[0].folder)
-    if size_classes:
-        classes = _classes_by_pattern(instances, labels, size_classes)
-    else:
-        classes = _classes_by_folder(labels)
+    labels = instance_labels(instances, studies[0].folder)
+    tuned_by_class = [study for study in studies if by_class and not is_untuned(study)]
+    classes = held_out_classes(instances, labels, size_classes, tuned_by_class)
     problems = list(map(CommonProblem, labels, keys, classes))
     # The tables and plots need the problems of each class to be adjacent.
     class_order = list(dict.fromkeys([*(size_classes or ()), *classes]))
@@ -138,6 +194,12 @@ def common_instances(studies: Sequence[Study], size_classes: SizeClasses | None)
 def _response_phrase(plan: StudyPlan) -> str:
     response = plan.prepared.response
     return "the target's own number" if response == "response" else f"the {response}"
+
+
+def _held_out_by_content(study: Study) -> dict[str, int]:
+    if is_untuned(study) and not study.held_out:
+        return _by_content(study, study.instances, 0)  # it tunes on none of them
+    return _by_content(study, study.held_out, len(study.instances))
 
 
 def _by_content(study: Study, instances: Sequence[Instance], start: int) -> dict[str, int]:
@@ -180,6 +242,8 @@ def _canonical(value: Any) -> Any:
 def _refuse_leaks(studies: Sequence[Study], held_out: Sequence[Mapping[str, int]]) -> None:
     """Raise InputError if a study tunes on an instance that any study holds out."""
     for tuner in studies:
+        if is_untuned(tuner):
+            continue
         tuned_on = _by_content(tuner, tuner.instances, 0)
         for holder, by_digest in zip(studies, held_out, strict=True):
             for key in by_digest:
@@ -200,66 +264,10 @@ def _left_out_warnings(
 ) -> Iterator[str]:
     for study, used in zip(studies, positions, strict=True):
         unused = sorted(set(study.validation_positions) - set(used))
-        if unused:
+        # An untuned study may list all instances, including those that the others tune on.
+        if unused and study.held_out:
             yield (
                 f"Left out {count(len(unused), 'held-out instance')} of {study.name!r} that "
                 "another study lacks, or whose content is there twice: "
                 f"{quoted(study.all_instances[position].name for position in unused)}."
             )
-
-
-def _labels(instances: Sequence[Instance], folder: Path) -> list[str]:
-    """Label instances by name or, if all are files, by their paths within their common folder."""
-    names = [str(instance.name) for instance in instances]
-    if not all(
-        instance.name == instance.value and instance_file(instance, folder)
-        for instance in instances
-    ):
-        return names
-    paths = [Path(os.path.normpath(folder / name)) for name in names]
-    if len({path.anchor for path in paths}) > 1:
-        return names
-    top = os.path.commonpath([path.parent for path in paths])
-    return [path.relative_to(top).as_posix() for path in paths]
-
-
-def _classes_by_folder(labels: Sequence[str]) -> list[str | None]:
-    """Use the folders as size classes, if there are several and each holds several instances."""
-    folders = [PurePosixPath(label).parent.as_posix() for label in labels]
-    sizes = Counter(folders)
-    if len(sizes) < 2 or min(sizes.values()) < 2:
-        return [None] * len(labels)
-    return [_OTHER_CLASS if folder == "." else folder for folder in folders]
-
-
-def _classes_by_pattern(
-    instances: Sequence[Instance], labels: Sequence[str], size_classes: SizeClasses
-) -> list[str | None]:
-    """Assign each instance to the class with a pattern that matches its label or name."""
-    spellings = [
-        (label, str(instance.name), PurePosixPath(label).name)
-        for instance, label in zip(instances, labels, strict=True)
-    ]
-    matches: list[list[str]] = [[] for _ in labels]
-    for name, patterns in size_classes.items():
-        for pattern in patterns:
-            rows = [
-                row
-                for row, names in enumerate(spellings)
-                if any(text == pattern or fnmatchcase(text, pattern) for text in names)
-            ]
-            if not rows:
-                raise InputError(
-                    f"{pattern!r}, for the size class {name!r}, matches none of the common "
-                    f"held-out instances: {quoted(labels)}. Correct the pattern."
-                )
-            for row in rows:
-                if name not in matches[row]:
-                    matches[row].append(name)
-    for label, names in zip(labels, matches, strict=True):
-        if len(names) > 1:
-            raise InputError(
-                f"{label!r} is in the size classes {listing(map(repr, names))}. Narrow their "
-                "patterns, so that it is in one."
-            )
-    return [names[0] if names else _OTHER_CLASS for names in matches]

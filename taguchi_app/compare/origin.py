@@ -57,6 +57,7 @@ class Origin:
         headline_warning: A sentence that must be quoted together with the headline.
         fields: Further keys for compare.json.
         secondary: Comparisons of the same runs by other measures.
+        is_paper: Whether it is the paper's comparison, whose tables and figures keep their numbers.
     """
 
     source: str
@@ -68,6 +69,7 @@ class Origin:
     headline_warning: str = ""
     fields: Mapping[str, Any] = field(default_factory=dict)
     secondary: Sequence[SecondaryComparison] = ()
+    is_paper: bool = False
 
 
 def all_conclusions(comparison: Comparison, origin: Origin) -> list[str]:

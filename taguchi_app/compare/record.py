@@ -82,6 +82,7 @@ class ComparisonRecord:
         rankings: With several responses, the ranking on all problems and then on each class.
         limits: A check for each solver and each response that has a limit.
         tunings: With studies, each solver's tuning, or one for each of its size classes.
+        firm: The responses whose best solver is still shown to be so when all are allowed for.
     """
 
     responses: tuple[ComparedResponse, ...]
@@ -91,6 +92,7 @@ class ComparisonRecord:
     rankings: tuple[Ranking, ...] = ()
     limits: tuple[LimitCheck, ...] = ()
     tunings: tuple[Tuning, ...] = ()
+    firm: tuple[str, ...] = ()
 
     @property
     def main(self) -> Comparison:

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from taguchi_app.compare.origin import Origin, all_conclusions, all_warnings
+from taguchi_app.compare.record import ComparisonRecord
 from taguchi_app.compare.report.page import short_summary, summary
-from taguchi_app.compare.results_file import result_rows
+from taguchi_app.compare.results_file import response_rows, result_rows
 from taguchi_app.compare.statistics.comparison import Comparison, Group
 from taguchi_app.compare.statistics.conclusions import comparison_warnings, conclusions
+from taguchi_app.compare.statistics.ranking import ComparedResponse, Ranking
 from taguchi_app.core.files import plain
 from taguchi_app.reporting.document import Block, Warnings
 from taguchi_app.reporting.page import as_notebook_html
@@ -24,45 +25,67 @@ class ComparisonResult:
     """A finished comparison.
 
     Attributes:
-        results: A row for each problem, with each solver's result, gap and time, as in table3.csv.
+        results: A row for each problem, as in table3.csv: each solver's result, gap and time or,
+            with several responses, a column SOLVER_RESPONSE for each.
+        responses: The comparison by each response, as in compare.json. Its "best" is the solver
+            that is shown to beat all the others, or None.
+        ranking: With several responses, the overall ranking as in compare.json, and otherwise None.
         trials: A row for each run, as in trials.csv.
-        params: Each study's tuned settings, by the study's name.
+        params: Each study's settings, by the study's name. After tuning by class, each study has a
+            dict of them by class.
         conclusions: The findings as sentences, the main one first.
         warnings: What to keep in mind when using the result.
         report: The path of the report's page, or None if nothing was written.
     """
 
-    _comparison: Comparison
-    _origin: Origin
+    _record: ComparisonRecord
     trials: pd.DataFrame | None
     report: Path | None
 
     @property
     def results(self) -> pd.DataFrame:
-        return pd.DataFrame(result_rows(self._comparison.results))
+        responses = self._record.responses
+        if len(responses) > 1:
+            return pd.DataFrame(response_rows(responses))
+        return pd.DataFrame(result_rows(self._record.main.results))
+
+    @property
+    def responses(self) -> dict[str, dict[str, Any]]:
+        record = self._record
+        return {each.name: plain(_response_document(each, record)) for each in record.responses}
+
+    @property
+    def ranking(self) -> dict[str, Any] | None:
+        if not self._record.rankings:
+            return None
+        overall, *by_class = map(_ranking_document, self._record.rankings)
+        return plain(overall | {"classes": by_class})
 
     @property
     def params(self) -> dict[str, dict[str, Any]]:
-        studies = self._origin.fields.get("studies", {})
-        return {name: dict(study["params"]) for name, study in studies.items()}
+        studies = self._record.origin.fields.get("studies", {})
+        return {name: plain(study["params"]) for name, study in studies.items()}
 
     @property
     def conclusions(self) -> tuple[str, ...]:
-        return tuple(all_conclusions(self._comparison, self._origin))
+        return self._record.answer.sentences
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(all_warnings(self._comparison, self._origin))
+        return self._record.warnings
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of compare.json."""
-        origin = self._origin
+        record = self._record
+        origin = record.origin
         document = {
             "format": _FORMAT,
-            **_statistics(self._comparison),
+            **_statistics(record.main),
+            "responses": self.responses,
+            "ranking": self.ranking,
             "conclusions": self.conclusions,
             "warnings": self.warnings,
-            "method": origin.method,
+            "method": " ".join([origin.method, *record.answer.methods]),
             "command": origin.command,
             **origin.fields,
             **{extra.key: _statistics(extra.comparison) for extra in origin.secondary},
@@ -73,12 +96,39 @@ class ComparisonResult:
         return as_text([*screen_summary(self), Warnings(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return as_notebook_html([*summary(self._comparison, self._origin), Warnings(self.warnings)])
+        record = self._record
+        return as_notebook_html([*summary(record.main, record.origin), Warnings(self.warnings)])
 
 
 def screen_summary(result: ComparisonResult) -> list[Block]:
     """Return a summary that fits on one screen of a terminal."""
-    return short_summary(result._comparison, result._origin)
+    return short_summary(result._record.main, result._record.origin)
+
+
+def _response_document(each: ComparedResponse, record: ComparisonRecord) -> dict[str, Any]:
+    response = each.response
+    limit = None
+    if response.has_limit:
+        checks = [check for check in record.limits if check.response == each.name]
+        limit = {
+            "at_least": response.at_least,
+            "at_most": response.at_most,
+            "means": {check.solver: check.mean for check in checks},
+            "kept": {check.solver: check.kept for check in checks},
+        }
+    return {
+        "best": each.comparison.best,
+        "best_after_correction": each.comparison.best if each.name in record.firm else None,
+        "goal": response.goal.name,
+        "target": response.goal.target,
+        "weight": response.weight,
+        "limit": limit,
+        **_statistics(each.comparison),
+    }
+
+
+def _ranking_document(ranking: Ranking) -> dict[str, Any]:
+    return {"leader": ranking.leader, **asdict(ranking), "method": str(ranking.method)}
 
 
 def _statistics(comparison: Comparison) -> dict[str, Any]:
@@ -98,6 +148,8 @@ def _statistics(comparison: Comparison) -> dict[str, Any]:
         "gaps_in_percent": results.gaps_in_percent,
         "scale": "log" if comparison.log else "raw",
         "paired": [_group_document(group) for group in comparison.groups],
+        "rpd": asdict(comparison.deviations) if comparison.deviations else None,
+        "ranks": asdict(comparison.ranks) if comparison.ranks else None,
         "conclusions": conclusions(comparison),
         "warnings": comparison_warnings(comparison),
     }

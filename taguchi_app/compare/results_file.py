@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from taguchi_app.compare.statistics.ranking import ComparedResponse
 from taguchi_app.compare.statistics.results import (
     COST,
     Measure,
@@ -24,14 +25,14 @@ from taguchi_app.tables.cells import is_summary_label, looks_numeric
 from taguchi_app.tables.table import Sheet
 
 # The headings that identify each kind of column, the least ambiguous first.
-_PROBLEM = ("problem", "instance", "dataset", "data set", "benchmark", "name", "id", "no", "#")
-_SIZE_CLASS = ("size class", "sizeclass", "class", "size", "problem size", "group")
-_SHAPE = ("shape",)
+PROBLEM = ("problem", "instance", "dataset", "data set", "benchmark", "name", "id", "no", "#")
+SIZE_CLASS = ("size class", "sizeclass", "class", "size", "problem size", "group")
+SHAPE = ("shape",)
 # This column is written only where higher is better, so that the table reads back correctly.
 _GOAL = "goal"
 _LARGER = "larger"
-_DIMENSIONS = ("n", "m", "dim", "dimension", "nodes", "jobs", "machines", "items", "periods")
-_REPEAT = ("run", "seed", "replicate", "index")
+DIMENSIONS = ("n", "m", "dim", "dimension", "nodes", "jobs", "machines", "items", "periods")
+REPEAT = ("run", "seed", "replicate", "index")
 _TIME = re.compile(r"(.+?) (?:seconds|secs?|(?:cpu|(?:cpu |run ?)?time)(?: s)?)")
 _SPREAD = re.compile(r"(.+?) (?:sd|std|stdev|std dev|variance)")
 _GAP = re.compile(r"(.+?) gap")
@@ -49,15 +50,15 @@ def results_from(
         solvers: The columns to test. By default, all but the references.
         goal: "smaller" or "larger". By default "smaller", unless the sheet says otherwise.
     """
-    keys = {name: _key(name) for name in table.names}
-    problem = _find_column(keys, _PROBLEM)
+    keys = {name: heading_key(name) for name in table.names}
+    problem = find_column(keys, PROBLEM)
     if not problem:
-        problem = _first_column_of_labels(table, keys)
+        problem = first_column_of_labels(table, keys)
     if problem:
-        table = _without_summary_rows(table, problem)
-    size_class = _find_column(keys, _SIZE_CLASS)
-    shape = _find_column(keys, _SHAPE)
-    goal_column = _find_column(keys, [_GOAL])
+        table = without_summary_rows(table, problem)
+    size_class = find_column(keys, SIZE_CLASS)
+    shape = find_column(keys, SHAPE)
+    goal_column = find_column(keys, [_GOAL])
     if goal_column and set(table.texts(goal_column)) != {_LARGER}:
         goal_column = None
     if goal_column and not goal:
@@ -66,22 +67,10 @@ def results_from(
     labels = (problem, size_class, shape, goal_column)
     others = {name: key for name, key in keys.items() if name not in labels}
     names = _cost_columns(table, others, solvers)
-    solver_column = _find_column(keys, ("solver", "algorithm", "method"))
-    if len(names) < 2 and solver_column:
-        raise InputError(
-            f"{table.source} names its solvers in the column {solver_column!r}. Give each solver a "
-            "column of its own instead, holding its mean cost, with a row a problem."
-        )
-    chosen = choose_solvers(names, solvers)
-    if len(chosen) > _MOST_SOLVERS:
-        raise InputError(
-            f"{table.source} has {len(chosen):,} solvers, and the limit is {_MOST_SOLVERS}. "
-            "Check that its columns are solvers and its rows problems, or choose with "
-            f"{option('solvers')}."
-        )
+    chosen = solvers_to_test(table, names, solvers)
     names = [name for name in names if name in chosen or is_reference(name)]
     time_columns = _time_columns(others)
-    classes = _size_classes(table, size_class)
+    classes = read_size_classes(table, size_class)
     costs = pd.DataFrame({name: table.numbers(name) for name in names})
     times = {
         name: table.numbers(time_columns[keys[name]])
@@ -99,14 +88,23 @@ def results_from(
     )
 
 
+def solvers_to_test(
+    table: Sheet, names: Sequence[str], asked: Sequence[str] | None
+) -> tuple[str, ...]:
+    """Choose among the solvers that a sheet holds, and refuse too many."""
+    chosen = choose_solvers(names, asked)
+    if len(chosen) > _MOST_SOLVERS:
+        raise InputError(
+            f"{table.source} has {len(chosen):,} solvers, and the limit is {_MOST_SOLVERS}. "
+            "Check that its columns are solvers and its rows problems, or choose with "
+            f"{option('solvers')}."
+        )
+    return chosen
+
+
 def result_rows(results: ResultTable) -> list[dict[str, Any]]:
     """Return a row for each problem, with its labels and each solver's cost, gap and time."""
-    unknown = [None] * len(results.problems)
-    columns: dict[str, Sequence[Any]] = {
-        "problem": results.problems,
-        "size_class": results.size_classes if results.size_classes else unknown,
-        "shape": results.shapes if results.shapes else unknown,
-    }
+    columns = _label_columns(results)
     if results.measure.direction > 0:
         columns[_GOAL] = [_LARGER] * len(results.problems)
     gaps = results.gaps()
@@ -116,6 +114,29 @@ def result_rows(results: ResultTable) -> list[dict[str, Any]]:
             columns[f"{name}_gap"] = gaps[name].tolist()
         if name in results.seconds:
             columns[f"{name}_seconds"] = results.seconds[name].tolist()
+    return _rows(columns)
+
+
+def response_rows(compared: Sequence[ComparedResponse]) -> list[dict[str, Any]]:
+    """Return a row for each problem, with its labels and a column SOLVER_RESPONSE for each."""
+    columns = _label_columns(compared[0].comparison.results)
+    for each in compared:
+        suffix = each.name if each.response.goal.target is None else f"{each.name}_distance"
+        for solver, costs in each.comparison.results.costs.items():
+            columns[f"{solver}_{suffix}"] = costs.tolist()
+    return _rows(columns)
+
+
+def _label_columns(results: ResultTable) -> dict[str, Sequence[Any]]:
+    unknown = [None] * len(results.problems)
+    return {
+        "problem": results.problems,
+        "size_class": results.size_classes if results.size_classes else unknown,
+        "shape": results.shapes if results.shapes else unknown,
+    }
+
+
+def _rows(columns: dict[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -127,12 +148,12 @@ def row_keys(solvers: Sequence[str]) -> set[str]:
     return keys
 
 
-def _key(name: str) -> str:
+def heading_key(name: str) -> str:
     """Normalise a heading's case and separators, so that "GA time (s)" becomes "ga time s"."""
     return re.sub(r"[\s_().%\[\]-]+", " ", name.casefold()).strip()
 
 
-def _find_column(keys: dict[str, str], headings: Sequence[str]) -> str | None:
+def find_column(keys: dict[str, str], headings: Sequence[str]) -> str | None:
     """Return the name of the column that matches the earliest of `headings`, if any does."""
     for heading in headings:
         for name, key in keys.items():
@@ -151,25 +172,25 @@ def _time_columns(keys: dict[str, str]) -> dict[str, str]:
     return columns
 
 
-def _first_column_of_labels(table: Sheet, keys: dict[str, str]) -> str | None:
+def first_column_of_labels(table: Sheet, keys: dict[str, str]) -> str | None:
     """Return the first column's name, if it holds text or just numbers the rows."""
     name = table.names[0]
-    if keys[name] in (*_SIZE_CLASS, *_SHAPE, *_REPEAT) or is_reference(name):
+    if keys[name] in (*SIZE_CLASS, *SHAPE, *REPEAT) or is_reference(name):
         return None
     if table.is_numeric(name):
         numbers = [str(number) for number in range(len(table) + 1)]
-        if _labels(table, name) not in (numbers[:-1], numbers[1:]):  # from 0, or from 1
+        if label_texts(table, name) not in (numbers[:-1], numbers[1:]):  # from 0, or from 1
             return None
     table.note(f"No column is called 'problem', so {name!r} is taken to name the problems.")
     return name
 
 
-def _labels(table: Sheet, name: str) -> list[str]:
+def label_texts(table: Sheet, name: str) -> list[str]:
     """Return a column as text, with "3" for the "3.0" that some programs save."""
     return [re.sub(r"^([0-9]+)\.0$", r"\1", text) for text in table.texts(name)]
 
 
-def _without_summary_rows(table: Sheet, problem: str) -> Sheet:
+def without_summary_rows(table: Sheet, problem: str) -> Sheet:
     kept = []
     for index, label in enumerate(table.texts(problem)):
         if is_summary_label(label):
@@ -191,27 +212,27 @@ def _cost_columns(table: Sheet, keys: dict[str, str], asked: Sequence[str] | Non
         spread = _SPREAD.fullmatch(key)
         is_spread = spread is not None and spread[1] in known
         # A single letter keeps its case: a capital N or M is more likely to name a solver.
-        is_dimension = (key if len(key) > 1 else name) in _DIMENSIONS
+        is_dimension = (key if len(key) > 1 else name) in DIMENSIONS
         if (is_spread or is_dimension) and asked is None:
             unused.append(name)
             continue
         column = table.columns[name]
-        is_label = key in (*_PROBLEM, *_SIZE_CLASS, *_REPEAT) or key.startswith("unnamed: ")
+        is_label = key in (*PROBLEM, *SIZE_CLASS, *REPEAT) or key.startswith("unnamed: ")
         is_time = key.split()[-1:] == ["seconds"]
         if column.named and not (is_label or is_time) and any(map(looks_numeric, column.cells)):
             names.append(name)
-        elif key not in (*_SIZE_CLASS, *_SHAPE):
+        elif key not in (*SIZE_CLASS, *SHAPE):
             unused.append(name)
     if unused and asked is None:
         table.note(f"Left out {quoted(unused)}: not a solver's costs.")
     return names
 
 
-def _size_classes(table: Sheet, name: str | None) -> tuple[str, ...] | None:
+def read_size_classes(table: Sheet, name: str | None) -> tuple[str, ...] | None:
     if name is None or table.is_empty(name):
         return None
     classes = tuple(map(str, table.levels(name)))
-    if _key(name) == "size" and table.is_numeric(name) and len(set(classes)) == len(classes):
+    if heading_key(name) == "size" and table.is_numeric(name) and len(set(classes)) == len(classes):
         return None  # every problem has a different size, so these are not classes
     return classes
 
@@ -222,7 +243,7 @@ def _problems(
     """Return each problem's label. A label may be repeated only in different size classes."""
     if name is None:
         return tuple(range(1, len(table) + 1))
-    labels = _labels(table, name)
+    labels = label_texts(table, name)
     first_rows: dict[tuple[str, str], int] = {}
     for index, label in enumerate(labels):
         if not label:
@@ -236,5 +257,10 @@ def _problems(
                 f"problem {label!r} is also in row {table.rows[first]}. Give each problem one "
                 "row with the mean of its runs, since repeats are not independent problems.",
             )
+    return problem_labels(labels)
+
+
+def problem_labels(labels: Sequence[str]) -> tuple[int | str, ...]:
+    """Return the labels as integers, if they all are."""
     whole = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", label) for label in labels)
     return tuple(map(int, labels)) if whole else tuple(labels)

@@ -3,7 +3,7 @@
 import itertools
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from taguchi_app.compare.statistics.results import Measure, ResultTable, display
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, same_call
+from taguchi_app.core.responses import Response
 from taguchi_app.core.trials import Phase, Trial, TrialStatus, trial_seed
-from taguchi_app.core.wording import count, some
+from taguchi_app.core.wording import count, level, some
 from taguchi_app.tuning.running.progress import Advance
 from taguchi_app.tuning.running.runner import Runner, run_groups
 from taguchi_app.tuning.study import MOST_TRIALS
@@ -49,6 +50,7 @@ class ComparedSolver:
         settings: The parameters with which it runs.
         positions: For each common problem, its position among the runner's instances.
         replicates: The number of runs on each problem.
+        class_settings: The parameters that replace `settings` in each size class, if it has any.
     """
 
     name: str
@@ -56,6 +58,7 @@ class ComparedSolver:
     settings: Settings
     positions: Sequence[int]
     replicates: int
+    class_settings: Mapping[str | None, Settings] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,19 @@ class _Run:
     problem: CommonProblem
     solver: ComparedSolver
     trial: Trial
+
+
+def measure_of(response: Response) -> Measure:
+    """Return the quantity by which solvers are compared on a declared response."""
+    goal = response.goal
+    if goal.judges_variation or goal.needs_signal:
+        raise InputError(
+            f"The response {response.name!r} has the goal {goal.name!r}, by which no one result is "
+            'better than another. To compare solvers, use "smaller", "larger" or "target".'
+        )
+    if goal.target is not None:
+        return Measure(f"distance of {response.name} from {level(goal.target)}")
+    return Measure(response.name, 1 if goal.direction > 0 else -1)
 
 
 def check_size(runs: int) -> None:
@@ -83,9 +99,10 @@ def run_solvers(
     are made one after another, so that they meet the same load on the machine.
 
     Returns:
-        A row for each run, ordered by problem, solver and replicate. `details` holds the target's
-        other measurements. `invocation` identifies the call that made the run, and is None for a
-        run from a release that did not interleave the solvers.
+        A row for each run, ordered by problem, solver and replicate. `values` holds the named
+        numbers of a run that succeeded, and `details` the target's other measurements.
+        `invocation` identifies the call that made the run, and is None for a run from a release
+        that did not interleave the solvers.
     """
     runs = _plan_runs(solvers, problems, seed)
     trials_by_runner: dict[Runner, list[Trial]] = {}
@@ -114,6 +131,7 @@ def run_solvers(
                 "response": np.nan if ended.value is None else ended.value,
                 "seconds": ended.seconds,
                 "failure_reason": ended.reason,
+                "values": ended.values if ended.succeeded else {},
                 "details": {**ended.details, "trace": ended.progress or None},
                 "invocation": invocations[runner].get(run.trial.key),
             }
@@ -133,7 +151,7 @@ def _plan_runs(
                     phase=Phase.COMPARISON,
                     round=1,
                     run=1,
-                    settings=solver.settings,
+                    settings=solver.class_settings.get(problem.size_class, solver.settings),
                     instance=solver.positions[row],
                     replicate=replicate,
                     seed=trial_seed(seed, Phase.COMPARISON, problem.key, replicate),
@@ -254,6 +272,8 @@ def tabulate(
     seconds = trials["seconds"].mask(trials["status"] == TrialStatus.FAILED)
     size_classes = tuple(problem.size_class for problem in problems if problem.size_class)
     shapes = tuple(problem.shape for problem in problems if problem.shape)
+    rows = trials["problem"].map({label: row for row, label in enumerate(labels)})
+    runs = pd.DataFrame({"row": rows, "solver": trials["solver"], "value": values.astype(float)})
     return ResultTable(
         tuple(labels),
         means(values),
@@ -262,6 +282,7 @@ def tabulate(
         size_classes if size_classes else None,
         shapes if shapes else None,
         measure,
+        runs=runs,
     )
 
 
@@ -279,12 +300,13 @@ def headline_failure_warning(trials: pd.DataFrame) -> str:
     return f"These figures include penalties for runs that failed or timed out: {some(shares)}."
 
 
-def failure_warnings(trials: pd.DataFrame, measure: Measure) -> list[str]:
+def failure_warnings(trials: pd.DataFrame, *measures: Measure) -> list[str]:
     """Say which runs failed, and how they were counted."""
     failed = trials[trials["status"] != TrialStatus.OK]
     if failed.empty:
         return []
-    usually = "half of it or less" if measure.direction > 0 else "twice it or more"
+    rules = ("half of it or less" if m.direction > 0 else "twice it or more" for m in measures)
+    usually = " or ".join(dict.fromkeys(rules))
     warnings = [
         f"{len(failed):,} of {len(trials):,} runs failed or timed out, among those of "
         f"{solver_names(failed['solver'].unique())}. Each counts as worse than the worst result "

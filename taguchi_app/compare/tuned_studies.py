@@ -14,16 +14,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from taguchi_app.compare.record import Tuning
 from taguchi_app.compare.statistics.results import display_name
 from taguchi_app.core import wording
 from taguchi_app.core.errors import InputError, WorkError
-from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.params import PARAMS_FILE, validation_warning
 from taguchi_app.core.schema import key_names
 from taguchi_app.core.trials import Phase
 from taguchi_app.core.wording import some
 from taguchi_app.reporting.document import Column, Table
+from taguchi_app.tuning.instances import Instance
 from taguchi_app.tuning.outputs import REPORTS, folder_name, provenance
 from taguchi_app.tuning.record import StudyRecord
 from taguchi_app.tuning.resume.folder import stored_changes
@@ -48,14 +49,14 @@ class TunedStudy:
     """A study whose tuning has ended.
 
     Attributes:
-        study: The study as it was read.
-        params: The chosen settings.
-        provenance: How they were found, as in params.json.
+        tuning: Its solver, its size class and the chosen settings.
+        study: The study as it was tuned.
+        provenance: How the settings were found, as in params.json.
         identity: The study, its code and its instances at the start of the tuning.
     """
 
+    tuning: Tuning
     study: Study
-    params: Settings
     provenance: Mapping[str, Any]
     identity: Identity
 
@@ -77,16 +78,20 @@ class StudyToTune:
     """A study of a comparison, and where it is tuned.
 
     Attributes:
+        solver: The name of its solver in the results.
         plan: The study, ready to run.
         command: The equivalent `run` command, for the study's own report.
         folder: Its output folder, or None if nothing is stored.
         has_own_options: Whether it keeps options from an earlier `run` that the comparison lacks.
+        size_class: The class to whose instances it is limited, if any.
     """
 
+    solver: str
     plan: StudyPlan
     command: str
     folder: Path | None
     has_own_options: bool = False
+    size_class: str | None = None
 
     @property
     def is_begun(self) -> bool:
@@ -128,7 +133,8 @@ class StudyToTune:
                 record = plan.run(options, self.command)
             except WorkError as error:
                 raise WorkError(f"The study {study.name!r} could not be tuned. {error}") from None
-        return TunedStudy(study, record.params, provenance(record), identity)
+        tuning = Tuning(self.solver, self.size_class, record.params, record, self.folder)
+        return TunedStudy(tuning, study, provenance(record), identity)
 
     def change_warnings(self, tuned: TunedStudy) -> list[str]:
         """Warn if the study's code or inputs have changed since its tuning began."""
@@ -180,13 +186,13 @@ class _Replay(StudyPlan):
         return super().runner(replace(options, out=self._store_folder))
 
 
-def default_folder(studies: Sequence[Study]) -> Path:
+def default_folder(studies: Sequence[Study], by_class: bool = False) -> Path:
     """Return the default output folder of a comparison, which is named after its studies."""
     name = "-".join(["compare", *sorted(map(folder_name, studies))])
     if len(name) > _LONGEST_FOLDER:
         digest = hashlib.sha256(name.encode()).hexdigest()[:8]
         name = f"{name[:_LONGEST_FOLDER]}-{digest}"
-    return REPORTS / name
+    return REPORTS / (f"{name}-by-class" if by_class else name)
 
 
 def locate_study(
@@ -202,7 +208,7 @@ def locate_study(
         shared: Whether to tune in reports/NAME, as `run` does. Otherwise the study is tuned inside
             the comparison's folder, unless reports/NAME already holds it.
     """
-    unstored = StudyToTune(plan, run_command(source, keys), None)
+    unstored = StudyToTune(plan.study.name, plan, run_command(source, keys), None)
     if options.out is None:
         return unstored
     name = folder_name(plan.study)
@@ -213,6 +219,21 @@ def locate_study(
     earlier = _with_earlier_options(replace(unstored, folder=run_folder), source, keys)
     kept_if_stale = options.reuse or (shared and not options.fresh)
     return earlier if earlier.is_begun and (kept_if_stale or not earlier.is_stale) else default
+
+
+def study_of_class(
+    study: Study,
+    size_class: str,
+    instances: tuple[Instance, ...],
+    held_out: tuple[Instance, ...],
+    out: Path | None,
+) -> tuple[Study, Path | None]:
+    """Limit a study to the instances of one class, and return it with the folder to tune it in."""
+    limited = replace(
+        study, name=f"{study.name} ({size_class})", instances=instances, held_out=held_out
+    )
+    parent = folder_name(replace(study, name=f"studies-{size_class}"))
+    return limited, out / parent / folder_name(study) if out else None
 
 
 def _with_earlier_options(
@@ -230,7 +251,7 @@ def _with_earlier_options(
     plan = StudyPlan(read_study(source, merged), to_tune.plan.prepared)
     if merged != earlier:
         command = run_command(source, merged)
-    return StudyToTune(plan, command, to_tune.folder, has_own_options=merged != keys)
+    return replace(to_tune, plan=plan, command=command, has_own_options=merged != keys)
 
 
 def _study_keys(words: Sequence[str]) -> dict[str, Any]:
@@ -249,65 +270,101 @@ def _study_keys(words: Sequence[str]) -> dict[str, Any]:
     return keys
 
 
-def studies_document(tuned: Sequence[TunedStudy]) -> dict[str, Any]:
+def studies_document(
+    plans: Sequence[StudyPlan], tunings: Sequence[Tuning], tuned: Sequence[TunedStudy]
+) -> dict[str, Any]:
     """Describe each study's tuning, for the key "studies" of compare.json."""
+    document = {}
+    for plan in plans:
+        own = [tuning for tuning in tunings if tuning.solver == plan.study.name]
+        entries = {tuning.size_class: _entry(tuning, tuned) for tuning in own}
+        if None in entries:
+            entry = entries[None]
+        else:
+            entry = {
+                "params": {name: entry["params"] for name, entry in entries.items()},
+                "method": entries[own[0].size_class]["method"],
+                "tuning_trials": sum(entry["tuning_trials"] for entry in entries.values()),
+                "validation": None,
+                "classes": entries,
+            }
+        document[plan.study.name] = {"target": plan.prepared.description, **entry}
+    return document
+
+
+def _entry(tuning: Tuning, tuned: Sequence[TunedStudy]) -> dict[str, Any]:
+    result = next((result for result in tuned if result.tuning is tuning), None)
     return {
-        result.study.name: {
-            "target": result.provenance["target"],
-            "params": dict(result.params),
-            "method": result.provenance["method"],
-            "tuning_trials": result.trials,
-            "validation": result.verdict,
-        }
-        for result in tuned
+        "params": dict(tuning.params),
+        "method": result.provenance["method"] if result else "untuned",
+        "tuning_trials": result.trials if result else 0,
+        "validation": result.verdict if result else None,
     }
 
 
-def studies_table(tuned: Sequence[TunedStudy]) -> Table:
-    """Tabulate each study's tuned settings, method, budget and validation."""
-    titles = ("Solver", "Tuned parameters", "Method", "Tuning trials", "Validation")
-    rows = [
-        (
-            display_name(result.study.name),
-            wording.settings(result.params),
-            result.provenance["method"],
-            result.trials,
-            result.verdict if result.verdict else "none",
+def studies_table(
+    plans: Sequence[StudyPlan], tunings: Sequence[Tuning], tuned: Sequence[TunedStudy]
+) -> Table:
+    """Tabulate each study's settings, method, budget and validation."""
+    by_class = any(tuning.size_class for tuning in tunings)
+    titles = ["Solver", "Tuned parameters", "Method", "Tuning trials", "Validation"]
+    rows = []
+    for tuning in tunings:
+        entry = _entry(tuning, tuned)
+        size_class = [tuning.size_class or "all"] if by_class else []
+        rows.append(
+            (
+                display_name(tuning.solver),
+                *size_class,
+                wording.settings(tuning.params) or "none",
+                entry["method"],
+                entry["tuning_trials"],
+                entry["validation"] or "none",
+            )
         )
-        for result in tuned
-    ]
-    note = " ".join(
-        f"{display_name(result.study.name)}: {result.provenance['target']}." for result in tuned
-    )
+    if by_class:
+        titles.insert(1, "Size class")
+    note = " ".join(f"{display_name(p.study.name)}: {p.prepared.description}." for p in plans)
     columns = list(map(Column, titles))
     return Table("studies", "The solvers, as they were tuned", columns, rows, note)
 
 
-def fairness_warnings(tuned: Sequence[TunedStudy]) -> Iterator[str]:
+def fairness_warnings(studies: Sequence[Study], tuned: Sequence[TunedStudy]) -> Iterator[str]:
     """Warn of unequal budgets, limits or measurements, and of tuning that fell short."""
 
-    def each(values: Sequence[object]) -> str:
-        pairs = zip(tuned, values, strict=True)
-        return wording.some(f"{value} for {result.study.name!r}" for result, value in pairs)
+    def each(values: Sequence[object], owners: Sequence[Study] = studies) -> str:
+        pairs = zip(owners, values, strict=True)
+        return wording.some(f"{value} for {study.name!r}" for study, value in pairs)
 
-    spent = [result.trials for result in tuned]
-    if max(spent) > _UNEQUAL_BUDGETS * min(spent):
-        yield (
-            f"The studies had unequal tuning budgets, in trials: {each(spent)}. A difference may "
-            f"come from the tuning, and not from the solvers. {option('trials')} gives every study "
-            "the same."
-        )
+    for size_class in dict.fromkeys(result.tuning.size_class for result in tuned):
+        rivals = [result for result in tuned if result.tuning.size_class == size_class]
+        spent = [result.trials for result in rivals]
+        if max(spent) > _UNEQUAL_BUDGETS * min(spent):
+            budgets = each(spent, [result.study for result in rivals])
+            yield (
+                f"The studies had unequal tuning budgets, in trials: {budgets}. A difference may "
+                f"come from the tuning, and not from the solvers. {option('trials')} gives every "
+                "study the same."
+            )
     for key, unit in (("timeout", "s"), ("memory_limit", "MB")):
-        limits = [getattr(result.study, key) for result in tuned]
+        limits = [getattr(study, key) for study in studies]
         if len(set(limits)) > 1:
             shown = [f"{limit:g} {unit}" if limit else "none" for limit in limits]
             yield f"The solvers ran with unequal values of `{key}`: {each(shown)}."
-    built_in = all(result.study.target_kind == "solver" for result in tuned)
+    built_in = all(study.target_kind == "solver" for study in studies)
     for key in ("budget", "stop", "json_key", "metric"):
-        values = [getattr(result.study.target_keys, key) for result in tuned]
+        values = [getattr(study.target_keys, key) for study in studies]
         if len(set(values)) > 1 and (built_in or None not in values):
             shown = ["the default" if value is None else repr(value) for value in values]
             yield f"The studies differ in `{key}`: {each(shown)}. Check that they measure alike."
+    sources = [{response.name: response.result for response in s.responses} for s in studies]
+    for name in sources[0]:
+        shown = [repr(own[name]) if own[name] else "none" for own in sources]
+        if len(set(shown)) > 1:
+            yield (
+                f"The studies differ in the `result` of {name}: {each(shown)}. Check that they "
+                "measure alike."
+            )
     for result in tuned:
         if result.provenance.get("cut_short"):
             yield (

@@ -7,17 +7,30 @@ from pathlib import Path
 
 import pandas as pd
 
+from taguchi_app.compare.answer import comparison_record
 from taguchi_app.compare.origin import Origin
+from taguchi_app.compare.record import ComparisonRecord
 from taguchi_app.compare.report.page import comparison_report
+from taguchi_app.compare.response_headings import doubt_about_solvers
+from taguchi_app.compare.responses_file import (
+    has_solver_rows,
+    only_response,
+    responses_from,
+    typed_responses,
+)
 from taguchi_app.compare.result import ComparisonResult
 from taguchi_app.compare.results_file import results_from
-from taguchi_app.compare.statistics.comparison import compare_solvers
+from taguchi_app.compare.statistics.ranking import ComparedResponse
 from taguchi_app.compare.statistics.results import ResultTable
+from taguchi_app.core.errors import InputError
 from taguchi_app.core.files import to_json, write_text
-from taguchi_app.core.front_end import own_command
+from taguchi_app.core.front_end import option, own_command
+from taguchi_app.core.grades import Method, parse_method
+from taguchi_app.core.wording import listing
 from taguchi_app.reporting.manifest import check_folder, saving, write_unless_current
 from taguchi_app.reporting.writer import write_report
 from taguchi_app.tables.reader import read_table
+from taguchi_app.tables.table import Sheet
 from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.outputs import TRIALS_FILE
 from taguchi_app.tuning.running.trial_files import STORE_FILE
@@ -28,23 +41,28 @@ _TABLE = "table3.csv"
 
 
 def compare_results(
-    results: ResultTable,
-    origin: Origin,
+    results: ResultTable, origin: Origin, out: Path | None, *, trials: pd.DataFrame | None = None
+) -> ComparisonResult:
+    """Compare the solvers in a table of one response, and write the outcome."""
+    record = comparison_record([ComparedResponse.alone(results)], origin)
+    return write_comparison(record, out, trials=trials)
+
+
+def write_comparison(
+    record: ComparisonRecord,
     out: Path | None,
     source: Path | None = None,
     trials: pd.DataFrame | None = None,
 ) -> ComparisonResult:
-    """Compare the solvers in a table of results, and write the outcome.
+    """Write a comparison's files, and show its warnings.
 
     Args:
-        results: Each solver's result on each problem.
-        origin: How the results were obtained.
+        record: The comparison.
         out: The folder for the report, table3.csv and compare.json, or None to write nothing.
         source: The file that the results were read from, which is never overwritten.
         trials: A row for each run, to be saved as trials.csv.
     """
-    comparison = compare_solvers(results)
-    result = ComparisonResult(comparison, origin, trials, out / "report.html" if out else None)
+    result = ComparisonResult(record, trials, out / "report.html" if out else None)
     if out:
         with saving(out) as scratch:
             if not _is_output_table(source, out):
@@ -53,7 +71,7 @@ def compare_results(
                 write_table(scratch / TRIALS_FILE, trials)
             write_text(scratch / _DOCUMENT, to_json(result.to_dict()))
         sources = [_DOCUMENT] if trials is None else [_DOCUMENT, TRIALS_FILE]
-        report = partial(comparison_report, comparison, origin)
+        report = partial(comparison_report, record.main, record.origin)
         write_unless_current(out, sources, lambda: write_report(report(), out), report)
     for warning in result.warnings:
         _log.warning(warning)
@@ -65,26 +83,82 @@ def compare_file(
     out: Path,
     solvers: Sequence[str] | None = None,
     goal: str | None = None,
+    responses: Sequence[str] = (),
+    method: str | None = None,
     **reading: str | None,
 ) -> ComparisonResult:
-    """Compare the solvers in a file of results. `reading` holds options for `read_table`."""
+    """Compare the solvers in a file of results, and write the outcome to `out`."""
     check_comparison_folder(out, path)
-    results, origin = file_results(path, solvers, goal, **reading)
-    return compare_results(results, origin, out, path)
+    return write_comparison(
+        file_record(path, solvers, goal, responses, method, **reading), out, path
+    )
+
+
+def file_record(
+    path: Path,
+    solvers: Sequence[str] | None = None,
+    goal: str | None = None,
+    responses: Sequence[str] = (),
+    method: str | None = None,
+    **reading: str | None,
+) -> ComparisonRecord:
+    """Read a file of results, and compare its solvers.
+
+    Args:
+        path: The file.
+        solvers: The solvers to test. By default, all but the references.
+        goal: The goal of the results, or of each response that has none of its own.
+        responses: Each response as it is typed, such as "IGD,goal=smaller".
+        method: How to combine the responses for the ranking.
+        **reading: Options for `read_table`.
+    """
+    declared = typed_responses(responses, goal)
+    if method is not None and len(declared) < 2:
+        raise InputError(
+            f"{option('method')} combines several responses. Give {option('response')} for each."
+        )
+    combine_by = Method.GREY if method is None else parse_method(method)
+    table = read_table(path, **reading)
+    if not declared and not has_solver_rows(table):
+        results, origin = _by_solver_columns(path, table, solvers, goal, reading)
+        return comparison_record([ComparedResponse.alone(results)], origin)
+    compared = responses_from(table, declared or [only_response(table, goal)], solvers)
+    goals = listing(f"{each.name} ({each.response.goal.phrase})" for each in compared)
+    sentence = f"The results for {goals} were read from {path.name}."
+    if any(each.comparison.results.runs is not None for each in compared):
+        sentence += " A solver's result on a problem is the mean of its runs."
+    words = [word for text in responses for word in ("--response", text)]
+    options = {"goal": goal, "method": method, **reading, "solvers": solvers}
+    command = own_command(["compare", "--from", path.as_posix(), *words], options)
+    origin = Origin(f"from {path.name}", sentence, command, warnings=table.notes)
+    return comparison_record(compared, origin, combine_by)
 
 
 def file_results(
     path: Path, solvers: Sequence[str] | None = None, goal: str | None = None, **reading: str | None
 ) -> tuple[ResultTable, Origin]:
-    """Read a file of results, and describe where they came from."""
-    table = read_table(path, **reading)
+    """Read a file of one response, and describe where it came from."""
+    record = file_record(path, solvers, goal, (), None, **reading)
+    return record.main.results, record.origin
+
+
+def _by_solver_columns(
+    path: Path,
+    table: Sheet,
+    solvers: Sequence[str] | None,
+    goal: str | None,
+    reading: Mapping[str, str | None],
+) -> tuple[ResultTable, Origin]:
+    """Read a table with a row for each problem, and a column for each solver."""
     results = results_from(table, solvers, goal)
+    doubt = doubt_about_solvers(table, results.solvers, were_named=solvers is not None)
     method = (
         f"{results.measure.plural.capitalize()} were read from {path.name}, one for each solver "
         f"and problem; {'lower' if results.measure.direction < 0 else 'higher'} is better."
     )
     command = command_line(solvers, {"from": path.as_posix(), "goal": goal, **reading})
-    return results, Origin(f"from {path.name}", method, command, warnings=table.notes)
+    warnings = [*table.notes, doubt] if doubt else table.notes
+    return results, Origin(f"from {path.name}", method, command, warnings, headline_warning=doubt)
 
 
 def check_comparison_folder(out: Path, source: Path | None = None, *, runs: bool = False) -> None:

@@ -83,7 +83,8 @@ def published_results(solvers: Sequence[str] | None = None) -> tuple[ResultTable
         f"Costs and times are those of {source}: for each of 30 problems, the mean of five runs "
         "of GA, HS and VDO, and the optimum where LINGO found it within an hour."
     )
-    return results, Origin(source, method, command_line(solvers, {"from": "published"}))
+    command = command_line(solvers, {"from": "published"})
+    return results, Origin(source, method, command, is_paper=True)
 
 
 def compare_built_in(
@@ -216,6 +217,7 @@ def summarise_trials(
         headline_warning=headline_failure_warning(trials[~is_exact]),
         fields={"params": target.params},
         secondary=[_anytime(searches, problems, target.budget)],
+        is_paper=True,
     )
     return results, origin
 

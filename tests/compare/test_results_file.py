@@ -92,7 +92,7 @@ def test_solvers_can_be_chosen(read):
         (TWO + ",20,22\n", "row 5.*no name"),
         ("problem,size_class,a,b\n1,small,1,2\n2,,3,4\n", "row 3.*empty"),
         ("problem,a,a_seconds\n1,5,1\n2,6,1\n", "at least two solvers"),
-        ("problem,solver,cost\n1,a,5\n1,b,6\n", "column of its own"),
+        ("problem,solver,cost,cpu\n1,a,5,1\n1,b,6,1\n", "Name each response"),
         ("problem,a,b\nmean,5,6\n", "at least two solvers"),
     ],
 )

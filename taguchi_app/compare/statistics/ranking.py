@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from taguchi_app.compare.statistics.comparison import Comparison
-from taguchi_app.compare.statistics.results import tied
+from taguchi_app.compare.statistics.comparison import Comparison, compare_solvers
+from taguchi_app.compare.statistics.results import ResultTable, tied
+from taguchi_app.core.goals import parse_goal
 from taguchi_app.core.grades import Method, grade, limit_excess, weights_of
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.responses import Response
@@ -37,6 +38,12 @@ class ComparedResponse:
     response: Response
     comparison: Comparison
     measured: pd.DataFrame
+
+    @classmethod
+    def alone(cls, results: ResultTable) -> "ComparedResponse":
+        """Compare a table of results whose one response was never declared."""
+        goal = parse_goal("larger" if results.measure.direction > 0 else "smaller")
+        return cls(Response(results.measure.noun, goal), compare_solvers(results), results.costs)
 
     @property
     def name(self) -> str:
@@ -101,6 +108,7 @@ class Ranking:
         places: The solvers, the leader first.
         changes: For each objective whose weight alone can change the leader, the smallest such
             change. They are ordered by the change in the share of the total weight.
+        leader_trails_on: The objectives on which another solver averages better than the first.
     """
 
     size_class: str | None
@@ -110,6 +118,7 @@ class Ranking:
     geometric: tuple[str, ...]
     places: tuple[Place, ...]
     changes: tuple[WeightChange, ...]
+    leader_trails_on: tuple[str, ...] = ()
 
     @property
     def leader(self) -> str | None:
@@ -159,6 +168,8 @@ def rank_solvers(
         )
         for column, solver in enumerate(solvers)
     ]
+    first = keys.index(min(keys))
+    losses = {r.name: r.goal.losses(row) for r, row in zip(objectives, values, strict=True)}
     return Ranking(
         size_class,
         matrix.problems,
@@ -167,6 +178,7 @@ def rank_solvers(
         tuple(each.name for each in matrix.objectives if each.comparison.log),
         tuple(sorted(places, key=lambda place: place.rank)),
         _weight_changes(objectives, solvers, leaders_with),
+        tuple(name for name, row in losses.items() if row.min() < row[first]),
     )
 
 

@@ -1,0 +1,370 @@
+"""The findings of a comparison as sentences: who leads on what, the limits, and the ranking."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from taguchi_app.analysis.intervals import holm
+from taguchi_app.compare.origin import Origin, all_conclusions, all_warnings
+from taguchi_app.compare.record import Answer, ComparisonRecord, LimitCheck, Tuning
+from taguchi_app.compare.statistics.comparison import Group
+from taguchi_app.compare.statistics.conclusions import comparison_warnings, figure, headline, scope
+from taguchi_app.compare.statistics.paired import ALPHA
+from taguchi_app.compare.statistics.ranking import (
+    DRAWS,
+    ComparedResponse,
+    Place,
+    Ranking,
+    rank_solvers,
+)
+from taguchi_app.compare.statistics.results import display_name, solver_names
+from taguchi_app.core.grades import GRADE_NAMES, Method
+from taguchi_app.core.responses import Response
+from taguchi_app.core.wording import count, level, listing, some
+from taguchi_app.reporting.formats import number
+
+_MOST_CLASSES = 12
+
+
+def comparison_record(
+    compared: Sequence[ComparedResponse],
+    origin: Origin,
+    method: Method = Method.GREY,
+    tunings: Sequence[Tuning] = (),
+) -> ComparisonRecord:
+    """Draw the conclusions from the comparison by each response."""
+    limits = tuple(_limit_checks(compared))
+    limit_sentences = tuple(
+        _limit_sentence(each.response, limits) for each in compared if each.response.has_limit
+    )
+    rankings: tuple[Ranking, ...] = ()
+    firm = firm_leads(compared)
+    if len(compared) == 1:
+        comparison = compared[0].comparison
+        lead, *details = all_conclusions(comparison, origin)
+        sentences = [*_none_keeps(limits), lead, *_breaches([comparison.best], limits)]
+        answer = Answer(" ".join(sentences), tuple(details), limit_sentences)
+        warnings = all_warnings(comparison, origin)
+    else:
+        groups = compared[0].comparison.groups
+        groups = groups if len(groups) <= 1 + _MOST_CLASSES else groups[:1]
+        ranked = (rank_solvers(compared, method, group.size_class) for group in groups)
+        rankings = tuple(ranking for ranking in ranked if ranking)
+        objectives = [each for each in compared if each.response.is_objective]
+        answer = Answer(
+            f"{lead_sentences(compared, limits)} {origin.headline_warning}".strip(),
+            (
+                *(_headline_on(each) for each in objectives),
+                *(_leaders_sentence(objectives, position) for position in range(1, len(groups))),
+            ),
+            limit_sentences,
+            tuple(_ranking_sentences(rankings)),
+            tuple(_methods(compared, rankings)),
+        )
+        warnings = [*origin.warnings, *_warnings(compared, rankings)]
+    return ComparisonRecord(
+        tuple(compared), origin, answer, tuple(warnings), rankings, limits, tuple(tunings), firm
+    )
+
+
+# Who leads on what
+
+
+def firm_leads(compared: Sequence[ComparedResponse]) -> tuple[str, ...]:
+    """Return the responses whose best solver is still shown to be so when all are allowed for.
+
+    A solver is the best only if it beats every rival, so its p-value is the largest of its
+    one-sided ones. Bonferroni's factor allows for its being picked from the solvers, and Holm's
+    method for the responses.
+    """
+    p_values = []
+    for each in compared:
+        best = each.comparison.best
+        pairs = [pair for pair in each.comparison.overall.pairs if best and pair.winner == best]
+        one_sided = max((pair.wilcoxon_p / 2 for pair in pairs), default=1.0)
+        p_values.append(min(one_sided * len(each.comparison.results.solvers), 1.0))
+    return tuple(each.name for each, p in zip(compared, holm(p_values), strict=True) if p < ALPHA)
+
+
+def lead_sentences(compared: Sequence[ComparedResponse], limits: Sequence[LimitCheck] = ()) -> str:
+    """Say who is the best on which response, what each leader gives up, and what may be chance."""
+    objectives = [each for each in compared if each.response.is_objective]
+    leaders = _leaders(objectives, 0)
+    sentences = [*_none_keeps(limits), _leaders_sentence(objectives, 0)]
+    for solver in leaders:
+        losses = [loss for each in objectives if (loss := _loss(each, solver))]
+        if losses:
+            sentences.append(f"{display_name(solver)} does worse {listing(losses)}.")
+    sentences += _breaches(list(leaders), limits)
+    led = [each.name for each in objectives if each.comparison.best]
+    return " ".join([*sentences, _chance_sentence(led, firm_leads(compared), len(compared))])
+
+
+def _best_in(group: Group, solvers: Sequence[str]) -> str | None:
+    winners = [pair.winner for pair in group.pairs]
+    return next((name for name in solvers if winners.count(name) == len(solvers) - 1), None)
+
+
+def _leaders(objectives: Sequence[ComparedResponse], position: int) -> dict[str, list[str]]:
+    """Map each solver to the responses on which it beats all others, in one group of problems."""
+    leaders: dict[str, list[str]] = {}
+    for each in objectives:
+        best = _best_in(each.comparison.groups[position], each.comparison.results.solvers)
+        if best:
+            leaders.setdefault(best, []).append(each.name)
+    return dict(sorted(leaders.items(), key=lambda leader: -len(leader[1])))
+
+
+def _leaders_sentence(objectives: Sequence[ComparedResponse], position: int) -> str:
+    opening = f"Across {scope(objectives[0].comparison.groups[position])}"
+    leaders = _leaders(objectives, position)
+    if not leaders:
+        where = "any response" if objectives[1:] else objectives[0].name
+        return f"{opening}, no solver is shown to beat all the others on {where}."
+    clauses = [
+        f"{display_name(solver)} is the best on {listing(names)}"
+        for solver, names in leaders.items()
+    ]
+    sentence = f"{opening}, {'; '.join(clauses)}."
+    led = {name for names in leaders.values() for name in names}
+    undecided = [each.name for each in objectives if each.name not in led]
+    if undecided:
+        sentence += f" On {listing(undecided)}, no solver is shown to beat all the others."
+    return sentence
+
+
+def _loss(each: ComparedResponse, solver: str) -> str | None:
+    """Describe the widest clear loss of `solver` on one response, if it has any."""
+    lost = [
+        pair
+        for pair in each.comparison.overall.pairs
+        if solver in (pair.first, pair.second) and pair.winner == pair.rival(solver)
+    ]
+    if not lost:
+        return None
+    pair = max(lost, key=lambda pair: abs(pair.difference.value))
+    excess = pair.excess(solver).value
+    side = "higher" if excess > 0 else "lower"
+    if each.response.goal.target is not None:
+        side = "farther from the target" if excess > 0 else "nearer to the target"
+    amount = figure(abs(excess), pair.log)
+    return f"than {display_name(pair.rival(solver))} on {each.name} ({amount} {side})"
+
+
+def _chance_sentence(led: Sequence[str], firm: Sequence[str], responses: int) -> str:
+    sentence = "Each response is tested by itself, at the 5% level."
+    if not led:
+        return sentence
+    weak = [name for name in led if name not in firm]
+    if not weak:
+        outcome = "every lead still holds" if led[1:] else "the lead still holds"
+    else:
+        outcome = f"the {'leads' if weak[1:] else 'lead'} on {listing(weak)} could be chance"
+    return f"{sentence} With a correction for testing {responses} responses, {outcome}."
+
+
+def _headline_on(each: ComparedResponse) -> str:
+    text = headline(each.comparison)
+    goal = each.response.goal
+    return f"On {each.name} ({goal.phrase}), {text[0].lower()}{text[1:]}"
+
+
+# Limits
+
+
+def _limit_checks(compared: Sequence[ComparedResponse]) -> Iterator[LimitCheck]:
+    for each in compared:
+        if each.response.has_limit:
+            for solver in each.comparison.results.solvers:
+                mean = float(each.measured[solver].mean())
+                kept = bool(each.response.excess(np.array(mean)) == 0)
+                yield LimitCheck(each.name, solver, mean, kept)
+
+
+def _none_keeps(limits: Sequence[LimitCheck]) -> list[str]:
+    solvers = {check.solver for check in limits}
+    if not limits or solvers != {check.solver for check in limits if not check.kept}:
+        return []
+    names = dict.fromkeys(check.response for check in limits)
+    which = "all the limits" if len(names) > 1 else "the limit"
+    return [f"No solver keeps {which} on {listing(names)}."]
+
+
+def _breaches(leaders: Sequence[str | None], limits: Sequence[LimitCheck]) -> Iterator[str]:
+    for solver in leaders:
+        broken = [check.response for check in limits if check.solver == solver and not check.kept]
+        if solver and broken and not _none_keeps(limits):
+            noun = "limits" if broken[1:] else "limit"
+            yield f"{display_name(solver)} breaks the {noun} on {listing(broken)}."
+
+
+def _limit_sentence(response: Response, limits: Sequence[LimitCheck]) -> str:
+    bounds = (("at least", response.at_least), ("at most", response.at_most))
+    limit = listing(f"{words} {level(bound)}" for words, bound in bounds if bound is not None)
+    checks = [check for check in limits if check.response == response.name]
+    known = [check for check in checks if not math.isnan(check.mean)]
+    clauses = []
+    for verb, kept in (("kept", True), ("broken", False)):
+        means = [
+            f"{display_name(check.solver)} ({_beside_limit(check, response)})"
+            for check in known
+            if check.kept == kept
+        ]
+        if means:
+            clauses.append(f"{verb} by {some(means)}")
+    if unknown := [check.solver for check in checks if check not in known]:
+        clauses.append(f"unknown for {solver_names(unknown)}, for lack of results")
+    return (
+        f"The limit on {response.name}, a mean of {limit} over these problems, is "
+        f"{'; it is '.join(clauses)}."
+    )
+
+
+def _beside_limit(check: LimitCheck, response: Response) -> str:
+    """Format a mean with enough digits to show which side of the limit it is on."""
+    for digits in range(4, 17):
+        text = number(check.mean, digits)
+        if (response.excess(np.array(float(text))) == 0) == check.kept:
+            break
+    return text
+
+
+# The ranking
+
+
+def _ranking_sentences(rankings: Sequence[Ranking]) -> Iterator[str]:
+    if not rankings:
+        return
+    overall, *by_class = rankings
+    yield _order_sentence(overall)
+    if len(overall.weights) > 1:
+        yield _weights_sentence(overall)
+    if overall.places[0].share_of_resamples is not None:
+        shares = _shares(overall, lambda place: place.share_of_resamples or 0)
+        yield f"In {DRAWS:,} resamples of the problems, first place goes to {shares}."
+    if by_class:
+        firsts = [f"{_first(ranking)} in {ranking.size_class}" for ranking in by_class]
+        yield f"By size class, first place goes to {'; '.join(firsts)}."
+
+
+def _first(ranking: Ranking) -> str:
+    firsts = [place.solver for place in ranking.places if place.rank == 1]
+    return solver_names(firsts) + (" equally" if firsts[1:] else "")
+
+
+def _order_sentence(ranking: Ranking) -> str:
+    weights = ranking.weights
+    if len(weights) == 1:
+        (name,) = weights
+        basis = f"{name} within the limits"
+    elif len(set(weights.values())) == 1:
+        basis = f"the {GRADE_NAMES[ranking.method]} with equal weights"
+    else:
+        shown = ", ".join(f"{name} {level(weight)}" for name, weight in weights.items())
+        basis = f"the {GRADE_NAMES[ranking.method]} with the weights {shown}"
+    entries = []
+    for place in ranking.places:
+        value = f"{place.grade:.3f}" if len(weights) > 1 else number(*place.values.values())
+        breach = "" if place.keeps_limits else ", beyond a limit"
+        entries.append(f"{display_name(place.solver)} ({value}{breach})")
+    sentences = [f"Ranked by {basis}, the order is {some(entries)}."]
+    if ranking.leader is None:
+        sentences.append(f"First place goes to {_first(ranking)}.")
+    else:
+        sentences += _behind_on(ranking)
+    return " ".join([*sentences, "This order describes these results, and is not a test."])
+
+
+def _behind_on(ranking: Ranking) -> list[str]:
+    if not ranking.leader_trails_on or len(ranking.weights) == 1:
+        return []
+    leader = display_name(ranking.places[0].solver)
+    return [
+        f"On {listing(ranking.leader_trails_on)}, another solver averages better than {leader}."
+    ]
+
+
+def _weights_sentence(ranking: Ranking) -> str:
+    shares = _shares(ranking, lambda place: place.share_of_weightings)
+    sentence = f"In {DRAWS:,} random weightings, first place goes to {shares}."
+    if ranking.changes:
+        change = ranking.changes[0]
+        verb = "rose" if change.new_weight > change.weight else "fell"
+        sentence += (
+            f" {display_name(change.leader)} would come first if the weight of {change.response} "
+            f"{verb} from {level(change.weight)} to {_past(change.new_weight, change.weight)}."
+        )
+    elif ranking.leader:
+        sentence += " No change of one weight alone puts another solver first."
+    return sentence
+
+
+def _past(turning_point: float, start: float) -> str:
+    """Round to three digits away from `start`, so that the weight shown does change the leader."""
+    unit = 10.0 ** (math.floor(math.log10(turning_point)) - 2)
+    rounded = (math.ceil if turning_point > start else math.floor)(turning_point / unit) * unit
+    return number(rounded, 3)
+
+
+def _shares(ranking: Ranking, share_of: Callable[[Place], float]) -> str:
+    def percent(share: float) -> str:
+        if share == 1:
+            return "all"
+        return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+    places = sorted(filter(share_of, ranking.places), key=share_of, reverse=True)
+    return some(f"{display_name(place.solver)} in {percent(share_of(place))}" for place in places)
+
+
+def _methods(compared: Sequence[ComparedResponse], rankings: Sequence[Ranking]) -> Iterator[str]:
+    yield (
+        f"Each of the {len(compared)} responses was tested by itself at the 5% level. A solver's "
+        "lead over all the others was then checked across the responses: its largest one-sided "
+        "Wilcoxon p-value was multiplied by the number of solvers, and corrected by Holm's method."
+    )
+    if any(each.response.has_limit for each in compared):
+        yield "Limits apply to a solver's mean over the problems, without any runs that failed."
+    if not rankings:
+        return
+    ranking = rankings[0]
+    plain = [name for name in ranking.weights if name not in ranking.geometric]
+    if not ranking.geometric:
+        mean = "arithmetic mean"
+    else:
+        mean = "geometric mean" + (f" (arithmetic for {listing(plain)})" if plain else "")
+    averages = f"each solver's {mean} over {count(ranking.problems, 'problem')}"
+    if len(ranking.weights) == 1:
+        yield f"The ranking is by {averages}, with solvers that break a limit last."
+        return
+    yield (
+        f"The ranking is by the {GRADE_NAMES[ranking.method]} of {averages}. Its dependence on "
+        f"the weights was measured on {DRAWS:,} weightings drawn uniformly from all that add up "
+        "to 1."
+    )
+
+
+def _warnings(compared: Sequence[ComparedResponse], rankings: Sequence[Ranking]) -> Iterator[str]:
+    """Yield each warning once, with the responses that it concerns unless those are all."""
+    concerned: dict[str, list[str]] = {}
+    for each in compared:
+        for text in comparison_warnings(each.comparison):
+            concerned.setdefault(text, []).append(each.name)
+    for text, names in concerned.items():
+        yield text if len(names) == len(compared) else f"{listing(names)}: {text}"
+    problems = len(compared[0].comparison.results.problems)
+    if not rankings:
+        yield "There is no ranking, since no problem has every response of every solver."
+        return
+    ranking = rankings[0]
+    if ranking.problems < problems:
+        yield (
+            f"The ranking uses the {ranking.problems} of {problems} problems that have every "
+            "response of every solver."
+        )
+    if ranking.method is Method.DESIRABILITY and sum(not p.grade for p in ranking.places) > 1:
+        yield (
+            "Several solvers have a desirability of 0, as any does that is the worst on one "
+            "response or outside its `low` and `high`. Give each response a wider `low` and "
+            "`high`, or combine by grey or topsis."
+        )
