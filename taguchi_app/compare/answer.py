@@ -93,9 +93,14 @@ def lead_sentences(compared: Sequence[ComparedResponse], limits: Sequence[LimitC
     leaders = _leaders(objectives, 0)
     sentences = [*_none_keeps(limits), _leaders_sentence(objectives, 0)]
     for solver in leaders:
-        losses = [loss for each in objectives if (loss := _loss(each, solver))]
+        losses: dict[str, list[str]] = {}
+        for rival, loss in filter(None, (_loss(each, solver) for each in objectives)):
+            losses.setdefault(rival, []).append(loss)
         if losses:
-            sentences.append(f"{display_name(solver)} does worse {listing(losses)}.")
+            clauses = [
+                f"than {display_name(rival)} on {listing(losses[rival])}" for rival in losses
+            ]
+            sentences.append(f"{display_name(solver)} does worse {', and '.join(clauses)}.")
     sentences += _breaches(list(leaders), limits)
     led = [each.name for each in objectives if each.comparison.best]
     return " ".join([*sentences, _chance_sentence(led, firm_leads(compared), len(compared))])
@@ -134,8 +139,8 @@ def _leaders_sentence(objectives: Sequence[ComparedResponse], position: int) -> 
     return sentence
 
 
-def _loss(each: ComparedResponse, solver: str) -> str | None:
-    """Describe the widest clear loss of `solver` on one response, if it has any."""
+def _loss(each: ComparedResponse, solver: str) -> tuple[str, str] | None:
+    """Return the rival and the size of `solver`'s widest clear loss on a response, if any."""
     lost = [
         pair
         for pair in each.comparison.overall.pairs
@@ -149,7 +154,7 @@ def _loss(each: ComparedResponse, solver: str) -> str | None:
     if each.response.goal.target is not None:
         side = "farther from the target" if excess > 0 else "nearer to the target"
     amount = figure(abs(excess), pair.log)
-    return f"than {display_name(pair.rival(solver))} on {each.name} ({amount} {side})"
+    return pair.rival(solver), f"{each.name} ({amount} {side})"
 
 
 def _chance_sentence(led: Sequence[str], firm: Sequence[str], responses: int) -> str:
@@ -238,6 +243,8 @@ def _ranking_sentences(rankings: Sequence[Ranking]) -> Iterator[str]:
         return
     overall, *by_class = rankings
     yield _order_sentence(overall)
+    if not overall.places[0].keeps_limits:
+        return
     if len(overall.weights) > 1:
         yield _weights_sentence(overall)
     if overall.places[0].share_of_resamples is not None:
@@ -255,6 +262,9 @@ def _first(ranking: Ranking) -> str:
 
 def _order_sentence(ranking: Ranking) -> str:
     weights = ranking.weights
+    if not ranking.places[0].keeps_limits:
+        names = solver_names(place.solver for place in ranking.places)
+        return f"No solver keeps the limits. From the nearest to the farthest, they are {names}."
     if len(weights) == 1:
         (name,) = weights
         basis = f"{name} within the limits"
@@ -310,7 +320,7 @@ def _past(turning_point: float, start: float) -> str:
 def _shares(ranking: Ranking, share_of: Callable[[Place], float]) -> str:
     def percent(share: float) -> str:
         if share == 1:
-            return "all"
+            return "all of them"
         return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
     places = sorted(filter(share_of, ranking.places), key=share_of, reverse=True)

@@ -1,14 +1,15 @@
 """Headings that name both a solver and a response, such as NRGA_IGD, IGD_NRGA or "IGD (NRGA)"."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
 from taguchi_app.core.wording import quoted
-from taguchi_app.tables.cells import folded
+from taguchi_app.tables.cells import Cell, Grid, Row, folded, is_name, looks_numeric
 from taguchi_app.tables.table import Sheet
 
 _SEPARATOR = r"[\s_.,:/|()\[\]–-]+"
@@ -23,6 +24,40 @@ _RESPONSE_WORDS = {
     *("accuracy", "precision", "recall", "f1", "auc", "rmse", "mae", "mse", "error", "loss"),
     *("cost", "objective", "quality", "ratio", "time", "runtime", "cpu", "memory", "latency"),
 }
+
+
+def with_joined_headings(grid: Grid) -> Grid:
+    """Join two rows of headings that cross solvers with responses, so that each names one column.
+
+    The upper heading may be repeated over its columns, as pandas writes it, or stand only once.
+    """
+    rows = grid.rows
+    top = next((at for at, row in enumerate(rows) if sum(map(looks_numeric, row.cells)) > 3), 0)
+    # pandas gives the name of the problems' column a third row.
+    names_row = rows[top - 1] if top > 2 and len(rows[top - 1].filled) < 3 else None
+    start = top - (3 if names_row else 2)
+    if start < 0:
+        return grid
+    upper, lower = rows[start : start + 2]
+    counts = Counter(filter(is_name, lower.cells))
+    repeated = [position for position, cell in enumerate(lower.cells) if counts[cell] > 1]
+    if len(repeated) < 4 or upper.at(repeated[0]) is None:
+        return grid
+    cells: list[Cell] = []
+    above = None
+    for position in range(max(len(upper.cells), len(lower.cells))):
+        own, below = upper.at(position), lower.at(position)
+        if position >= repeated[0] and below is not None:
+            above = above if own is None else own
+            cells.append(f"{above} {below}")
+        elif names_row and names_row.at(position):
+            cells.append(names_row.at(position))
+        else:
+            cells.append(own if below is None else below)
+    names = [cell for cell in cells if cell is not None]
+    if len(set(names)) < len(names):
+        return grid
+    return replace(grid, rows=[*rows[:start], Row(rows[top - 1].number, cells), *rows[top:]])
 
 
 def full_heading(table: Sheet, name: str) -> str:

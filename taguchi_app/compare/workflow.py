@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from taguchi_app.compare.answer import comparison_record
 from taguchi_app.compare.origin import Origin
 from taguchi_app.compare.record import ComparisonRecord
 from taguchi_app.compare.report.page import comparison_report
-from taguchi_app.compare.response_headings import doubt_about_solvers
+from taguchi_app.compare.response_headings import doubt_about_solvers, with_joined_headings
 from taguchi_app.compare.responses_file import (
     has_solver_rows,
     only_response,
@@ -29,7 +30,8 @@ from taguchi_app.core.grades import Method, parse_method
 from taguchi_app.core.wording import listing
 from taguchi_app.reporting.manifest import check_folder, saving, write_unless_current
 from taguchi_app.reporting.writer import write_report
-from taguchi_app.tables.reader import read_table
+from taguchi_app.tables.layout import find_table
+from taguchi_app.tables.reader import decimal_mark, read_grid
 from taguchi_app.tables.table import Sheet
 from taguchi_app.tables.writer import write_table
 from taguchi_app.tuning.outputs import TRIALS_FILE
@@ -110,7 +112,7 @@ def file_record(
         goal: The goal of the results, or of each response that has none of its own.
         responses: Each response as it is typed, such as "IGD,goal=smaller".
         method: How to combine the responses for the ranking.
-        **reading: Options for `read_table`.
+        **reading: The options `sheet`, `encoding` and `decimal`.
     """
     declared = typed_responses(responses, goal)
     if method is not None and len(declared) < 2:
@@ -118,7 +120,7 @@ def file_record(
             f"{option('method')} combines several responses. Give {option('response')} for each."
         )
     combine_by = Method.GREY if method is None else parse_method(method)
-    table = read_table(path, **reading)
+    table = _read_sheet(path, **reading)
     if not declared and not has_solver_rows(table):
         results, origin = _by_solver_columns(path, table, solvers, goal, reading)
         return comparison_record([ComparedResponse.alone(results)], origin)
@@ -140,6 +142,13 @@ def file_results(
     """Read a file of one response, and describe where it came from."""
     record = file_record(path, solvers, goal, (), None, **reading)
     return record.main.results, record.origin
+
+
+def _read_sheet(
+    path: Path, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> Sheet:
+    grid = with_joined_headings(read_grid(path, sheet, encoding))
+    return replace(find_table(grid), decimal=decimal_mark(decimal))
 
 
 def _by_solver_columns(
