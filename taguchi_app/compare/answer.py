@@ -154,6 +154,9 @@ def _loss(each: ComparedResponse, solver: str) -> tuple[str, str] | None:
     if each.response.goal.target is not None:
         side = "farther from the target" if excess > 0 else "nearer to the target"
     amount = figure(abs(excess), pair.log)
+    if pair.log and excess >= 100:
+        amount = number(1 + excess / 100, 3)
+        side = "times as high" if each.response.goal.target is None else "times as far off target"
     return pair.rival(solver), f"{each.name} ({amount} {side})"
 
 
@@ -249,7 +252,7 @@ def _ranking_sentences(rankings: Sequence[Ranking]) -> Iterator[str]:
         yield _weights_sentence(overall)
     if overall.places[0].share_of_resamples is not None:
         shares = _shares(overall, lambda place: place.share_of_resamples or 0)
-        yield f"In {DRAWS:,} resamples of the problems, first place goes to {shares}."
+        yield f"Of {DRAWS:,} resamples of the problems, {shares}."
     if by_class:
         firsts = [f"{_first(ranking)} in {ranking.size_class}" for ranking in by_class]
         yield f"By size class, first place goes to {'; '.join(firsts)}."
@@ -297,7 +300,7 @@ def _behind_on(ranking: Ranking) -> list[str]:
 
 def _weights_sentence(ranking: Ranking) -> str:
     shares = _shares(ranking, lambda place: place.share_of_weightings)
-    sentence = f"In {DRAWS:,} random weightings, first place goes to {shares}."
+    sentence = f"Of {DRAWS:,} random weightings, {shares}."
     if ranking.changes:
         change = ranking.changes[0]
         verb = "rose" if change.new_weight > change.weight else "fell"
@@ -320,11 +323,14 @@ def _past(turning_point: float, start: float) -> str:
 def _shares(ranking: Ranking, share_of: Callable[[Place], float]) -> str:
     def percent(share: float) -> str:
         if share == 1:
-            return "all of them"
+            return "all"
         return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
     places = sorted(filter(share_of, ranking.places), key=share_of, reverse=True)
-    return some(f"{display_name(place.solver)} in {percent(share_of(place))}" for place in places)
+    return some(
+        f"{display_name(place.solver)} {'' if at else 'is first '}in {percent(share_of(place))}"
+        for at, place in enumerate(places)
+    )
 
 
 def _methods(compared: Sequence[ComparedResponse], rankings: Sequence[Ranking]) -> Iterator[str]:
