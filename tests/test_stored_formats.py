@@ -65,6 +65,14 @@ def test_plan_2_keeps_its_conditions_and_constraints():
     assert analysis.to_dict()["region"]["constraints"] == ["degree + cost < 8"]
 
 
+def test_plan_3_keeps_its_responses():
+    result = analyze(ROOT / "tests/samples/plan-3-responses.csv")
+    assert (result.method, result.limits["minutes"].at_most) == ("topsis", 8)
+    assert result.weights == {"life": 0.5, "roughness": 0.25, "minutes": 0, "thickness": 0.25}
+    assert result.responses["thickness"].target == 200
+    assert result.best == {"speed": 1200, "feed": 0.2, "coolant": "mist"}
+
+
 @pytest.mark.parametrize("name", ["plan-3.csv", "plan-3.xlsx"])
 def test_plan_3_keeps_its_design_ranges_noise_and_signal(name):
     source = Source(ROOT / "tests/samples" / name)

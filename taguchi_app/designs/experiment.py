@@ -100,7 +100,7 @@ def _read_interactions(spec: Any, keys: Any) -> tuple[Pair, ...]:
 def _read_pool(spec: Any, keys: Any) -> tuple[str, ...]:
     names = [factor.name for factor in keys.factors]
     pool = parse_pool(spec, names, keys.interactions)
-    if {*names, *map(term_name, keys.interactions)} <= set(pool):
+    if pool and {*names, *map(term_name, keys.interactions)} <= set(pool):
         raise InputError("`pool` names every term, which leaves nothing to test. Keep some.")
     return pool
 

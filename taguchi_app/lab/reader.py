@@ -20,7 +20,7 @@ from taguchi_app.lab.conditions import infer_conditions, planned_columns
 from taguchi_app.lab.factor_columns import check_factors, take_factors
 from taguchi_app.lab.options import Request, as_list, find_columns, typed_numbers
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
-from taguchi_app.lab.responses import WantedResponse, wanted_responses
+from taguchi_app.lab.responses import WantedResponse, check_responses_are_not_lost, wanted_responses
 from taguchi_app.lab.roles import Columns, Role, Roles
 from taguchi_app.lab.runs import ParsedSheet, reading_values, sort_into_runs
 from taguchi_app.lab.source import Data, Source
@@ -153,6 +153,8 @@ class SheetReader:
         given_terms = [key for key in ("interactions", "pool") if getattr(request, key) is not None]
         if request.given_responses is not None or request.response is not None:
             given_terms.append("responses")
+        elif self.source.unfitting:
+            check_responses_are_not_lost(table, self.source.unfitting)
         self.source.check_for_dropped_plan(given_terms)
         self.plan = self.source.binding_plan
         self.responses = wanted_responses(table, request, self.plan)

@@ -91,6 +91,17 @@ def declared_columns(table: Sheet, plan: Experiment) -> dict[str, tuple[str, ...
     return columns
 
 
+def check_responses_are_not_lost(table: Sheet, plan: Experiment) -> None:
+    """Refuse to do without a plan that lacks a factor's column, if the table has its responses."""
+    if len(plan.responses) > 1 and all(declared_columns(table, plan).values()):
+        missing = [factor.name for factor in plan.factors if table.match(factor.name) is None]
+        raise InputError(
+            f"{table.source} has no column for the factor {missing[0]!r}, so the responses in "
+            f"{plan.origin.name} cannot be used. Give the column that name again, or give "
+            f"{option('combine')} for each response."
+        )
+
+
 def _from_options(
     table: Sheet,
     request: Request,

@@ -42,6 +42,7 @@ class Source:
         table: Every row of the table that was found.
         choice: The rows that the user asked to keep or to skip.
         planned: The experiment that is stored with the data, if it fits the table.
+        unfitting: That experiment, if the table lacks one of its factors.
     """
 
     def __init__(self, data: Data) -> None:
@@ -50,6 +51,7 @@ class Source:
         self.table = Sheet(str(path_of(data) or "The data"), {}, [])
         self.choice = RowChoice()
         self.planned: Experiment | None = None
+        self.unfitting: Experiment | None = None
 
     def open(
         self,
@@ -160,7 +162,7 @@ class Source:
                     f"Ignored the plan in {plan.origin.name}{goal}: "
                     f"the table has no column for its factor {missing[0]!r}."
                 )
-            self.planned = None
+            self.planned, self.unfitting = None, plan
             return
         for text in plan.origin.unread_constraints:
             table.note(

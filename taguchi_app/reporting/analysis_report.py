@@ -1,13 +1,12 @@
 """The report of a lab experiment's analysis, with one response or several."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.reporting import effects, findings, formats, prediction
-from taguchi_app.reporting.analysis_sections import analysis_sections
+from taguchi_app.reporting.analysis_sections import analysis_sections, renamed_for_response
 from taguchi_app.reporting.analysis_summary import answer
 from taguchi_app.reporting.document import Block, Code, Figure, Paragraph, Report, Section, Table
 from taguchi_app.reporting.methods import methods_paragraph
@@ -94,7 +93,8 @@ def _combined_sections(combined: CombinedRecord) -> list[Section]:
         for section in _single_response_sections(analysis):
             exhibits += [block for block in section.blocks if isinstance(block, Table | Figure)]
         blocks: list[Block] = [Paragraph(" ".join(sentences))]
-        blocks += [_renamed_for_response(exhibit, number, name) for exhibit in exhibits]
+        # A grade has no S/N, so the S/N plot at the top of the folder is the first response's.
+        blocks += [renamed_for_response(exhibit, number, name, number == 1) for exhibit in exhibits]
         sections.append(Section(f"Response {number}: {name}", blocks))
     return sections
 
@@ -110,14 +110,3 @@ def _model_sections(analysis: AnalysisRecord) -> list[Section]:
         *analysis_sections(analysis),
         Section("Model coefficients", [effects.model_summary_table(analysis), *coefficients]),
     ]
-
-
-def _renamed_for_response(block: Table | Figure, number: int, response: str) -> Table | Figure:
-    """Prefix a block's name with its response's number, so that file names stay distinct."""
-    name = f"r{number}_{block.name}"
-    if isinstance(block, Table):
-        return replace(block, name=name, title=f"{response}: {block.title}")
-    # A grade has no S/N, so the S/N plot at the top of the folder is the first response's.
-    if number == 1 and block.name == "sn_ratios":
-        return block
-    return replace(block, name=name, at_top=False)

@@ -1,5 +1,7 @@
 """What to expect of each of several responses at the best levels, and whether limits are kept."""
 
+from functools import partial
+
 from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.records import LimitCheck
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
@@ -85,10 +87,10 @@ def _limit_sentence(name: str, check: LimitCheck, level: str) -> str:
     limits, bounds = _limits_of(check), check.mean.selected
     if check.mean.value is None:
         return f"The runs do not determine {name} there, so measure whether it is {limits}."
-    sentence = f"The predicted mean of {name} is {_beside_limits(check.mean.value, check)}"
+    formatted = partial(beside_limits, at_least=check.at_least, at_most=check.at_most)
+    sentence = f"The predicted mean of {name} is {formatted(check.mean.value)}"
     if bounds:
-        low, high = _beside_limits(bounds.low, check), _beside_limits(bounds.high, check)
-        sentence += f" ({level} interval {low} to {high})"
+        sentence += f" ({level} interval {formatted(bounds.low)} to {formatted(bounds.high)})"
     if check.shown:
         return f"{sentence}, which keeps its limit ({limits})."
     if check.kept:
@@ -104,9 +106,9 @@ def _limits_of(check: LimitCheck) -> str:
     return limit_phrase(check.at_least, check.at_most)
 
 
-def _beside_limits(value: float, check: LimitCheck) -> str:
+def beside_limits(value: float, at_least: float | None, at_most: float | None) -> str:
     """Format a number with enough digits to show on which side of each limit it lies."""
-    limits = [limit for limit in (check.at_least, check.at_most) if limit is not None]
+    limits = [limit for limit in (at_least, at_most) if limit is not None]
     for digits in range(4, _MOST_DIGITS):
         rounded = float(f"{value:.{digits}g}")
         if all((rounded - limit) * (value - limit) > 0 for limit in limits):

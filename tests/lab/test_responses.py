@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from taguchi_app import analyze, design
+from taguchi_app import analyze, design, tune
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.experiment import Experiment
@@ -126,6 +126,7 @@ def test_a_lost_plan_is_noticed(sheet):
     ("change", "options", "message"),
     [
         (lambda s: s.drop(columns=["wear1", "wear2"]), {}, "no column for the response 'wear'"),
+        (lambda s: s.rename(columns={"feed": "f"}), {}, "no column for the factor 'feed'"),
         (lambda s: s.assign(cost1=np.nan, cost2=np.nan), {}, "no readings yet in cost1, cost2"),
         (lambda s: s.assign(cost1=np.inf), {}, "row 0, column .*cost1"),
         (lambda s: s, {"responses": {"lief": "larger"}}, "no column 'lief'. Did you mean 'life"),
@@ -150,3 +151,27 @@ def test_a_range_in_the_plan_that_the_method_ignores_is_only_a_warning():
     responses = {"life": {"goal": "larger", "low": 1}, "wear": "smaller"}
     result = analyze(filled(design(FACTORS, responses=responses)), baseline=BEST)
     assert any("`low` and `high` of 'life' were not used" in text for text in result.warnings)
+
+
+def machine(speed, feed, instance, seed):
+    noise = np.random.default_rng([seed, speed, feed]).normal(0, 0.1, 3)
+    if (speed, feed, instance) == (1, 2, 5):
+        raise RuntimeError("jammed")
+    values = np.array([3 * speed + feed, 9 - feed, 4 * speed + feed]) + noise
+    return dict(zip(RESPONSES, instance / 3 * values, strict=True))
+
+
+@pytest.mark.filterwarnings("ignore:.*trials failed")
+@pytest.mark.parametrize("relative_to", [None, "best"])
+def test_a_studys_trials_give_its_own_analysis(tmp_path, no_report, relative_to):
+    responses = RESPONSES | {"wear": {"goal": "smaller", "at_most": 8}}
+    keys = {"responses": responses, "combine_by": "topsis", "relative_to": relative_to}
+    tune(machine, FACTORS, instances=[1, 5], replicates=2, isolate=False, out=tmp_path, **keys)
+    own = json.loads((tmp_path / "analysis.json").read_text(encoding="utf-8"))
+    again = json.loads(json.dumps(analyze(tmp_path / "trials.csv").to_dict()))
+    assert (again["method"], again["best"]) == ("topsis", own["best"])
+    assert again["grades"] == pytest.approx(own["grades"])
+    for name in ("wear", "cost"):
+        ours, theirs = again["limits"][name]["mean"], own["limits"][name]["mean"]
+        assert ours["value"] == pytest.approx(theirs["value"])
+        assert ours["selected"] == pytest.approx(theirs["selected"])
