@@ -61,11 +61,11 @@ def grade(responses: Sequence[Response], values: Floats, method: Method) -> tupl
     values = np.asarray(values, dtype=float)
     scores = np.full(values.shape, np.nan)
     grades = np.full(values.shape[1], np.nan)
-    has_values = ~np.isnan(values).all(axis=1)
+    has_values = np.asarray(~np.isnan(values).all(axis=1))
     counts = np.array([response.is_objective for response in responses])
     if has_values[counts].all():
         scores[counts], grades = graders[method](objectives_of(responses), values[counts])
-    for row in np.flatnonzero(has_values & ~counts):
+    for row in np.flatnonzero(has_values & ~counts).tolist():
         alone = replace(responses[row], weight=1.0)
         scores[[row]], _ = graders[method]([alone], values[[row]])
     return scores, grades

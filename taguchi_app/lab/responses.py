@@ -119,7 +119,8 @@ def _from_options(
             wanted[name] = WantedResponse(keys, own)
             continue
         planned = written_response(declared[name])
-        keeps_goal = "goal" not in keys and request.goal is None
+        takes_common_goal = request.goal is not None and declared[name].is_objective
+        keeps_goal = "goal" not in keys and not takes_common_goal
         if not keeps_goal:
             planned = _without_goal(planned, keys.get("goal", request.goal))
         wanted[name] = WantedResponse(planned | keys, own, keeps_goal)
@@ -146,10 +147,7 @@ def _from_plan(
         if response.name in columns
     }
     if request.response is None:
-        for name, one in wanted.items():
-            relative = relative_column(table, name)
-            if relative and relative not in wanted:
-                wanted[name] = replace(one, columns=(relative,), raw_columns=one.columns)
+        wanted |= _as_percentages(table, wanted)
     target = resolve_target(request.target, request.target_value)
     if len(wanted) == 1:
         return {name: _alone(one, request.goal, target) for name, one in wanted.items()}
@@ -160,6 +158,23 @@ def _from_plan(
             f"with {option('response', next(iter(wanted)))}."
         )
     return wanted
+
+
+def _as_percentages(
+    table: Sheet, wanted: Mapping[str, WantedResponse]
+) -> dict[str, WantedResponse]:
+    """Return the responses that a study with `relative_to` analysed as percentages."""
+    changed = {}
+    for name, one in wanted.items():
+        relative = relative_column(table, name)
+        if relative and relative not in wanted:
+            changed[name] = replace(one, columns=(relative,), raw_columns=one.columns)
+    if changed:
+        table.note(
+            f"As in the study, the figures for {quoted(changed)} are percentages, relative to each "
+            "instance's reference value. Limits, and the means beside them, are not."
+        )
+    return changed
 
 
 def _named_columns(
