@@ -97,12 +97,12 @@ class ComparisonResult:
 
     def _repr_html_(self) -> str:
         record = self._record
-        return as_notebook_html([*summary(record.main, record.origin), Warnings(self.warnings)])
+        return as_notebook_html([*summary(record), Warnings(self.warnings)])
 
 
 def screen_summary(result: ComparisonResult) -> list[Block]:
     """Return a summary that fits on one screen of a terminal."""
-    return short_summary(result._record.main, result._record.origin)
+    return short_summary(result._record)
 
 
 def _response_document(each: ComparedResponse, record: ComparisonRecord) -> dict[str, Any]:

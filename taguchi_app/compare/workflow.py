@@ -73,7 +73,7 @@ def write_comparison(
                 write_table(scratch / TRIALS_FILE, trials)
             write_text(scratch / _DOCUMENT, to_json(result.to_dict()))
         sources = [_DOCUMENT] if trials is None else [_DOCUMENT, TRIALS_FILE]
-        report = partial(comparison_report, record.main, record.origin)
+        report = partial(comparison_report, record)
         write_unless_current(out, sources, lambda: write_report(report(), out), report)
     for warning in result.warnings:
         _log.warning(warning)

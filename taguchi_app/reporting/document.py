@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from taguchi_app.reporting import formats
 
@@ -47,6 +47,13 @@ class Code:
     text: str
 
 
+class MeanAndSd(NamedTuple):
+    """A cell that is shown as "mean ± SD", and stored in two columns."""
+
+    mean: float
+    sd: float
+
+
 @dataclass(frozen=True)
 class Column:
     """A table column.
@@ -65,6 +72,9 @@ class Column:
         """Return the text of a cell. `float_format` applies if the column has no format."""
         if isinstance(value, str):
             return value
+        if isinstance(value, MeanAndSd):
+            parts = (self.display(part, float_format) for part in value)
+            return " ± ".join(filter(None, parts))
         if value is None or (isinstance(value, float) and math.isnan(value)):
             return ""
         if self.format is None:
@@ -118,6 +128,18 @@ class Table:
         cut = f"The first {MOST_ROWS_SHOWN} of {len(self.rows):,} rows; {self.name}.csv has all."
         return f"{self.note} {cut}".strip()
 
+    def stored(self) -> tuple[list[str], list[list[Any]]]:
+        """Return the header and the rows for a CSV file, in which each SD has its own column."""
+        header = self.header
+        rows = [list(row) for row in self.rows]
+        for column in reversed(range(len(header))):
+            if any(isinstance(row[column], MeanAndSd) for row in rows):
+                header.insert(column + 1, f"{header[column]} SD")
+                for row in rows:
+                    cell = row[column]
+                    row[column : column + 1] = cell if isinstance(cell, MeanAndSd) else (cell, None)
+        return header, rows
+
     def display_rows(self) -> list[list[str]]:
         """Return the formatted cells of the first `MOST_ROWS_SHOWN` rows."""
         rows = []
@@ -140,6 +162,7 @@ class Figure:
             the shared style applied.
         size: The width and height in inches. A page is seven inches wide.
         at_top: Whether the PNG is saved beside report.html instead of in figures/.
+        with_pdf: Whether it is also saved as a PDF, which a manuscript needs of its figures.
     """
 
     name: str
@@ -148,6 +171,7 @@ class Figure:
     draw: Callable[["Canvas"], None]
     size: tuple[float, float] = (7.0, 3.6)
     at_top: bool = False
+    with_pdf: bool = False
 
 
 Block = Paragraph | Bullets | Warnings | Code | Table | Figure
@@ -163,12 +187,44 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """A paragraph of a manuscript. A table or figure among its `parts` is cited by its number."""
+
+    parts: Sequence[str | Table | Figure]
+
+
+@dataclass(frozen=True)
+class Manuscript:
+    """A section of a paper. Each table and figure is set after the passage that first cites it.
+
+    Attributes:
+        title: The heading of the section.
+        subsections: The heading and the passages of each subsection.
+        remarks: Notes for the author, which are not printed.
+    """
+
+    title: str
+    subsections: Sequence[tuple[str, Sequence[Passage]]]
+    remarks: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Report:
-    """A whole report. Its first section is the answer, shown above the table of contents."""
+    """A whole report. Its first section is the answer, shown above the table of contents.
+
+    Attributes:
+        title: The heading of the page.
+        subtitle: The line below it.
+        sections: The contents of the page.
+        attachments: Further tables, which are saved as files but are not on the page.
+        manuscript: The same findings as a section of a paper, which is saved as LaTeX.
+    """
 
     title: str
     subtitle: str
     sections: Sequence[Section]
+    attachments: Sequence[Table] = ()
+    manuscript: Manuscript | None = None
 
     def blocks(self, kind: type[_Kind]) -> Iterator[_Kind]:
         """Yield the blocks of one type from all sections, in order."""
@@ -191,4 +247,4 @@ def attribute_cells(record: object, attributes: Iterable[str]) -> list[Any]:
 
 
 def _is_numeric(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, Real | MeanAndSd) and not isinstance(value, bool)

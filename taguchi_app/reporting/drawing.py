@@ -1,4 +1,4 @@
-"""Drawing figures as PNG and SVG, on several cores where that is safe.
+"""Drawing figures as PNG, SVG and PDF, on several cores where that is safe.
 
 The same figure always gives the same bytes, whichever process draws it. Child processes are
 forked, because a new process would spend longer on imports than on drawing. Forking is safe only
@@ -55,11 +55,13 @@ class Picture(NamedTuple):
         png: The PNG file's contents.
         svg: The SVG file's contents.
         missing: The characters that no installed font has, which the PNG shows as boxes.
+        pdf: The PDF file's contents, if the figure asks for one.
     """
 
     png: bytes
     svg: bytes
     missing: str
+    pdf: bytes = b""
 
 
 @contextlib.contextmanager
@@ -102,7 +104,10 @@ def draw_picture(figure: Figure) -> Picture:
         canvas.set_layout_engine(None)
         svg = io.BytesIO()
         canvas.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return Picture(png, svg.getvalue(), missing)
+        pdf = io.BytesIO()
+        if figure.with_pdf:
+            canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None})
+    return Picture(png, svg.getvalue(), missing, pdf.getvalue())
 
 
 def compose(figure: Figure) -> Canvas:

@@ -98,7 +98,7 @@ def _error_bar_note(analysis: AnalysisRecord, quantity: str) -> str:
     )
 
 
-def _level_labels(levels: Sequence[Level]) -> list[str]:
+def level_labels(levels: Sequence[Level]) -> list[str]:
     """Label levels, rounding floats to six digits unless that makes two labels equal."""
     rounded = [float(f"{level:.6g}") if isinstance(level, float) else level for level in levels]
     labels = list(map(formats.level, rounded))
@@ -129,7 +129,7 @@ def _draw_effects(
     analysis: AnalysisRecord, quantity: str, chosen: Settings, canvas: Canvas
 ) -> None:
     effects = analysis.effects[quantity]
-    levels = [_level_labels(effect.levels) for effect in effects.values()]
+    levels = [level_labels(effect.levels) for effect in effects.values()]
     nested = conditions_of(analysis)
     titles = [f"{name} (at {nested[name]})" if name in nested else name for name in effects]
     axes = level_panels(canvas, titles, levels)
@@ -204,7 +204,7 @@ def _draw_interactions(analysis: AnalysisRecord, quantity: str, canvas: Canvas) 
     axes = level_panels(
         canvas,
         [pair.first for pair in pairs],
-        [_level_labels(pair.first_levels) for pair in pairs],
+        [level_labels(pair.first_levels) for pair in pairs],
         extra_height=max(legend.height for legend in legends),
         most_columns=3,
     )
@@ -227,7 +227,7 @@ class _Legend:
     @classmethod
     def fitted(cls, factor: str, levels: Sequence[Level], characters: int) -> _Legend:
         """Use as many columns as fit a width of `characters`."""
-        labels = [style.wrap(label, 22, 2) for label in _level_labels(levels)]
+        labels = [style.wrap(label, 22, 2) for label in level_labels(levels)]
         column_width = max(map(len, labels)) + 6  # with room for the line sample
         columns = min(len(labels), max(1, characters // column_width))
         return cls(style.wrap(factor, 26, 3), labels, columns)

@@ -44,6 +44,33 @@ def common_format(
     return _fixed_decimals(finite, digits, least_decimals)
 
 
+def comparing_decimals(values: Iterable[float]) -> int | None:
+    """Return the decimals with which to compare `values`, or None if they need an exponent.
+
+    The smallest gets three significant digits. The largest gets up to seven, if it takes that many
+    to show two digits of their range.
+    """
+    finite = [value for value in values if math.isfinite(value)]
+    sizes = [abs(value) for value in finite if value]
+    if not sizes:
+        return 0
+    if min(sizes) < 1e-4 or max(sizes) >= 1e10:
+        return None
+    if all(size % 1 == 0 for size in sizes):
+        return 0
+    decimals = 2 - _magnitude(min(sizes))
+    if max(finite) > min(finite):
+        decimals = max(decimals, 1 - _magnitude(max(finite) - min(finite)))
+    return max(min(decimals, 6 - _magnitude(max(sizes))), 2 - _magnitude(min(sizes)), 0)
+
+
+def with_decimals(decimals: int | None) -> Format:
+    """Return the format for a result of `comparing_decimals`."""
+    if decimals is None:
+        return lambda value: f"{value:.2e}" if value else "0"
+    return lambda value: f"{value:z,.{decimals}f}"
+
+
 def sum_of_squares_format(values: Iterable[float | None], error: float | None = None) -> Format:
     """Return a format with five digits of the largest value, or up to nine to show `error`."""
     largest = max((value for value in values if value is not None), default=0.0)

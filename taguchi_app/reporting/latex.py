@@ -5,32 +5,54 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from taguchi_app.reporting.document import Table
+from taguchi_app.reporting.document import MeanAndSd, Table
 from taguchi_app.reporting.page_width import column_widths, split_columns, text_width
 
-# For each font size: its command, the digits that fit across the page, and the cell padding.
 _FONT_SIZES = (("small", 66, "5pt"), ("footnotesize", 79, "3pt"), ("scriptsize", 85, "3pt"))
 _PAGE_LINES = 40
 _EMS_PER_DIGIT = 0.5
 
 
-def to_latex(table: Table) -> str:
+@dataclass(frozen=True)
+class Setting:
+    """How to set a table. By default it needs only booktabs, and fits a plain article's page.
+
+    Attributes:
+        environment: The kind of float.
+        placement: Where the floats may go.
+        fit: A command that takes each tabular as its argument, and may scale it.
+        font_sizes: For each size: its command, the digits that fit across the page, and the
+            padding of the cells.
+    """
+
+    environment: str = "table"
+    placement: str = "htbp"
+    fit: str = ""
+    font_sizes: Sequence[tuple[str, int, str]] = _FONT_SIZES
+
+
+_PLAIN = Setting()
+
+
+def to_latex(table: Table, setting: Setting = _PLAIN) -> str:
     """Render a table. If too wide or long, it is split into floats that repeat the first column."""
     rows = table.display_rows()
-    setup, widths, column_groups = _layout(table.header, rows)
+    setup, widths, column_groups = _layout(table.header, rows, setting)
     parts = list(itertools.product(column_groups, _pages(rows, widths)))
     floats = []
     for position, (columns, span) in enumerate(parts):
-        lines = [r"\begin{table}[htbp]", setup]
+        lines = [rf"\begin{{{setting.environment}}}[{setting.placement}]", setup]
         if position == 0:
             lines.append(rf"\caption{{{escape(table.title)}}}\label{{tab:{table.name}}}")
         else:
-            lines.append(rf"{escape(table.title)} (continued)\par")
-        lines += [r"\smallskip", *_tabular(table, rows, widths, columns, span)]
+            lines.append(rf"\tablename~\thetable: {escape(table.title)} (continued)\par")
+        tabular = "\n".join(_tabular(table, rows, widths, columns, span))
+        lines += [r"\smallskip", f"{setting.fit}{{{tabular}}}" if setting.fit else tabular]
         if table.footnote and position == len(parts) - 1:
             lines.append(rf"\par\smallskip{{\footnotesize {escape(table.footnote)}\par}}")
-        floats.append("\n".join([*lines, r"\end{table}", ""]))
+        floats.append("\n".join([*lines, rf"\end{{{setting.environment}}}", ""]))
     return "\n".join(floats)
 
 
@@ -42,18 +64,23 @@ def latex_document(tables: Iterable[Table]) -> str:
 
 
 def _layout(
-    header: Sequence[str], rows: Sequence[Sequence[str]]
+    header: Sequence[str], rows: Sequence[Sequence[str]], setting: Setting
 ) -> tuple[str, list[float], list[list[int]]]:
-    """Choose the largest font that splits the table least.
+    """Choose the largest font that splits the table least, and breaks the fewest "mean ± SD".
 
     Returns the commands that select it, the column widths, and the columns of each part.
     """
     layouts = []
-    for size, page, padding in _FONT_SIZES:
+    for size, page, padding in setting.font_sizes:
         widths = column_widths(header, rows, page)
         setup = rf"\centering\{size}\setlength{{\tabcolsep}}{{{padding}}}"
         layouts.append((setup, widths, split_columns(widths, page)))
-    return min(layouts, key=lambda layout: len(layout[2]))
+    return min(layouts, key=lambda layout: (len(layout[2]), _broken_spreads(rows, layout[1])))
+
+
+def _broken_spreads(rows: Sequence[Sequence[str]], widths: Sequence[float]) -> int:
+    cells = (cell for row in rows for cell in zip(row, widths, strict=True))
+    return sum(" ± " in text and text_width(text) > width for text, width in cells)
 
 
 def _pages(rows: Sequence[Sequence[str]], widths: Sequence[float]) -> list[range]:
@@ -72,7 +99,7 @@ def _pages(rows: Sequence[Sequence[str]], widths: Sequence[float]) -> list[range
 def _line_count(text: str, width: float) -> int:
     share = text_width(text) / width
     # Wrapping between words leaves part of each line empty.
-    return 1 if share <= 1 else math.ceil(1.25 * share)
+    return 1 if share <= 1 else 2 if " ± " in text else math.ceil(1.25 * share)
 
 
 def _tabular(
@@ -84,19 +111,27 @@ def _tabular(
 ) -> list[str]:
     """Return the lines of a tabular environment with the given `columns` and `span` of rows."""
     left = table.left
+    spreads = {column: _SpreadColumn.of(table, rows, column, widths[column]) for column in columns}
 
     def cell(text: str, column: int, anchor: str, bold: bool = False) -> str:
-        source = _cell_text(text, widths[column])
-        if bold:
-            source = rf"{{\bfseries\boldmath {source}}}"
+        spread = spreads[column]
+        if spread and anchor == "t":
+            return spread.cell(text, bold)
+        source = _bold_if(bold, _cell_text(text, widths[column]))
         if text_width(text) <= widths[column]:
             return source
         ragged = r"\raggedright" if column in left else r"\raggedleft"
         ems = widths[column] * _EMS_PER_DIGIT
         return rf"\parbox[{anchor}]{{{ems:.1f}em}}{{{ragged}\strut {source}\strut}}"
 
+    def title(column: int) -> str:
+        source = cell(table.header[column], column, "b")
+        spread = spreads[column]
+        is_centred = spread and not spread.is_stacked
+        return rf"\multicolumn{{1}}{{c}}{{{source}}}" if is_centred else source
+
     alignment = "".join("l" if column in left else "r" for column in columns)
-    heading = " & ".join(cell(table.header[column], column, "b") for column in columns)
+    heading = " & ".join(map(title, columns))
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", rf"{heading} \\", r"\midrule"]
     for row in span:
         if row in table.rules and row != span.start:
@@ -108,6 +143,37 @@ def _tabular(
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
+@dataclass(frozen=True)
+class _SpreadColumn:
+    """A column of "mean ± SD", in which the means line up. If narrow, each SD is below its mean."""
+
+    widest_sd: str
+    is_stacked: bool
+
+    @classmethod
+    def of(
+        cls, table: Table, rows: Sequence[Sequence[str]], column: int, width: float
+    ) -> "_SpreadColumn | None":
+        if not any(isinstance(row[column], MeanAndSd) for row in table.rows):
+            return None
+        texts = [row[column] for row in rows]
+        widest_sd = max((text.partition(" ± ")[2] for text in texts), key=text_width)
+        return cls(escape(widest_sd), max(map(text_width, texts)) > width)
+
+    def cell(self, text: str, bold: bool) -> str:
+        mean, _, sd = (_cell_text(part, math.inf) for part in text.partition(" ± "))
+        mean = _bold_if(bold, mean)
+        if self.is_stacked:
+            below = rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{mean}\\$\pm${sd}\end{{tabular}}"
+            return below if sd else mean
+        shown = rf"\rlap{{ $\pm$ {sd}}}" if sd else ""
+        return rf"{mean}{shown}\phantom{{ $\pm$ {self.widest_sd}}}"
+
+
+def _bold_if(bold: bool, source: str) -> str:
+    return rf"{{\bfseries\boldmath {source}}}" if bold else source
+
+
 def _cell_text(text: str, width: float) -> str:
     """Escape a cell, with a true minus sign, and with breaks in words wider than the column."""
     if re.fullmatch(r"-[\d.,]+(e[-+]\d+)?%?", text):
@@ -115,8 +181,15 @@ def _cell_text(text: str, width: float) -> str:
     if all(text_width(word) <= width for word in text.split()):
         return escape(text)
     return " ".join(
-        r"\allowbreak{}".join(map(escape, re.findall(".{1,2}", word))) for word in text.split()
+        r"\allowbreak{}".join(map(escape, _pieces(word, width))) for word in text.split()
     )
+
+
+def _pieces(word: str, width: float) -> list[str]:
+    """Split a word after its underscores and the like or, if that is not enough, anywhere."""
+    pieces = re.findall(r"[^_/:-]+[_/:-]?|[_/:-]", word)
+    is_enough = all(text_width(piece) <= width for piece in pieces)
+    return pieces if is_enough else re.findall(".{1,2}", word)
 
 
 def _commands(pairs: str, template: str) -> dict[str, str]:

@@ -1,21 +1,27 @@
 """Writing a report's page, figures and tables into a folder."""
 
+import logging
 from pathlib import Path
 
 import pandas as pd
 
+from taguchi_app.core.errors import InputError
 from taguchi_app.reporting.document import Figure, Report, Table
 from taguchi_app.reporting.drawing import drawing_in_parallel
 from taguchi_app.reporting.latex import latex_document, to_latex
-from taguchi_app.reporting.manifest import REPORT, record_report, saving
+from taguchi_app.reporting.manifest import REPORT, record_report, refuse_foreign_files, saving
+from taguchi_app.reporting.manuscript import manuscript_latex
 from taguchi_app.reporting.page import to_html
 from taguchi_app.reporting.plain_text import to_markdown
 from taguchi_app.tables.writer import csv_text, workbook_bytes
 
+_log = logging.getLogger(__name__)
+_MANUSCRIPT = "results.tex"
+
 
 def write_report(report: Report, out_dir: Path) -> Path:
     """Replace the report in `out_dir` with this one, and return the path of its page."""
-    tables = list(report.blocks(Table))
+    tables = [*report.blocks(Table), *report.attachments]
     figures = list(report.blocks(Figure))
     # Render everything before writing anything, so that an interruption leaves the old report.
     with drawing_in_parallel(figures) as finish:
@@ -25,6 +31,8 @@ def write_report(report: Report, out_dir: Path) -> Path:
         png_folder = "" if figure.at_top else "figures/"
         contents[f"{png_folder}{figure.name}.png"] = pictures[figure.name].png
         contents[f"figures/{figure.name}.svg"] = pictures[figure.name].svg
+        if figure.with_pdf:
+            contents[f"figures/{figure.name}.pdf"] = pictures[figure.name].pdf
     svgs = {name: picture.svg for name, picture in pictures.items()}
     contents["report.html"] = _encoded(to_html(report, svgs))
 
@@ -32,8 +40,21 @@ def write_report(report: Report, out_dir: Path) -> Path:
         for name, content in contents.items():
             (scratch / name).parent.mkdir(exist_ok=True)
             (scratch / name).write_bytes(content)
+    if report.manuscript:
+        _save_manuscript(manuscript_latex(report.manuscript), out_dir)
     record_report(out_dir, report)
     return out_dir / "report.html"
+
+
+def _save_manuscript(source: str, out_dir: Path) -> None:
+    """Save results.tex, unless the user has a file of that name."""
+    try:
+        refuse_foreign_files(out_dir, [_MANUSCRIPT])
+    except InputError as error:
+        _log.warning("%s was not written. %s", _MANUSCRIPT, error)
+        return
+    with saving(out_dir) as scratch:
+        (scratch / _MANUSCRIPT).write_bytes(_encoded(source))
 
 
 def _encoded(text: str) -> bytes:
@@ -46,7 +67,8 @@ def _table_files(tables: list[Table]) -> dict[str, bytes]:
     files = {}
     frames = {}
     for table in tables:
-        frames[table.name] = pd.DataFrame(table.rows, columns=table.header, dtype=object)
+        header, rows = table.stored()
+        frames[table.name] = pd.DataFrame(rows, columns=header, dtype=object)
         files[f"tables/{table.name}.csv"] = _encoded(csv_text(frames[table.name]))
         files[f"tables/{table.name}.md"] = _encoded(to_markdown(table))
         files[f"tables/{table.name}.tex"] = _encoded(to_latex(table))

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from taguchi_app.compare import workflow
+from taguchi_app.compare.answer import comparison_record
 from taguchi_app.compare.report.page import comparison_report
-from taguchi_app.compare.statistics.comparison import compare_solvers
+from taguchi_app.compare.statistics.ranking import ComparedResponse
 from taguchi_app.compare.workflow import file_results
 from taguchi_app.core.errors import InputError
 from taguchi_app.reporting.document import Figure, Table
@@ -149,7 +150,7 @@ def test_bad_options_write_nothing(cli, tmp_path, arguments, message):
 def test_awkward_names_and_holes_reach_the_report(read):
     name = "<b>50% $x_1$ & =A1"
     results, origin = read(f"problem,class,{name},_b\n1,s,0,-1\n2,s,3,3\n3,one,4,5\n4,none,,2\n")
-    report = comparison_report(compare_solvers(results), origin)
+    report = comparison_report(comparison_record([ComparedResponse.alone(results)], origin))
     cells = [cell for table in report.blocks(Table) for row in table.display_rows() for cell in row]
     assert f"{name} vs _b" in cells
     assert not {"nan", "inf"} & set(cells)
@@ -178,7 +179,7 @@ def test_the_summary_fits_one_screen(cli, tmp_path, no_report, text):
 def test_many_solvers_share_one_anova_table(read):
     rows = [",".join(str(100 + row * (column + 1)) for column in range(9)) for row in range(1, 5)]
     results, origin = read("\n".join([",".join("abcdefghi"), *rows]))
-    report = comparison_report(compare_solvers(results), origin)
+    report = comparison_report(comparison_record([ComparedResponse.alone(results)], origin))
     tables = {table.name: table for table in report.blocks(Table)}
     assert len(tables["one_way_anova"].rows) == 36
     assert "table4" not in tables

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
-from taguchi_app._version import __version__
-from taguchi_app.compare.origin import Origin, SecondaryComparison, all_conclusions, all_warnings
-from taguchi_app.compare.report import plots, tables
+from taguchi_app.compare.origin import SecondaryComparison
+from taguchi_app.compare.record import ComparisonRecord
+from taguchi_app.compare.report import findings, overall, plots, tables, tuning
+from taguchi_app.compare.report.contents import Contents, contents_of, file_prefixes
+from taguchi_app.compare.report.exhibits import Exhibits, deviation_meaning, has_spreads
+from taguchi_app.compare.report.methods import page_methods
+from taguchi_app.compare.report.results_section import results_section
 from taguchi_app.compare.statistics.comparison import Comparison
 from taguchi_app.compare.statistics.conclusions import headline
-from taguchi_app.compare.statistics.paired import EXACT_UP_TO
 from taguchi_app.compare.statistics.results import solver_names
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import (
@@ -28,39 +31,122 @@ _MOST_ONE_WAY_TABLES = 30
 _MOST_ROWS_ON_SCREEN = 15
 
 
-def comparison_report(comparison: Comparison, origin: Origin) -> Report:
+def comparison_report(record: ComparisonRecord) -> Report:
     """Build the report of a comparison, without drawing or writing anything."""
-    results = comparison.results
-    answer = [*summary(comparison, origin), Warnings(all_warnings(comparison, origin))]
-    convergence = [plots.convergence(comparison, origin.curves)] if origin.curves else []
+    results = record.main.results
+    origin = record.origin
+    contents = contents_of(record)
+    build = _one_response if len(record.responses) == 1 else _several_responses
+    body, attachments = build(record, contents)
     sections = [
-        Section("The answer", answer),
-        Section("Results", [plots.overview(comparison), *tables.result_tables(results)]),
-        Section("Paired analysis", _paired_analysis(comparison)),
-        Section("One-way ANOVA", _one_way_analysis(comparison)),
-        Section("Convergence", convergence),
-        *map(_secondary_section, origin.secondary),
-        Section("Methods", [Paragraph(f"{origin.method} {_methods(comparison)}"), *origin.tables]),
+        Section("The answer", [*summary(record), Warnings(record.warnings)]),
+        *body,
+        Section("Tuning", _tuning_blocks(record, contents)),
+        Section("Methods", [Paragraph(page_methods(record)), *origin.tables]),
         Section("How to reproduce", [Code(origin.command)]),
     ]
     title = f"{solver_names(results.solvers)} compared"
-    problems = formats.count(len(results.problems), "problem")
-    return Report(title, f"{problems}; {origin.source}", sections)
+    subtitle = f"{formats.count(len(results.problems), 'problem')}; {origin.source}"
+    return Report(title, subtitle, sections, attachments, results_section(record, contents))
 
 
-def summary(comparison: Comparison, origin: Origin) -> list[Block]:
-    """Return all conclusions and the standings, for the top of the page and for a notebook."""
-    first, *others = all_conclusions(comparison, origin)
-    return [Paragraph(first, lead=True), Bullets(others), tables.standings_table(comparison)]
+def summary(record: ComparisonRecord) -> list[Block]:
+    """Return the conclusions and the standings, for the top of the page and for a notebook."""
+    answer = record.answer
+    lead = Paragraph(answer.lead, lead=True)
+    if len(record.responses) == 1:
+        return [lead, Bullets(answer.sentences[1:]), tables.standings_table(record.main)]
+    others = [*answer.details, *answer.limits, *answer.ranking[:1]]
+    return [lead, overall.averages_table(record), Bullets(others)]
 
 
-def short_summary(comparison: Comparison, origin: Origin) -> list[Block]:
-    """Return the headlines, and as much of the standings and the pairs as fits on one screen."""
-    first, *others = all_conclusions(comparison, origin)
-    blocks: list[Block] = [Paragraph(first, lead=True)]
-    blocks += map(Paragraph, others[: len(origin.secondary)])
-    for table in (_top_standings(comparison), *_pairs_if_they_fit(comparison)):
-        blocks.append(replace(table, title=""))
+def short_summary(record: ComparisonRecord) -> list[Block]:
+    """Return the main findings, and as much of the tables as fits on one screen."""
+    answer = record.answer
+    blocks: list[Block] = [Paragraph(answer.lead, lead=True)]
+    if len(record.responses) > 1:
+        blocks += [
+            replace(overall.averages_table(record), title=""),
+            *map(Paragraph, answer.limits),
+        ]
+        return [*blocks, Paragraph(" ".join(answer.ranking))]
+    comparison = record.main
+    blocks += map(Paragraph, [*answer.details[: len(record.origin.secondary)], *answer.limits])
+    pairs = _pairs_if_they_fit(comparison, record.origin.is_paper)
+    return [*blocks, *(replace(table, title="") for table in (_top_standings(comparison), *pairs))]
+
+
+def _one_response(
+    record: ComparisonRecord, contents: Contents
+) -> tuple[list[Section], list[Table]]:
+    """Return the sections between the answer and the tuning, and the tables that are only saved."""
+    comparison = record.main
+    origin = record.origin
+    (exhibits,) = contents.exhibits
+    costs, *others = tables.result_tables(comparison.results, origin.is_paper)
+    # The table of means repeats that of the costs, so the page shows only one, unless it adds SDs
+    # to our paper's Table 3.
+    shown, attached = [exhibits.means], [costs]
+    if origin.is_paper:
+        shown, attached = attached, shown
+        if has_spreads(comparison.results):
+            others.append(attached.pop())
+    results: list[Block] = [plots.overview(comparison, origin.is_paper), *shown, *others]
+    results += [contents.limits] if contents.limits else []
+    convergence = [plots.convergence(comparison, origin.curves)] if origin.curves else []
+    sections = [
+        Section("Results", results),
+        Section("Paired analysis", _paired_analysis(comparison)),
+        Section("Deviations and ranks", _figure_blocks(comparison, exhibits)),
+        Section("One-way ANOVA", _one_way_analysis(comparison, origin.is_paper)),
+        Section("Convergence", convergence),
+        *map(_secondary_section, origin.secondary),
+    ]
+    return sections, [*attached, contents.paired]
+
+
+def _several_responses(
+    record: ComparisonRecord, contents: Contents
+) -> tuple[list[Section], list[Table]]:
+    """Like `_one_response`. To keep the page short, each response's full tests are only saved."""
+    ranking: list[Block] = [Paragraph(" ".join(record.answer.ranking))] if contents.ranking else []
+    ranking += filter(None, [contents.ranking, contents.limits])
+    sections = [Section("Overall ranking", ranking)]
+    attachments = []
+    responses = zip(record.responses, contents.exhibits, file_prefixes(record), strict=True)
+    for number, (each, exhibits, prefix) in enumerate(responses, 1):
+        comparison = each.comparison
+        blocks: list[Block] = [Paragraph(findings.response_headline(record, each)), exhibits.means]
+        blocks += _figure_blocks(comparison, exhibits)
+        sections.append(Section(f"Response {number}: {each.name}", blocks))
+        for table in (tables.standings_table(comparison), *_test_tables(comparison)):
+            title = f"{each.name}: {table.title}"
+            attachments.append(replace(table, name=prefix + table.name, title=title))
+    where = Paragraph(
+        "The folder tables/ has more for each response: the tests within any size classes, the "
+        "ANOVA, Friedman's test and the effect sizes. Their names start with r1_, r2_ and so on."
+    )
+    return [*sections, Section("Paired tests", [contents.paired, where])], attachments
+
+
+def _figure_blocks(comparison: Comparison, exhibits: Exhibits) -> list[Block]:
+    if not (exhibits.deviations and exhibits.ranks):
+        return []
+    meaning = deviation_meaning(comparison.results)
+    return [
+        Paragraph(f"{meaning} {findings.deviation_findings(comparison)}"),
+        exhibits.deviations,
+        Paragraph(findings.rank_findings(comparison)),
+        exhibits.ranks,
+    ]
+
+
+def _tuning_blocks(record: ComparisonRecord, contents: Contents) -> list[Block]:
+    if not (contents.settings and any(each.record for each in record.tunings)):
+        return []
+    blocks: list[Block] = [Paragraph(tuning.method_sentences(record.tunings)), contents.settings]
+    for each, figure in contents.effects.items():
+        blocks += [Paragraph(tuning.finding_sentences(each)), figure]
     return blocks
 
 
@@ -75,10 +161,10 @@ def _top_standings(comparison: Comparison) -> Table:
     return replace(table, rows=rows, note=note)
 
 
-def _pairs_if_they_fit(comparison: Comparison) -> list[Table]:
+def _pairs_if_they_fit(comparison: Comparison, is_paper: bool) -> list[Table]:
     if len(comparison.standings) + len(comparison.anova) > _MOST_ROWS_ON_SCREEN:
         return []
-    whole = tables.side_by_side_table(comparison)
+    whole = tables.side_by_side_table(comparison, is_paper)
     for table in (whole, tables.without_columns(whole, tables.SPARE_COLUMNS)):
         columns = zip(table.header, *table.display_rows(), strict=True)
         widths = [max(map(len, cells)) for cells in columns]
@@ -102,21 +188,23 @@ def _paired_analysis(comparison: Comparison) -> list[Block]:
     ]
 
 
-def _one_way_analysis(comparison: Comparison) -> list[Block]:
+def _one_way_analysis(comparison: Comparison, is_paper: bool) -> list[Block]:
     measure = comparison.results.measure
+    whose = "of Mehdizadeh and Atashi-Abkenar (2014)" if is_paper else "that many papers print"
     blocks: list[Block] = [
         Paragraph(
-            "This is the analysis of Mehdizadeh and Atashi-Abkenar (2014). It takes two solvers' "
+            f"This is the analysis {whose}. It takes two solvers' "
             f"{measure.plural} as independent samples, so the spread between problems counts as "
             "error and can hide a difference that holds on every problem. Use it to compare with "
-            "that paper."
+            f"{'that paper' if is_paper else 'them'}."
         ),
-        tables.side_by_side_table(comparison),
+        tables.side_by_side_table(comparison, is_paper),
     ]
     if len(comparison.anova) > _MOST_ONE_WAY_TABLES:
-        return [*blocks, tables.all_one_way_table(comparison)]
+        return [*blocks, tables.all_one_way_table(comparison, is_paper)]
     for anova in comparison.anova:
-        blocks += [tables.one_way_table(anova, measure), plots.box_plot(comparison, anova)]
+        blocks.append(tables.one_way_table(anova, measure, is_paper))
+        blocks.append(plots.box_plot(comparison, anova, is_paper))
     return blocks
 
 
@@ -128,11 +216,8 @@ def _secondary_section(secondary: SecondaryComparison) -> Section:
         replace(tables.without_columns(standings, ("Mean gap", "Worst gap")), note=""),
         *plots.differences(comparison),
         replace(tables.result_tables(results)[0], title=f"Mean {results.measure.noun}"),
-        # The table numbers would refer to the main comparison's ANOVAs.
-        tables.without_columns(tables.side_by_side_table(comparison), ("Table",)),
-        *_omnibus_tables(comparison),
-        tables.pairwise_table(comparison),
-        tables.effects_table(comparison),
+        tables.side_by_side_table(comparison),
+        *_test_tables(comparison),
     ]
     findings = Bullets([headline(comparison, group) for group in comparison.groups])
     renamed = [replace(block, name=f"{secondary.key}_{block.name}") for block in exhibits]
@@ -145,45 +230,6 @@ def _omnibus_tables(comparison: Comparison) -> list[Table]:
     return [table for table in both if table.rows]
 
 
-def _methods(comparison: Comparison) -> str:
-    """Describe the statistical methods, in the past tense."""
-    results = comparison.results
-    measure = results.measure
-    by_class = len(comparison.groups) > 1
-    family = len(comparison.overall.pairs)
-    scale = f"the natural logarithm of {measure.noun}" if comparison.log else measure.noun
-    approximate = any(pair.wins + pair.losses > EXACT_UP_TO for pair in comparison.overall.pairs)
-    p_values = "exact p-values"
-    if approximate:
-        p_values += f" up to {EXACT_UP_TO} differences and the normal approximation beyond"
-    effect = tables.effect_meaning(comparison)
-    mean_of = "ratios" if comparison.log else "differences"
-    scope = ", over all problems and within each size class" if by_class else ""
-    holm_scope = ", separately in each class and overall" if by_class else ""
-    corrected = " after correction" if family > 1 else ""
-    sentences = [
-        f"{solver_names(results.solvers)} were compared with the problem as the unit of "
-        f"analysis{scope}.",
-        f"Differences among solvers were tested by ANOVA of {scale} with problems as blocks, and "
-        "by Friedman's test with correction for ties (chi-squared approximation).",
-        f"Each pair was compared by the two-sided Wilcoxon signed-rank test on {scale}, with zero "
-        f"differences dropped, mid-ranks for ties and {p_values}; a paired t-test is given too.",
-    ]
-    if family > 1:
-        sentences.append(f"Holm's method corrected for the {family} pairs{holm_scope}.")
-    sentences += [
-        f"A solver is called {measure.better} where the Wilcoxon test is significant at the 5% "
-        f"level{corrected} and the arithmetic mean of the {mean_of} "
-        "agrees in direction, with a 95% interval that rules equality out. The intervals in "
-        "the conclusions allow for skew, for ties, and for the pair being picked from several.",
-        f"Effect sizes are the {effect} with a 95% t interval, Cohen's dz with a noncentral t "
-        "interval, and the rank-biserial correlation.",
-    ]
-    if results.costs[list(results.solvers)].isna().any(axis=None):
-        sentences.append("Each test used the problems on which all of its solvers had a result.")
-    sentences += [
-        f"One-way ANOVAs of untransformed {measure.noun}, without correction, are given for "
-        "comparison.",
-        f"The analysis used taguchi-app {__version__}.",
-    ]
-    return " ".join(sentences)
+def _test_tables(comparison: Comparison) -> list[Table]:
+    pairs = [tables.pairwise_table(comparison), tables.effects_table(comparison)]
+    return [*_omnibus_tables(comparison), *pairs]

@@ -39,7 +39,7 @@ _MOST_POINTS = 300
 _NO_GAP = 1e-6
 
 
-def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
+def box_plot(comparison: Comparison, anova: OneWayAnova, is_paper: bool = False) -> Figure:
     """Plot the costs behind a one-way ANOVA, as the paper's Figures 11 to 19 do."""
     results = comparison.results
     pair = (anova.first, anova.second)
@@ -53,22 +53,22 @@ def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
         # Not seaborn's stripplot, which in so many small figures would slow the command.
         dots = {"linestyle": "", "markersize": 3, "alpha": 0.8, "rasterized": not joined}
         for place, name in enumerate(pair):
-            marker = _line_style(results, name, **dots)
+            marker = solver_style(results, name, **dots)
             axes.plot(np.full(len(costs), place), costs[:, place] / unit, **marker)
         if joined:
             axes.plot([0, 1], costs.T / unit, color=GREY, linewidth=0.4, alpha=0.5, zorder=1)
-        axes.set_ylabel(label)
+        axes.set_ylabel(wrap(label, 24, 3))
         axes.set_title(wrap(f"{class_name(anova.size_class)} problems", 40, 2))
 
     number = anova.table + _FIGURE_AFTER_TABLE
-    as_paper = len(comparison.anova) <= _PAPER_TABLES
+    has_number = len(comparison.anova) <= _PAPER_TABLES
     caption = f"{results.measure.title}: {anova_subject(anova)}."
-    if as_paper:
+    if has_number and is_paper:
         caption = f"Figure {number}. {caption}"
     if joined:
         caption += f" A line joins the two {results.measure.plural} of one problem."
     return Figure(
-        f"figure{number}" if as_paper else f"box_plot{anova.table}",
+        f"figure{number}" if has_number else f"box_plot{anova.table}",
         caption,
         f"Box plots of {results.measure.noun}: {anova_subject(anova)}",
         draw,
@@ -76,7 +76,7 @@ def box_plot(comparison: Comparison, anova: OneWayAnova) -> Figure:
     )
 
 
-def overview(comparison: Comparison) -> Figure:
+def overview(comparison: Comparison, is_paper: bool = False) -> Figure:
     """Plot each solver's cost and gap on each problem, as the paper's Figure 20 does."""
     results = comparison.results
 
@@ -88,7 +88,7 @@ def overview(comparison: Comparison) -> Figure:
         if comparison.log and results.costs.max(axis=None) > 100 * results.costs.min(axis=None):
             log_scale(above.yaxis)
         _gap_axis(below, results.gaps().to_numpy(), _gap_label(results))
-        above.set_ylabel(label)
+        above.set_ylabel(wrap(label, 28, 3))
         step = math.ceil(len(results.problems) / _MOST_LABELS)
         names = [wrap(str(problem), 22, 1) for problem in results.problems[::step]]
         rotation = 90 if (max(map(len, names)) + 1) * len(names) > 95 else 0
@@ -97,9 +97,10 @@ def overview(comparison: Comparison) -> Figure:
         _mark_classes(above, below, results)
         _legend(canvas, results, list(results.costs))
 
+    number = "Figure 20. " if is_paper else ""
     return Figure(
         "figure20",
-        f"Figure 20. Each solver's {results.measure.noun} on each problem, and its gap. "
+        f"{number}Each solver's {results.measure.noun} on each problem, and its gap. "
         + gap_meaning(results),
         f"{results.measure.title} and gap of each solver, problem by problem",
         draw,
@@ -115,25 +116,11 @@ def gap_boxes(comparison: Comparison) -> Figure:
     gaps = results.gaps()
 
     def draw(canvas: Canvas) -> None:
-        import seaborn as sns
-
-        colours = [_line_style(results, name)["color"] for name in names]
         for axes, size_class in zip(_panels(canvas, classes), classes, strict=True):
-            values = gaps.loc[results.rows_of(size_class), names]
-            sns.stripplot(
-                values,
-                orient="y",
-                palette=colours,
-                jitter=False,
-                size=3.5,
-                alpha=0.8,
-                rasterized=len(values) > _MOST_POINTS,
-                ax=axes,
-            )
-            _boxes(axes, results, values, vertical=False)
+            boxes_with_points(axes, results, gaps.loc[results.rows_of(size_class), names])
             axes.set_xlabel(_gap_label(results))
 
-    caption = "The gaps, a point a problem."
+    caption = f"The gaps in {results.measure.noun}, with a point for each problem."
     if results.gaps_in_percent:
         caption += " As percentages, they do not grow with a problem's scale."
     if len(classes) > 1:
@@ -145,6 +132,23 @@ def gap_boxes(comparison: Comparison) -> Figure:
         draw,
         size=(7, (0.8 + 0.33 * len(names)) * math.ceil(len(classes) / 3)),
     )
+
+
+def boxes_with_points(axes: Axes, results: ResultTable, values: pd.DataFrame) -> None:
+    """Draw a horizontal box for each solver's column of `values`, with a point for each value."""
+    import seaborn as sns
+
+    sns.stripplot(
+        values.set_axis(range(values.shape[1]), axis="columns"),
+        orient="y",
+        palette=[solver_style(results, name)["color"] for name in values],
+        jitter=False,
+        size=3.5,
+        alpha=0.8,
+        rasterized=len(values) > _MOST_POINTS,
+        ax=axes,
+    )
+    _boxes(axes, results, values, vertical=False)
 
 
 def differences(comparison: Comparison) -> list[Figure]:
@@ -173,8 +177,8 @@ def differences(comparison: Comparison) -> list[Figure]:
         axes.set_yticks(range(len(rows)), labels)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         unit = ", %" if comparison.log else ""
-        axes.set_xlabel(f"First solver's {measure.noun} above the second's{unit}")
-        _vertical_grid_lines(axes)
+        axes.set_xlabel(wrap(f"First solver's {measure.noun} above the second's{unit}", 60, 2))
+        vertical_grid_lines(axes)
 
     line = 0.32 if any("\n" in label for label in labels) else 0.22
     side = "Left" if measure.direction < 0 else "Right"
@@ -199,11 +203,11 @@ def convergence(comparison: Comparison, curves: Sequence[Curve]) -> Figure:
         panels = _panels(canvas, classes)
         for axes, size_class in zip(panels, classes, strict=True):
             for curve in (curve for curve in curves if curve.size_class == size_class):
-                line_style = _line_style(results, curve.solver)
+                line_style = solver_style(results, curve.solver)
                 axes.plot(curve.evaluations, curve.mean_gap, **line_style, markevery=0.2)
             for name in references:
                 gap = results.gaps()[name][results.rows_of(size_class)].mean()
-                axes.axhline(gap, **_line_style(results, name, marker=""))
+                axes.axhline(gap, **solver_style(results, name, marker=""))
             axes.set_xlabel("Evaluations")
             log_scale(axes.xaxis)
             axes.xaxis.set_major_locator(LogLocator(numticks=4))
@@ -232,7 +236,7 @@ def _pair_label(size_class: str | None, first: str, second: str) -> str:
     return f"{wrap(class_name(size_class), 14, 1)}: {wrap(first, 28, 1)}\nvs {wrap(second, 40, 1)}"
 
 
-def _line_style(results: ResultTable, name: str, **changes: Any) -> dict[str, Any]:
+def solver_style(results: ResultTable, name: str, **changes: Any) -> dict[str, Any]:
     """Return a solver's line style, which is the same in every figure. References are thin."""
     if name in results.solvers:
         return series(results.solvers.index(name)) | changes
@@ -245,7 +249,7 @@ def _legend(canvas: Canvas, results: ResultTable, names: Sequence[str]) -> None:
     from matplotlib.lines import Line2D
 
     # With automatic handles, Matplotlib would drop a solver whose name starts with an underscore.
-    handles = [Line2D([], [], **_line_style(results, name)) for name in names]
+    handles = [Line2D([], [], **solver_style(results, name)) for name in names]
     labels = [wrap(display_name(name), 18, 2) for name in names]
     columns = 4 if max(map(len, labels)) > 10 else 6
     canvas.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
@@ -267,7 +271,7 @@ def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: boo
     """Draw a box for each solver's column of `values`."""
     # seaborn 0.13's boxplot passes `vert`, which Matplotlib deprecates and removes in 3.13.
     for place, name in enumerate(values):
-        colour = _line_style(results, name)["color"]
+        colour = solver_style(results, name)["color"]
         axes.boxplot(
             values[name].dropna().to_numpy(),
             positions=[place],
@@ -288,21 +292,21 @@ def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: boo
     else:
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.4, -0.6)
-        _vertical_grid_lines(axes)
+        vertical_grid_lines(axes)
 
 
 def _plain_tick(value: float, _position: float) -> str:
     return f"{value:,.12g}"
 
 
-def _vertical_grid_lines(axes: Axes) -> None:
+def vertical_grid_lines(axes: Axes) -> None:
     axes.grid(visible=False, axis="y")
     axes.grid(visible=True, axis="x")
 
 
 def _by_problem(axes: Axes, results: ResultTable, values: pd.DataFrame) -> None:
     for name in values:
-        line_style = _line_style(results, name, linewidth=0.9, markersize=3.5)
+        line_style = solver_style(results, name, linewidth=0.9, markersize=3.5)
         if len(values) > _MOST_POINTS:
             line_style.update(linestyle="", markersize=1.5, rasterized=True)
         axes.plot(values[name].to_numpy(), **line_style)

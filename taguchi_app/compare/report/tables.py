@@ -55,7 +55,7 @@ def standings_table(comparison: Comparison) -> Table:
     """Tabulate each solver's gaps, mean rank and time."""
     results = comparison.results
     standings = comparison.standings
-    gap_format = _gap_format([standing.mean_gap for standing in standings])
+    gap_format = gap_number_format([standing.mean_gap for standing in standings])
     unit = " %" if results.gaps_in_percent else ""
     figures = {"solved": Column("Problems")}
     if results.measure != COST:
@@ -80,12 +80,12 @@ def standings_table(comparison: Comparison) -> Table:
     return Table("standings", "The solvers at a glance", columns, rows, gap_meaning(results))
 
 
-def result_tables(results: ResultTable) -> list[Table]:
-    """Return the paper's Table 3 in parts that each fit a page: costs, gaps and any times."""
+def result_tables(results: ResultTable, is_paper: bool = False) -> list[Table]:
+    """Return the costs, the gaps and any times. In our paper, they are the parts of Table 3."""
     costs = results.costs
     measure = results.measure
-    labels = {"Problem": results.problems, "Class": results.size_classes, "Shape": results.shapes}
-    given = {title: cells for title, cells in labels.items() if cells}
+    given = problem_labels(results)
+    a, b, c = (f"Table 3{part}. " if is_paper else "" for part in "abc")
     rules = row_changes(results.size_classes or ())
 
     def table(name: str, title: str, values: pd.DataFrame, value_format: formats.Format) -> Table:
@@ -95,7 +95,7 @@ def result_tables(results: ResultTable) -> list[Table]:
         return Table(name, title, columns, list(zip(*cells, strict=True)), rules=rules)
 
     cost_format = "{:.4f}".format if measure.is_gap else _cost_format(costs.to_numpy())
-    cost_table = table("table3", f"Table 3a. Mean {measure.noun}", costs, cost_format)
+    cost_table = table("table3", f"{a}Mean {measure.noun}", costs, cost_format)
     lowest_loss = results.losses[list(results.solvers)].min(axis=1).to_numpy()
     is_best = tied(results.losses.to_numpy(), lowest_loss[:, None])
     best_cells = np.argwhere(is_best & costs.columns.isin(results.solvers)).tolist()
@@ -103,16 +103,23 @@ def result_tables(results: ResultTable) -> list[Table]:
     note = f"Bold: the {measure.extreme} among the solvers under test."
 
     gaps = results.gaps().drop(columns=[results.optimum] if results.optimum else [])
-    unit = ", in percent" if results.gaps_in_percent else ""
-    gap_table = table("table3_gap", f"Table 3b. Gap{unit}", gaps, _gap_format(gaps.mean().tolist()))
+    unit = "" if is_paper else f" in {measure.noun}"
+    unit += ", in percent" if results.gaps_in_percent else ""
+    gap_table = table("table3_gap", f"{b}Gap{unit}", gaps, gap_number_format(gaps.mean().tolist()))
     tables = [
         replace(cost_table, note=note, bold=bold),
         replace(gap_table, note=gap_meaning(results)),
     ]
     if len(results.seconds.columns):
-        title = "Table 3c. Mean time, in seconds"
+        title = f"{c}Mean time, in seconds"
         tables.append(table("table3_time", title, results.seconds, _seconds))
     return tables
+
+
+def problem_labels(results: ResultTable) -> dict[str, Sequence[int | str]]:
+    """Return the cells of the columns that describe the problems, by their headings."""
+    labels = {"Problem": results.problems, "Class": results.size_classes, "Shape": results.shapes}
+    return {title: cells for title, cells in labels.items() if cells}
 
 
 def without_columns(table: Table, titles: Collection[str]) -> Table:
@@ -131,8 +138,9 @@ def row_changes(labels: Sequence[str]) -> set[int]:
     return {row for row in range(1, len(labels)) if labels[row] != labels[row - 1]}
 
 
-def one_way_table(anova: OneWayAnova, measure: Measure = COST) -> Table:
-    """Tabulate one one-way ANOVA, as the paper does."""
+def one_way_table(anova: OneWayAnova, measure: Measure = COST, is_paper: bool = False) -> Table:
+    """Tabulate one one-way ANOVA. Only in our paper's comparison does it have a number."""
+    number = f"Table {anova.table}. " if is_paper else ""
     rows = [
         (*_source_cells("Solver", anova.ss_between, anova.df_between), anova.f, anova.p),
         (*_source_cells("Error", anova.ss_error, anova.df_error), None, None),
@@ -143,7 +151,7 @@ def one_way_table(anova: OneWayAnova, measure: Measure = COST) -> Table:
         note = f"F needs at least two problems, and {measure.plural} that vary."
     return Table(
         f"table{anova.table}",
-        f"Table {anova.table}. One-way ANOVA of {measure.noun}: {anova_subject(anova)}",
+        f"{number}One-way ANOVA of {measure.noun}: {anova_subject(anova)}",
         [Column("Source"), Column("SS", _squares), Column("DF"), Column("MS", _squares), _F, _P],
         rows,
         note,
@@ -155,7 +163,7 @@ def anova_subject(anova: OneWayAnova) -> str:
     return f"{pair_name(anova.first, anova.second)}, {class_name(anova.size_class)} problems"
 
 
-def all_one_way_table(comparison: Comparison) -> Table:
+def all_one_way_table(comparison: Comparison, is_paper: bool = False) -> Table:
     """Tabulate all one-way ANOVAs, one in each row."""
     columns = [Column("Table"), _CLASS, Column("Solvers"), Column("SS solver", _squares)]
     columns += [Column("SS error", _squares), Column("DF error"), _F, _P]
@@ -164,10 +172,10 @@ def all_one_way_table(comparison: Comparison) -> Table:
         for anova in comparison.anova
     ]
     title = f"One-way ANOVA of {comparison.results.measure.noun}, for each pair"
-    return Table("one_way_anova", title, columns, rows)
+    return _numbered_if(is_paper, Table("one_way_anova", title, columns, rows))
 
 
-def side_by_side_table(comparison: Comparison) -> Table:
+def side_by_side_table(comparison: Comparison, is_paper: bool = False) -> Table:
     """Tabulate each one-way ANOVA beside the paired tests of the same costs."""
     measure = comparison.results.measure
     columns = [_TABLE, _CLASS, Column("Solvers"), _F]
@@ -186,7 +194,7 @@ def side_by_side_table(comparison: Comparison) -> Table:
         f"t: paired. Wilcoxon: Holm-adjusted. Diff: the first's {measure.noun} above the second's.",
         rules=row_changes([row[1] for row in rows]),
     )
-    return _with_significant_in_bold(table, *p_titles)
+    return _numbered_if(is_paper, with_significant_in_bold(table, *p_titles))
 
 
 def blocked_table(comparison: Comparison) -> Table:
@@ -215,7 +223,7 @@ def blocked_table(comparison: Comparison) -> Table:
         "alike, which Friedman's test does not.",
         rules=range(3, len(rows), 3),
     )
-    return _with_significant_in_bold(table, _P.title)
+    return with_significant_in_bold(table, _P.title)
 
 
 def friedman_table(comparison: Comparison) -> Table:
@@ -234,7 +242,7 @@ def friedman_table(comparison: Comparison) -> Table:
         "rank the solvers alike."
     )
     table = Table("friedman", "Friedman's test", columns, rows, note)
-    return _with_significant_in_bold(table, _P.title)
+    return with_significant_in_bold(table, _P.title)
 
 
 def pairwise_table(comparison: Comparison) -> Table:
@@ -255,7 +263,7 @@ def pairwise_table(comparison: Comparison) -> Table:
     )
     title = "Wilcoxon's signed-rank test, and the paired t-test"
     table = _pair_table(comparison, "pairwise", title, columns, cells, note)
-    return _with_significant_in_bold(table, "Holm p", "t Holm p")
+    return with_significant_in_bold(table, "Holm p", "t Holm p")
 
 
 def effects_table(comparison: Comparison) -> Table:
@@ -300,6 +308,11 @@ def _pair_table(
     return Table(name, title, [_CLASS, Column("Solvers"), *columns], rows, note, rules=rules)
 
 
+def _numbered_if(is_paper: bool, table: Table) -> Table:
+    """Drop the column of our paper's table numbers from any other comparison."""
+    return table if is_paper else without_columns(table, [_TABLE.title])
+
+
 def _source_cells(name: str, ss: float, df: int) -> tuple[str, float, int, float | None]:
     """Return the first cells of an ANOVA row: its source, SS, DF and MS."""
     return name, ss, df, ss / df if df else None
@@ -313,7 +326,7 @@ def _difference_column(comparison: Comparison, title: str) -> Column:
     if not comparison.log:
         return Column(title)
     sizes = [pair.excess(pair.first).value for pair in comparison.all_pairs]
-    return Column(f"{title} %", _gap_format(sizes))
+    return Column(f"{title} %", gap_number_format(sizes))
 
 
 def _squares(value: float) -> str:
@@ -321,7 +334,7 @@ def _squares(value: float) -> str:
     return f"{value:.5E}" if value >= 1e10 else formats.number(value, 6)
 
 
-def _with_significant_in_bold(table: Table, *titles: str) -> Table:
+def with_significant_in_bold(table: Table, *titles: str) -> Table:
     """Make the significant p-values bold, in the columns that have these titles."""
     bold = set()
     for column in map(table.header.index, titles):
@@ -331,7 +344,7 @@ def _with_significant_in_bold(table: Table, *titles: str) -> Table:
     return replace(table, bold=bold)
 
 
-def _gap_format(typical: Sequence[float]) -> formats.Format:
+def gap_number_format(typical: Sequence[float]) -> formats.Format:
     """Return a format with two decimals, or up to six if the `typical` gaps are small."""
     sizes = [abs(value) for value in typical if 1e-7 < abs(value) < math.inf]
     decimals = 2 - math.floor(math.log10(np.median(sizes))) if sizes else 2

@@ -1,7 +1,6 @@
 """Applying every test to a table of results, overall and in each size class."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, combinations, product
 
@@ -68,7 +67,6 @@ class Comparison:
         standings: A summary of each column.
         anova: A one-way ANOVA for each size class and pair of solvers.
         groups: The tests for all problems, followed by those for each class if there are several.
-        responses: The number of responses that are tested together, and share the error rate.
     """
 
     results: ResultTable
@@ -76,7 +74,6 @@ class Comparison:
     standings: tuple[Standing, ...]
     anova: tuple[OneWayAnova, ...]
     groups: tuple[Group, ...]
-    responses: int = 1
 
     @property
     def overall(self) -> Group:
@@ -93,7 +90,7 @@ class Comparison:
     def deviations(self) -> Separation | None:
         """Tukey's test of the mean RPD, or None if no problem has every solver's result."""
         values = deviations(self.results)
-        return tukey(values, ALPHA / self.responses) if len(values) else None
+        return tukey(values, ALPHA) if len(values) else None
 
     @cached_property
     def ranks(self) -> Separation | None:
@@ -102,7 +99,7 @@ class Comparison:
         if test is None:
             return None
         problems = self.overall.complete_problems
-        return nemenyi(test, self.results.solvers, problems, ALPHA / self.responses)
+        return nemenyi(test, self.results.solvers, problems, ALPHA)
 
     @property
     def all_pairs(self) -> list[PairedTest]:
@@ -129,28 +126,6 @@ def compare_solvers(results: ResultTable) -> Comparison:
     classes = (None, *results.classes) if len(results.classes) > 1 else (None,)
     groups = tuple(_group(results, size_class, log) for size_class in classes)
     return Comparison(results, log, _standings(results), anova, groups)
-
-
-def compare_responses(tables: Sequence[ResultTable]) -> list[Comparison]:
-    """Run all tests on a table for each response. The tables have the same problems.
-
-    In each group, the pairs of all responses are one family for Holm's correction. Otherwise five
-    responses would give five chances of a false winner.
-    """
-    comparisons = [compare_solvers(results) for results in tables]
-    by_class = [
-        _as_one_family(groups)
-        for groups in zip(*(comparison.groups for comparison in comparisons), strict=True)
-    ]
-    return [
-        replace(comparison, groups=groups, responses=len(tables))
-        for comparison, groups in zip(comparisons, zip(*by_class, strict=True), strict=True)
-    ]
-
-
-def _as_one_family(groups: Sequence[Group]) -> list[Group]:
-    adjusted = iter(with_holm([pair for group in groups for pair in group.pairs]))
-    return [replace(group, pairs=tuple(next(adjusted) for _ in group.pairs)) for group in groups]
 
 
 def _group(results: ResultTable, size_class: str | None, log: bool) -> Group:

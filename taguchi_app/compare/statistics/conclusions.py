@@ -72,7 +72,7 @@ def conclusions(comparison: Comparison) -> list[str]:
         *(headline(comparison, group) for group in groups),
         *_optimum_sentences(comparison),
         *_reference_sentences(comparison.results),
-        _pairing_sentence(comparison),
+        pairing_sentence(comparison),
     ]
 
 
@@ -113,9 +113,7 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
             f"{display_name(results.optimum or '')}, which is taken as the optimum. Check both: "
             "their gaps are negative."
         )
-    # The smallest p that n differences can give is 2/2ⁿ, which Holm multiplies by the pairs.
-    family = len(comparison.overall.pairs) * comparison.responses
-    needed = math.floor(math.log2(2 * family / ALPHA)) + 1
+    needed = problems_needed(comparison)
     too_small = []
     for group in comparison.groups:
         if 0 < max(pair.wins + pair.losses for pair in group.pairs) < needed:
@@ -131,6 +129,12 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
             "look for a few problems with very large differences. More runs on each may settle it."
         )
     return warnings
+
+
+def problems_needed(comparison: Comparison) -> int:
+    """Return the fewest problems on which Wilcoxon's test could show a difference."""
+    # The smallest p that n differences can give is 2/2ⁿ, which Holm multiplies by the pairs.
+    return math.floor(math.log2(2 * len(comparison.overall.pairs) / ALPHA)) + 1
 
 
 def _optimum_sentences(comparison: Comparison) -> Iterator[str]:
@@ -275,7 +279,8 @@ def figure(value: float, percent: bool) -> str:
     return f"{digits}%"
 
 
-def _pairing_sentence(comparison: Comparison) -> str:
+def pairing_sentence(comparison: Comparison) -> str:
+    """Count the differences that the one-way ANOVAs find, and those that the paired tests do."""
     cases = comparison.side_by_side
     one_way = sum(anova.p < ALPHA for anova, _ in cases)
     paired = sum(pair.significant for _, pair in cases)
