@@ -10,7 +10,9 @@ from taguchi_app.core.wording import quoted
 
 
 def command(
-    study: Annotated[str, argument("STUDY", "A study file, with the factors and the goal.")],
+    study: Annotated[
+        str, argument("STUDY", "A study file, with the factors and the goal or responses.")
+    ],
     out: Annotated[Path, valued("FILE", "The new worksheet: .xlsx, .csv or .tsv.")],
     results: Annotated[
         list[Path] | None, argument("RESULTS", "Tables of the results so far, if any.")

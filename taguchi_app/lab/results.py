@@ -8,12 +8,13 @@ import logging
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.goals import Goal
 from taguchi_app.core.numerics import Floats
 from taguchi_app.core.trials import UNNAMED, Phase, Trial, TrialStatus
 from taguchi_app.core.wording import count, quoted
@@ -22,13 +23,14 @@ from taguchi_app.lab.conditions import planned_columns
 from taguchi_app.lab.headings import family
 from taguchi_app.lab.options import Request, find_columns
 from taguchi_app.lab.reading_columns import check_one_response, check_signal_to_noise, take_readings
+from taguchi_app.lab.responses import declared_columns
 from taguchi_app.lab.roles import Columns, Roles
 from taguchi_app.lab.rows import with_levels_filled, without_workings
 from taguchi_app.lab.runs import reading_values, row_settings
 from taguchi_app.lab.source import Data, Source, path_of
 from taguchi_app.lab.trials import holds_trials, other_metrics, with_failures_counted
 from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX, is_outer
-from taguchi_app.optimizer.ranking import SIGNAL
+from taguchi_app.optimizer.ranking import SIGNAL, has_front
 from taguchi_app.optimizer.space import Space, is_ordered
 from taguchi_app.tables.reader import read_table, table_from_frame
 from taguchi_app.tables.table import Sheet, SheetColumn
@@ -46,11 +48,12 @@ class ResultRow:
         label: Its cell in the column `run`, or "".
         settings: The values of the active factors.
         outer_levels: Its noise and signal levels, by their headings in a worksheet.
-        readings: Its readings, with NaN for a missing one.
+        readings: Its readings, with NaN for a missing one. They are those of every response.
         is_pending: Whether all its readings are empty. A run that was lost says NA instead.
         holds_sn: Whether its one reading is a ready-made S/N ratio.
         is_trial: Whether it comes from a study's table of trials.
         trial_cells: Its cells in the columns `phase`, `status`, `instance` and `seed`, or "".
+        by_response: The readings of each declared response, by its name.
     """
 
     label: str
@@ -61,9 +64,28 @@ class ResultRow:
     holds_sn: bool
     is_trial: bool
     trial_cells: Mapping[str, str]
+    by_response: Mapping[str, Floats] = field(default_factory=dict)
 
-    def trials(self, instance: int = 0, seed: int = 0) -> list[Trial]:
-        """Return a trial for each reading that is not missing."""
+    @property
+    def has_failed(self) -> bool:
+        """Whether it is a study's trial that gave no result."""
+        return self.trial_cells["status"].casefold() in (TrialStatus.FAILED, TrialStatus.TIMEOUT)
+
+    def as_one_trial(self, instance: int = 0, seed: int = 0) -> list[Trial]:
+        """Return a trial with the mean of each declared response, or none without readings."""
+        means = {
+            name: float(np.nanmean(readings))
+            for name, readings in self.by_response.items()
+            if not np.isnan(readings).all()
+        }
+        if not means:
+            return []
+        trial = Trial(self.settings, instance=instance, seed=seed)
+        return [trial.with_fields(status=TrialStatus.OK, values=means)]
+
+    def trials(self, instance: int = 0, seed: int = 0, response: str | None = None) -> list[Trial]:
+        """Return a trial for each reading that is not missing, or each of a declared `response`."""
+        readings = self.readings if response is None else self.by_response[response]
         details = {}
         for heading, level in self.outer_levels.items():
             if heading.startswith(SIGNAL_PREFIX):
@@ -78,7 +100,7 @@ class ResultRow:
                 values={UNNAMED: reading},
                 details=details,
             )
-            for replicate, reading in enumerate(self.readings.tolist(), 1)
+            for replicate, reading in enumerate(readings.tolist(), 1)
             if not math.isnan(reading)
         ]
 
@@ -94,6 +116,7 @@ class ResultSheet:
         notes: What had to be assumed to read it.
         other_metrics: Columns of a study's trials that were read, but that it did not tune.
         unused_columns: Columns with contents that `rows` do not hold.
+        planned_goal: The plan's goal for the one response that was read, if it has one.
     """
 
     source: str
@@ -102,6 +125,7 @@ class ResultSheet:
     notes: tuple[str, ...]
     other_metrics: tuple[str, ...]
     unused_columns: tuple[str, ...]
+    planned_goal: Goal | None
 
 
 class ResultSource(Source):
@@ -123,6 +147,20 @@ class ResultSource(Source):
         )
 
     @property
+    def planned_goal(self) -> Goal | None:
+        """The goal that the plan states for the requested columns, if they are one response's."""
+        plan = self.planned
+        if plan is None or not plan.responses:
+            return plan.stated_goal if plan and not self.other_metrics else None
+        columns = declared_columns(self.results, plan)
+        with suppress(InputError):
+            requested = set(find_columns(self.results, self.request.response))
+            for response in plan.responses:
+                if requested and requested <= set(columns[response.name]):
+                    return response.goal
+        return None
+
+    @property
     def other_metrics(self) -> list[str]:
         """The requested columns of a study's trials that are not the response which it tuned."""
         if not holds_trials(self.results):
@@ -137,7 +175,7 @@ def read_results(
 
     Args:
         source: The table.
-        experiment: Gives the factors, the noise, the signal and the goal.
+        experiment: Gives the factors, the noise, the signal, and the goal or the responses.
         borrowed: Whether the results belong to another study, whose factors may have other
             levels. Unknown or empty levels are then no error, and failures get no penalty.
     """
@@ -152,7 +190,10 @@ def read_results(
         runs_only = without_workings(table, source.choice)
         rows, unused = _read_rows(runs_only, experiment, request, borrowed)
     metrics = tuple(source.other_metrics)
-    return ResultSheet(table.source, rows, source.planned, tuple(table.notes), metrics, unused)
+    notes = tuple(table.notes)
+    return ResultSheet(
+        table.source, rows, source.planned, notes, metrics, unused, source.planned_goal
+    )
 
 
 def borrowed_trials(
@@ -176,8 +217,10 @@ def borrowed_trials(
             continue
         instance = instances.setdefault(cells["instance"], len(instances))
         seed = seeds.setdefault(cells["seed"], len(seeds))
-        if cells["status"].casefold() in (TrialStatus.FAILED, TrialStatus.TIMEOUT):
+        if row.has_failed:
             ended = [Trial(row.settings, instance=instance, seed=seed, status=TrialStatus.FAILED)]
+        elif has_front(experiment.responses):
+            ended = row.as_one_trial(instance, seed)
         else:
             ended = row.trials(instance, seed)
         if space.point(row.settings) is None:
@@ -203,9 +246,15 @@ def _borrowed_rows(data: Data, experiment: Experiment) -> tuple[str, tuple[Resul
     path = path_of(data)
     table = read_table(path) if path else table_from_frame(data)
     response = table.match("raw_response") or table.match("response")
-    if response:
-        rows, _ = _read_rows(table, experiment, Request(response=[response]), borrowed=True)
-        return table.source, rows
+    if has_front(experiment.responses) or any(declared_columns(table, experiment).values()):
+        if holds_trials(table):
+            return table.source, _read_rows(table, experiment, Request(), borrowed=True)[0]
+    else:
+        # A study's only response may have had another name, or none.
+        experiment = replace(experiment, responses=())
+        if response:
+            rows, _ = _read_rows(table, experiment, Request(response=[response]), borrowed=True)
+            return table.source, rows
     sheet = read_results(ResultSource(data, Request()), experiment, borrowed=True)
     if any(row.holds_sn for row in sheet.rows):
         raise InputError(
@@ -241,16 +290,15 @@ def _read_rows(
     """Return the rows, and the names of the unused columns."""
     table = _with_all_factors(table, experiment.factors)
     outer_columns = dict(_outer_columns(table, experiment))
-    roles = _roles(table, experiment, request, tuple(outer_columns.values()))
-    if not borrowed:
+    declared = _declared_columns(table, experiment)
+    roles = _roles(table, experiment, request, tuple(outer_columns.values()), declared)
+    # With a front, failures have a model of their own, since a penalty would distort the means.
+    if not (borrowed or has_front(experiment.responses)):
         table = with_failures_counted(table, roles.readings, experiment.goal)
     readings = reading_values(table, roles.readings)
-    if request.sn:
-        roles.holds_sn = len(roles.readings) == 1
-    elif len(roles.readings) > 1:
-        check_one_response(table, roles.readings, readings, guessed=False)
-    else:
-        check_signal_to_noise(table, roles)
+    by_response = {name: reading_values(table, columns) for name, columns in declared.items()}
+    if not declared:
+        _check_readings(table, roles, request, readings)
 
     outer = {name: _outer_levels(table, name, column) for name, column in outer_columns.items()}
     read_settings = _borrowed_settings if borrowed else _checked_settings
@@ -271,12 +319,23 @@ def _read_rows(
             holds_sn=roles.holds_sn,
             is_trial=is_trial,
             trial_cells={name: cells[index] for name, cells in trial_cells.items()},
+            by_response={name: values[index] for name, values in by_response.items()},
         )
         for index, settings in enumerate(read_settings(table, experiment.factors))
     )
     used = {*roles.factors, *outer_columns.values(), *roles.readings, table.match("run")}
     unused = tuple(name for name in table.names if name not in used and not table.is_empty(name))
     return rows, unused
+
+
+def _check_readings(table: Sheet, roles: Roles, request: Request, readings: Floats) -> None:
+    """Check that the columns hold one response, and note in `roles` if that is an S/N ratio."""
+    if request.sn:
+        roles.holds_sn = len(roles.readings) == 1
+    elif len(roles.readings) > 1:
+        check_one_response(table, roles.readings, readings, guessed=False)
+    else:
+        check_signal_to_noise(table, roles)
 
 
 def _with_all_factors(table: Sheet, factors: Sequence[Factor]) -> Sheet:
@@ -311,13 +370,32 @@ def _outer_levels(table: Sheet, heading: str, column: str) -> Sequence[Level]:
     return table.texts(column)
 
 
-def _roles(table: Sheet, experiment: Experiment, request: Request, outer: tuple[str, ...]) -> Roles:
+def _declared_columns(table: Sheet, experiment: Experiment) -> dict[str, tuple[str, ...]]:
+    """Return the columns of each declared response, and refuse a table that lacks one."""
+    declared = declared_columns(table, experiment)
+    for name, columns in declared.items():
+        if not columns:
+            raise InputError(
+                f"{table.source} has no column for the response {name!r}. Results need one for "
+                f"each response, under its name. Its columns are {quoted(table.names)}."
+            )
+    return declared
+
+
+def _roles(
+    table: Sheet,
+    experiment: Experiment,
+    request: Request,
+    outer: tuple[str, ...],
+    declared: Mapping[str, tuple[str, ...]],
+) -> Roles:
     """Find the columns of the factors, the run and the readings."""
     factors = tuple(table.find(factor.name) for factor in experiment.factors)
     run = table.match("run")
     roles = Roles(
         factors=factors,
-        readings=_requested_readings(table, request, [*factors, *outer, run]),
+        readings=tuple(column for columns in declared.values() for column in columns)
+        or _requested_readings(table, request, [*factors, *outer, run]),
         run=None if run in factors else run,
         repeats=outer,
     )

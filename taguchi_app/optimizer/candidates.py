@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from taguchi_app.core.factors import Factor, Level
+from taguchi_app.core.factors import Factor, Level, Settings
 from taguchi_app.optimizer.space import Space, is_ordered, point_keys
 
 _FIRST_RADIUS = 0.45
@@ -14,6 +14,7 @@ _LAST_RADIUS = 0.25
 _BOXES = ((0.1, 0.1), (0.4, 0.3), (1.0, 0.3), (2.5, 0.3))
 _BISECTIONS = 4
 _MIN_CANDIDATES = 30
+_BOUND_CHANCE = 0.3  # that a number which is drawn anew goes to an end of its range
 
 # The shares of the budget until which all branches, and then the better half, have reserved trials.
 _ALL_BRANCHES_UNTIL = 0.4
@@ -49,20 +50,60 @@ def candidates_around(
     points = space.snapped(coordinates)
     if space.region.constraints:
         points = _within_constraints(space, centre, points, rng)
-    return _distinct(points)
+    return distinct(points)
 
 
 def candidates_anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return distinct allowed points from the whole space, enough to choose `count` from."""
     seed = int(rng.integers(2**62))
     if space.region.constraints:
-        return _distinct(space.points(space.region.sample(2 * count, seed)))
+        return distinct(space.points(space.region.sample(2 * count, seed)))
     no_centre = np.full(len(space.axes), np.nan)
     boxes = [space.around(no_centre, 1.0, count, rng) for _ in range(4)]
-    return _distinct(space.snapped(np.vstack(boxes)))
+    return distinct(space.snapped(np.vstack(boxes)))
 
 
-def _distinct(points: np.ndarray) -> np.ndarray:
+def candidates_near(
+    space: Space,
+    centres: np.ndarray,
+    count: int,
+    radii: tuple[float, float],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return up to `count` distinct allowed points near and between the `centres`.
+
+    Each takes a step, of a length between the two `radii`, along some or all of the numeric axes.
+    Some start between two centres, and some have a factor drawn anew or put at an end of its range.
+    """
+    shape = count, len(space.axes)
+    anywhere = space.around(np.full(shape[1], np.nan), 1.0, count, rng)
+    first, second = centres[rng.integers(len(centres), size=(2, count))]
+    first = np.where(np.isnan(first), anywhere, first)
+    towards = np.where(rng.random((count, 1)) < 0.3, rng.uniform(-0.25, 1, (count, 1)), 0)
+    moves = towards * np.nan_to_num(second - first)
+    lengths = radii[0] * (radii[1] / radii[0]) ** rng.random((count, 1))
+    is_moved = rng.random(shape) < rng.uniform(1 / shape[1], 1, (count, 1))
+    moves += is_moved * lengths * rng.standard_normal(shape)
+    is_redrawn = rng.random(shape) < 0.4 / shape[1]
+    is_at_end = space.ordered & (rng.random(shape) < _BOUND_CHANCE)
+    redrawn = np.where(is_at_end, anywhere.round(), anywhere)
+    points = distinct(space.snapped(np.where(is_redrawn, redrawn, first + space.ordered * moves)))
+    if space.region.constraints:
+        return points[[space.region.allows(space.settings(point)) for point in points]]
+    return points
+
+
+def admitted_settings(space: Space, points: np.ndarray, rng: np.random.Generator) -> list[Settings]:
+    """Return the settings of each point, or random ones where those are not allowed."""
+    proposals = [space.settings(point) for point in points]
+    # A point holds about 16 digits of a value, and a constraint or a condition may need more.
+    for position, settings in enumerate(proposals):
+        if not space.admits(settings):
+            proposals[position] = space.region.sample(1, int(rng.integers(2**62)))[0]
+    return proposals
+
+
+def distinct(points: np.ndarray) -> np.ndarray:
     row_by_key = {key: row for row, key in enumerate(point_keys(points))}
     return points[list(row_by_key.values())]
 
@@ -88,7 +129,7 @@ def _within_constraints(
             outside[~is_inside] = middle[~is_inside]
         kept += [point for point in inside if space.admits(space.settings(point))]
     # Boxes miss a thin region, such as that of an equality, but a random walk stays within it.
-    if len(_distinct(np.array([centre, *kept]))) < _MIN_CANDIDATES + len(points) // 10:
+    if len(distinct(np.array([centre, *kept]))) < _MIN_CANDIDATES + len(points) // 10:
         seed = int(rng.integers(2**62))
         nearby = space.region.near(space.settings(centre), _MIN_CANDIDATES, seed)
         kept += list(space.points(nearby))

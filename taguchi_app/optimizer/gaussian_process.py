@@ -18,16 +18,36 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
 _INSTANCE_VARIANCE = 0.5
 _FIT_STEPS = 25
-_PRIOR_CURVATURE = 0.3  # users centre a range on the values that they expect to be good
-
-# Log-normal priors, as (median, standard deviation of the logarithm).
-_EFFECT_VARIANCE_PRIOR = (0.5, 0.8)
-_NOISE_VARIANCE_PRIOR = (0.2, 0.7)
-_SEED_VARIANCE_PRIOR = (0.03, 1.2)
-_LENGTH_SCALE_PRIOR = (0.2, 1.0)
-_PROJECTION_PRIOR_STD = 2.5  # of a normal prior with a mean of 0
 _PROJECTION_JITTER = 0.4
 _BOUND_IN_STDS = 5.0  # how far a hyperparameter may move from its prior's mean
+# With variances further apart than these, rounding errors would spoil the Cholesky factor.
+_LOG_VARIANCE_LIMITS = (math.log(1e-7), math.log(2e3))
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is expected of the scores before any are seen. The defaults suit normal scores.
+
+    Attributes:
+        effect_variance: A log-normal prior, as (median, standard deviation of the logarithm).
+        noise_variance: Likewise.
+        seed_variance: Likewise.
+        length_scale: Likewise, for one factor.
+        projection_std: That of a normal prior with a mean of 0.
+        curvature: How much worse the ends of a range are than its middle.
+        keeps_projection: Whether a new fit starts from the fitted projection, undisturbed.
+    """
+
+    effect_variance: tuple[float, float] = (0.5, 0.8)
+    noise_variance: tuple[float, float] = (0.2, 0.7)
+    seed_variance: tuple[float, float] = (0.03, 1.2)
+    length_scale: tuple[float, float] = (0.2, 1.0)
+    projection_std: float = 2.5
+    curvature: float = 0.3  # users centre a range on the values that they expect to be good
+    keeps_projection: bool = False
+
+
+_FOR_NORMAL_SCORES = Prior()
 
 
 @dataclass(frozen=True)
@@ -59,29 +79,33 @@ class Kernel:
     Args:
         ordered: Whether each factor is numeric.
         mean_active: The mean number of active factors in a trial.
+        prior: The priors of the hyperparameters.
 
     Attributes:
         values: The hyperparameters: the logarithms of four variances (joint, main, noise and
             seed), then those of the length scales, and then the projection.
     """
 
-    def __init__(self, ordered: np.ndarray, mean_active: float) -> None:
+    def __init__(
+        self, ordered: np.ndarray, mean_active: float, prior: Prior = _FOR_NORMAL_SCORES
+    ) -> None:
+        self._prior = prior
         self._ordered = ordered
-        self._curvature = _PRIOR_CURVATURE / math.sqrt(mean_active)
+        self._curvature = prior.curvature / math.sqrt(mean_active)
         # Points lie further apart in more dimensions, so the expected length grows with them.
-        length = (_LENGTH_SCALE_PRIOR[0] * math.sqrt(mean_active), _LENGTH_SCALE_PRIOR[1])
-        main = (_EFFECT_VARIANCE_PRIOR[0] / math.sqrt(mean_active), _EFFECT_VARIANCE_PRIOR[1])
-        variances = [_EFFECT_VARIANCE_PRIOR, main, _NOISE_VARIANCE_PRIOR, _SEED_VARIANCE_PRIOR]
+        length = (prior.length_scale[0] * math.sqrt(mean_active), prior.length_scale[1])
+        main = (prior.effect_variance[0] / math.sqrt(mean_active), prior.effect_variance[1])
+        variances = [prior.effect_variance, main, prior.noise_variance, prior.seed_variance]
         medians, stds = np.array(variances + [length] * len(ordered)).T
         projected = int(ordered.sum())
         self._hyperprior_mean = np.append(np.log(medians), np.zeros(projected))
-        self._hyperprior_std = np.append(stds, np.full(projected, _PROJECTION_PRIOR_STD))
+        self._hyperprior_std = np.append(stds, np.full(projected, prior.projection_std))
         self.values = self._hyperprior_mean.copy()
 
     def prior_mean(self, points: np.ndarray) -> np.ndarray:
         """Return m(x) = c · Σⱼ (12·(xⱼ − ½)² − 1), which is a little worse at the ranges' ends.
 
-        The sum is over the active ordered factors, and c = 0.3 / √mean_active.
+        The sum is over the active ordered factors, and c = curvature / √mean_active.
         """
         offsets = np.clip(points[:, self._ordered], 0, 1) - 0.5
         return self._curvature * np.nansum(12 * offsets**2 - 1, axis=1)
@@ -105,6 +129,11 @@ class Kernel:
             main_effects += (_squared_exponential(gaps) * _both_active(values, right))[rows]
         return joint_variance * _matern(squares)[0] + main_variance * main_effects
 
+    def variance(self, points: np.ndarray) -> np.ndarray:
+        """Return k between each point and itself."""
+        joint_variance, main_variance = np.exp(self.values[:2])
+        return np.asarray(joint_variance + main_variance * (~np.isnan(points)).sum(axis=1))
+
     def fit(self, observations: Observations, rng: np.random.Generator) -> None:
         """Move `values` towards their posterior mode, by about 25 steps of L-BFGS-B."""
         from scipy.optimize import minimize  # slow to import, and a classic study never needs it
@@ -112,20 +141,21 @@ class Kernel:
         start = self.values.copy()
         # A projection of zero is a stationary point, which the search would never leave.
         _, _, projection = self._unpack(start)
-        projection += _PROJECTION_JITTER * rng.standard_normal(len(projection))
+        if not (self._prior.keeps_projection and projection.any()):
+            projection += _PROJECTION_JITTER * rng.standard_normal(len(projection))
         columns = observations.points.T
         gaps = np.array([self._squared_gaps(j, column, column) for j, column in enumerate(columns)])
         active = np.array([_both_active(column, column) for column in columns])
         margin = _BOUND_IN_STDS * self._hyperprior_std
+        bounds = np.column_stack([self._hyperprior_mean - margin, self._hyperprior_mean + margin])
+        bounds[:4] = bounds[:4].clip(*_LOG_VARIANCE_LIMITS)
         result = minimize(
             self.negative_log_posterior,
             start,
             args=(observations, gaps, active),
             jac=True,
             method="L-BFGS-B",
-            bounds=np.column_stack(
-                [self._hyperprior_mean - margin, self._hyperprior_mean + margin]
-            ),
+            bounds=bounds,
             options={"maxfun": _FIT_STEPS, "ftol": 2e-4},
         )
         # Rounded, so that processors whose last digits differ still agree.
@@ -245,6 +275,14 @@ class Posterior:
         upper = cholesky(covariance + 1e-6 * np.eye(len(points)), check_finite=False)
         return mean + scale * rng.standard_normal((count, len(points))) @ upper
 
+    def misfit(self, scores: np.ndarray) -> float:
+        """Return how unlikely these scores are at the observed points, whatever their unit.
+
+        It is their negative log likelihood, up to a constant, with K multiplied to suit them best.
+        """
+        squares = float((scores - self._prior_mean) @ self._solve(scores))
+        return len(scores) / 2 * math.log(max(squares, 1e-300))
+
     def _solve(self, scores: np.ndarray) -> np.ndarray:
         return cho_solve((self._lower, True), scores - self._prior_mean, check_finite=False)
 
@@ -253,6 +291,54 @@ class Posterior:
         explained = solve_triangular(self._lower, cross, lower=True, check_finite=False)
         covariance = self._kernel.covariance(points, points) - explained.T @ explained
         return self._kernel.prior_mean(points) + self._alpha @ cross, covariance
+
+
+class AveragePosterior(Posterior):
+    """The distribution of g = f + Σ wᵢ·u(i): the score on the average instance, without noise.
+
+    Args:
+        kernel: The fitted kernel.
+        observations: The trials.
+        weights: The weight wᵢ of each instance, by its number. They add up to 1.
+
+    Attributes:
+        instance_effects: The posterior mean of u(i) − Σ wᵢ·u(i), by the instance's number.
+        noise_variance: The variance of one more trial's score, given f and u.
+    """
+
+    def __init__(self, kernel: Kernel, observations: Observations, weights: np.ndarray) -> None:
+        super().__init__(kernel, observations)
+        effects = _INSTANCE_VARIANCE * np.bincount(
+            observations.instances, self._alpha, len(weights)
+        )
+        self.instance_effects = effects - weights @ effects
+        self.noise_variance = float(np.exp(kernel.values[2:4]).sum())
+        # The covariance of the average instance's effect with each score, and with itself.
+        self._shared = _INSTANCE_VARIANCE * weights[observations.instances]
+        self._average_variance = _INSTANCE_VARIANCE * weights @ weights
+
+    def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the standard deviation of g at each point."""
+        cross, explained = self._explained(points)
+        variance = self._kernel.variance(points) + self._average_variance - (explained**2).sum(0)
+        mean = self._kernel.prior_mean(points) + self._alpha @ cross
+        return mean, np.sqrt(np.maximum(variance, 1e-12))
+
+    def expect(self, points: np.ndarray) -> None:
+        """Narrow the distribution as if trials at these points had given just what it predicts."""
+        _, explained = self._explained(points)
+        own = self._kernel.covariance(points, points) + self._average_variance
+        own += self.noise_variance * np.eye(len(points)) - explained.T @ explained
+        above = np.zeros_like(explained)
+        corner = cholesky(own, lower=True, check_finite=False)
+        self._lower = np.block([[self._lower, above], [explained.T, corner]])
+        self._points = np.vstack([self._points, points])
+        self._alpha = np.append(self._alpha, np.zeros(len(points)))
+        self._shared = np.append(self._shared, np.full(len(points), self._average_variance))
+
+    def _explained(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cross = self._kernel.covariance(self._points, points) + self._shared[:, None]
+        return cross, solve_triangular(self._lower, cross, lower=True, check_finite=False)
 
 
 def _cholesky_of_scores(

@@ -1,7 +1,7 @@
 """The history: the trials that have ended, as the arrays that the surrogate learns from."""
 
 import hashlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -23,22 +23,25 @@ class History:
         trials: The trials, in the order in which they were added.
         points: Their points in the space.
         losses: Their losses, with infinity for a failure.
+        values: A column for each of the named responses, with NaN for a failure or a gap.
         instances: A number for each instance. Losses are comparable only within one.
         blocks: A number for each group of trials with the same instance and seed.
         is_allowed: Whether the settings may be tried in this space.
         is_own: Whether the trial belongs to this study, and is not borrowed from another.
     """
 
-    def __init__(self, space: Space, goal: Goal) -> None:
+    def __init__(self, space: Space, goal: Goal, responses: Sequence[str] = ()) -> None:
         self.space = space
         self.trials: list[Trial] = []
         self.points = np.empty((0, len(space.axes)))
         self.losses = np.empty(0)
+        self.values = np.empty((0, len(responses)))
         self.instances = np.empty(0, dtype=int)
         self.blocks = np.empty(0, dtype=int)
         self.is_allowed = np.empty(0, dtype=bool)
         self.is_own = np.empty(0, dtype=bool)
         self._goal = goal
+        self._responses = responses
         self._numbers: dict[Hashable, int] = {}
         # The block and the loss of each of the study's own trials, by the key of their point.
         self._results_at: dict[bytes, list[tuple[int, float]]] = {}
@@ -65,6 +68,8 @@ class History:
         if not placed:
             return
         losses = trial_losses(self._goal, placed)
+        if self._responses:
+            losses = np.nan_to_num(losses)  # a gap in one of several responses is no failure
         has_failed = np.array([trial.failed for trial in placed]) | ~np.isfinite(losses)
         losses = np.where(has_failed, np.inf, losses)
 
@@ -83,6 +88,9 @@ class History:
 
         self.points = np.vstack([self.points, points])
         self.losses = np.append(self.losses, losses)
+        values = np.array([[t.values.get(name) for name in self._responses] for t in placed], float)
+        values[has_failed[:, None] | ~np.isfinite(values)] = np.nan
+        self.values = np.vstack([self.values, values])
         self.instances = np.append(self.instances, instances)
         self.blocks = np.append(self.blocks, blocks)
         self.is_own = np.append(self.is_own, [borrowed_from is None] * len(placed))
@@ -99,6 +107,23 @@ class History:
         """Whether some settings were repeated, and all repeats have agreed."""
         return self._has_repeats and not self.is_noisy
 
+    def repeats_agree(self, response: int) -> bool | None:
+        """Return whether the same settings always give this response the same value.
+
+        That is unknown, and None, until some settings have worked with two seeds.
+        """
+        rows = np.flatnonzero(self.is_own & ~np.isnan(self.values[:, response]))
+        if len(set(self.instances[rows])) > 1:
+            return False
+        first_at: dict[bytes, int] = {}
+        firsts = [
+            first_at.setdefault(key, row)
+            for row, key in zip(rows.tolist(), point_keys(self.points[rows]), strict=True)
+        ]
+        if (self.values[rows, response] != self.values[firsts, response]).any():
+            return False
+        return True if (self.blocks[rows] != self.blocks[firsts]).any() else None
+
     def times_tried(self, points: np.ndarray) -> np.ndarray:
         """Return how many of the study's own trials were at each point."""
         counts = [len(self._results_at.get(key, ())) for key in point_keys(points)]
@@ -111,7 +136,11 @@ class History:
         """
         columns = self.losses, self.instances, self.blocks, self.is_own, self.is_allowed
         keys = point_keys(self.space.zoomed(self.points))
-        rows = np.column_stack(columns).astype(float).tobytes()
+        rows = (
+            np.column_stack([*columns, np.nan_to_num(self.values, nan=np.inf)])
+            .astype(float)
+            .tobytes()
+        )
         return hashlib.sha256(b"".join([*keys, rows])).hexdigest()[:20]
 
     def sample_rows(self, limit: int, newest: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The optimizer: `ask` for trials, `tell` their results, and read the `best` settings."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,14 @@ import numpy as np
 from taguchi_app.core.constraints import Region
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.goals import Goal
+from taguchi_app.core.grades import Method
+from taguchi_app.core.responses import Response
 from taguchi_app.core.trials import Phase, Trial, TrialStatus, plan_trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.optimizer.first_round import MIN_ROUND_SIZE, allowed_runs, first_array
+from taguchi_app.optimizer.front_surrogate import Front, FrontSurrogate
 from taguchi_app.optimizer.history import History
+from taguchi_app.optimizer.ranking import has_front
 from taguchi_app.optimizer.space import Space
 from taguchi_app.optimizer.surrogate import KernelFit, Surrogate
 
@@ -32,12 +36,14 @@ class OptimizerState:
         incumbent: The best settings before that round.
         kernel_fit: The latest fit of the surrogate, from which the next one starts.
         instances_in_use: How many of the instances the rounds have drawn on.
+        response_fits: In place of `kernel_fit`, the fit of each of several responses, by name.
     """
 
     round: int = 0
     incumbent: Settings | None = None
     kernel_fit: KernelFit | None = None
     instances_in_use: int = 0
+    response_fits: Mapping[str, KernelFit] = field(default_factory=dict)
 
 
 class Optimizer:
@@ -46,6 +52,9 @@ class Optimizer:
     With a budget, it sizes the rounds, spreads them over the instances, explores less as the
     budget is spent, and repeats settings if the results are noisy. Without one, any batch may be
     the last, so it explores less from the start and proposes only new settings.
+
+    With several responses, or a limit, it looks for the `front` of settings that keep the limits,
+    by expected gains in hypervolume and in rounds of half the size.
 
     What it proposes depends only on the seed, on the trials that it was told and on its `state`.
 
@@ -62,6 +71,9 @@ class Optimizer:
             surrogate, but cost none of the budget and are never the best.
         by_hand: Whether someone sets the factors by hand, so that a search without a budget
             should round real numbers to about three digits.
+        responses: The responses, by whose names the trials hold their values. `goal` is then
+            that of the first objective.
+        combine_by: How the responses are combined, to choose the best settings from the front.
     """
 
     def __init__(
@@ -76,10 +88,15 @@ class Optimizer:
         baseline: Settings | None = None,
         borrowed: Iterable[Sequence[Trial]] = (),
         by_hand: bool = False,
+        responses: Sequence[Response] = (),
+        combine_by: Method = Method.GREY,
     ) -> None:
         self.budget = budget
         self.space = Space(region)
-        self.history = History(self.space, goal)
+        self.seeks_front = has_front(responses)
+        self._responses = responses if self.seeks_front else ()
+        self._combine_by = combine_by
+        self.history = History(self.space, goal, [response.name for response in self._responses])
         self.pending: list[Trial] = []
         self.state = OptimizerState()
         self._seed = seed
@@ -135,10 +152,21 @@ class Optimizer:
     @property
     def best(self) -> Settings | None:
         """The tried settings that a fresh fit rates best. None until allowed settings work."""
+        if self.seeks_front:
+            front = self.front
+            return front.pick if front else None
         fit = self.state.kernel_fit
         if fit is not None:
             fit = replace(fit, size=0)  # so that it counts as out of date
         return self._surrogate(self._spent, fit).best()
+
+    @property
+    def front(self) -> Front | None:
+        """The front by a fresh fit, if it `seeks_front`. None until allowed settings work."""
+        if not self.seeks_front:
+            return None
+        fits = {name: replace(fit, size=0) for name, fit in self.state.response_fits.items()}
+        return self._front_surrogate(self._spent, fits).front
 
     def restore(self, state: OptimizerState) -> None:
         """Continue from a stored round, whose trials the caller holds. None stays pending."""
@@ -159,11 +187,19 @@ class Optimizer:
         left = budget - started
         if left <= 0:
             return []
-        size = min(count or _round_size(budget, left), left)
+        size = min(count or _round_size(budget, left, self.seeks_front), left)
         number = self.state.round + 1
-        surrogate = self._surrogate(started, self.state.kernel_fit)
         batch = self._nearest_to_baseline() if number == 2 and size > 1 else []
-        batch += surrogate.sample(size - len(batch), started / budget, may_repeat=True)
+        if self.seeks_front:
+            models = self._front_surrogate(started, self.state.response_fits)
+            state = OptimizerState(number, models.best(), response_fits=models.fits)
+            batch += models.checks(is_last=size == left)[: size - len(batch) - 1]
+            taken = [*batch, *(trial.settings for trial in self.pending)]
+            batch += models.propose(size - len(batch), taken, may_repeat=True)
+        else:
+            surrogate = self._surrogate(started, self.state.kernel_fit)
+            batch += surrogate.sample(size - len(batch), started / budget, may_repeat=True)
+            state = OptimizerState(number, surrogate.best(), surrogate.fit)
 
         instances = self._instance_order[: max(self.state.instances_in_use, instances_for(left))]
         cells = [
@@ -175,7 +211,7 @@ class Optimizer:
                 probe = self.history.least_like_failures(instance)
                 if probe and self.space.admits(probe):
                     batch[turn] = probe
-        self.state = OptimizerState(number, surrogate.best(), surrogate.fit, len(instances))
+        self.state = replace(state, instances_in_use=len(instances))
         return self._trials(batch, number, cells)
 
     def _nearest_to_baseline(self) -> list[Settings]:
@@ -203,6 +239,11 @@ class Optimizer:
         if is_first and self.design is not None and self.design.runs <= count:
             yield from self.design.settings()
         for size in (count, 4 * count + len(self.pending)):
+            if self.seeks_front:
+                models = self._front_surrogate(len(self.history), {})
+                taken = [trial.settings for trial in self.pending]
+                yield from map(self._rounded, models.propose(size, taken, may_repeat=False))
+                continue
             progress = self._spent / (self._spent + 2 * size)  # as if one more batch will follow
             surrogate = self._surrogate(len(self.history), None)
             yield from map(self._rounded, surrogate.sample(size, progress, may_repeat=False))
@@ -215,6 +256,13 @@ class Optimizer:
         """Return a surrogate of the history, with the random stream that belongs to `step`."""
         exploration = 1.0 if self.budget is None else _EXPLORATION_WITH_BUDGET
         return Surrogate(self.history, np.random.default_rng([self._seed, step]), fit, exploration)
+
+    def _front_surrogate(self, step: int, fits: Mapping[str, KernelFit]) -> FrontSurrogate:
+        rng = np.random.default_rng([self._seed, step])
+        instance_count = len(self._instance_order)
+        return FrontSurrogate(
+            self.history, self._responses, self._combine_by, instance_count, rng, fits
+        )
 
     def _trials(
         self, batch: Sequence[Settings], round_number: int, cells: Sequence[tuple[int, int]]
@@ -231,8 +279,8 @@ def instances_for(trials: int) -> int:
     return max(3, trials // _TRIALS_PER_INSTANCE)
 
 
-def _round_size(budget: int, left: int) -> int:
-    """Return about √budget, adjusted so that rounds of equal size spend what is left."""
-    usual_size = max(math.sqrt(budget), MIN_ROUND_SIZE)
+def _round_size(budget: int, left: int, is_halved: bool) -> int:
+    """Return about √budget or half that, adjusted so that equal rounds spend what is left."""
+    usual_size = max(math.sqrt(budget) / (2 if is_halved else 1), MIN_ROUND_SIZE)
     rounds_left = max(1, round(left / usual_size))
     return math.ceil(left / rounds_left)

@@ -199,6 +199,11 @@ class Graded:
         return self.excess == 0
 
 
+def has_front(responses: Sequence[Response]) -> bool:
+    """Return whether there is more to weigh than one response without a limit."""
+    return len(responses) > 1 or any(response.has_limit for response in responses)
+
+
 def standings_on(responses: Sequence[Response], trials: Iterable[Trial]) -> list[list[Standing]]:
     """Group the trials by their settings, and return each group's standing on every response."""
     trials = list(trials)

@@ -9,14 +9,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from taguchi_app.core.factors import Settings
-from taguchi_app.optimizer.candidates import Branches, candidates_anywhere, candidates_around
+from taguchi_app.optimizer.candidates import (
+    Branches,
+    admitted_settings,
+    candidates_anywhere,
+    candidates_around,
+)
 from taguchi_app.optimizer.gaussian_process import Kernel, Observations, Posterior
 from taguchi_app.optimizer.history import History
 from taguchi_app.optimizer.ranking import normal_scores, scores_by_instance
 
 # These bound a round's time, which would otherwise grow with the cube of the number of trials.
-_MAX_FITTED = 250
-_MAX_MODELLED = 1000
+MAX_FITTED = 250
+MAX_MODELLED = 1000
 _MAX_BRANCHES = 12
 _REFIT_GROWTH = 1.3
 _CANDIDATES = 300
@@ -69,9 +74,9 @@ class Surrogate:
             self._space.zoomed(history.points), self._scores, history.instances, history.blocks
         )
         kernel = Kernel(self._space.ordered, (~np.isnan(history.points)).sum(axis=1).mean())
-        with _one_thread():
+        with one_thread():
             self._refit(kernel, observations)
-            self._modelled_rows = history.sample_rows(_MAX_MODELLED, _MAX_MODELLED * 2 // 3, rng)
+            self._modelled_rows = history.sample_rows(MAX_MODELLED, MAX_MODELLED * 2 // 3, rng)
             self._posterior = Posterior(kernel, observations[self._modelled_rows])
 
     def sample(self, count: int, progress: float, *, may_repeat: bool) -> list[Settings]:
@@ -95,15 +100,7 @@ class Surrogate:
             may_repeat: Whether to repeat settings, to detect noise and to average it out.
                 Otherwise they are repeated only when no candidate is untried.
         """
-        proposals = [
-            self._space.settings(point) for point in self._choose(count, progress, may_repeat)
-        ]
-        # A point holds about 16 digits of a value, and a constraint or a condition may need more.
-        for position, settings in enumerate(proposals):
-            if not self._space.admits(settings):
-                seed = int(self._rng.integers(2**62))
-                proposals[position] = self._space.region.sample(1, seed)[0]
-        return proposals
+        return admitted_settings(self._space, self._choose(count, progress, may_repeat), self._rng)
 
     def best(self) -> Settings | None:
         """Return the tried settings with the least μ + σ, of those that have worked at least once.
@@ -122,7 +119,7 @@ class Surrogate:
             failures = history.instances_failed(rated, self._modelled_rows)
             rows = rated[failures == failures.min()]
         finalists = self._best_first(rows, ratings)[: 1 if history.is_deterministic else _FINALISTS]
-        with _one_thread():
+        with one_thread():
             stds = self._posterior.std(self._space.zoomed(history.points[finalists]))
         winner = finalists[(ratings[finalists] + stds).round(_DIGITS).argmin()]
         return self._space.canonical(history.trials[winner].settings)
@@ -170,7 +167,7 @@ class Surrogate:
             return np.tile(np.arange(len(points), dtype=float), (count, 1))
         maturity = np.clip(len(self._history) / _TRIALS_FOR_FULL_EXPLORATION, 0.5, 1)
         scale = self._exploration_scale * (maturity * (1 - progress / 2))
-        with _one_thread():
+        with one_thread():
             draws = self._posterior.draws(self._space.zoomed(points), count, self._rng, scale)
         return draws.round(_DIGITS)
 
@@ -198,7 +195,7 @@ class Surrogate:
         """Return the posterior mean at each trial, or infinity for one that is not modelled."""
         rows = self._modelled_rows
         ratings = np.full(len(self._history), np.inf)
-        with _one_thread():
+        with one_thread():
             ratings[rows] = self._posterior.fitted(scores[rows]).round(_DIGITS)
         return ratings
 
@@ -217,13 +214,13 @@ class Surrogate:
             if size < _REFIT_GROWTH * self.fit.size:
                 return
             attempts = 1
-        sample = observations[self._history.sample_rows(_MAX_FITTED, 0, self._rng)]
+        sample = observations[self._history.sample_rows(MAX_FITTED, 0, self._rng)]
         for _ in range(attempts):
             kernel.fit(sample, self._rng)
         self.fit = KernelFit(kernel.values.tolist(), size)
 
 
-def _one_thread() -> AbstractContextManager[object]:
+def one_thread() -> AbstractContextManager[object]:
     """Limit BLAS to one thread. More would sum in another order, which can change a choice."""
     return _controller().limit(limits=1)
 

@@ -11,7 +11,8 @@ import pandas as pd
 from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Level, is_number, written_levels
-from taguchi_app.core.goals import Goal
+from taguchi_app.core.goals.standard import ReadyMade
+from taguchi_app.core.responses import written_response
 from taguchi_app.core.schema import read_keys
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.terms import term_name
@@ -20,7 +21,7 @@ from taguchi_app.lab.runs import ParsedSheet
 from taguchi_app.lab.source import Data
 from taguchi_app.lab.trials import holds_trials
 from taguchi_app.lab.workflow import SheetAnalysis
-from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX
+from taguchi_app.lab.worksheet import NOISE_PREFIX, SIGNAL_PREFIX, reading_headings
 from taguchi_app.reporting.document import Section, Warnings
 from taguchi_app.tuning.suggesting.workflow import suggest_worksheet
 from taguchi_app.web.log import warnings_of
@@ -52,16 +53,17 @@ def next_runs(
     """
     parsed = outcome.sheet
     roles = parsed.roles
-    goal = _goal(outcome)
     noise, signal = _noise_levels(parsed), _signal_levels(parsed)
-    experiment = _next_experiment(outcome, goal, noise, signal, between)
+    experiment = _next_experiment(outcome, noise, signal, between)
     results: Data
     if holds_trials(parsed.table):
         # The analysis has only a study's first round, so the file is read again.
         results = data.path
         request = replace(Request(**sheet.options), response=roles.readings, sn=None)
+        if experiment.responses:
+            request = replace(request, response=None)
     else:
-        results, request = _tidy_results(parsed, noise | signal)
+        results, request = _tidy_results(parsed, noise | signal, experiment)
     with tempfile.TemporaryDirectory() as folder, warnings_of(suggest_worksheet) as warnings:
         out = Path(folder, "next-runs.xlsx")
         suggestion = suggest_worksheet(
@@ -71,31 +73,40 @@ def next_runs(
         return NextRuns(Section("What to run next", blocks), out.read_bytes())
 
 
-def _goal(outcome: SheetAnalysis) -> Goal:
-    """Return the analysis's goal, or refuse an analysis that `suggest` cannot follow up."""
-    if not isinstance(outcome.result, AnalysisRecord):
-        raise InputError("Runs are suggested for one response. Analyse one at a time.")
-    goal = goal_of(outcome.result)
-    if goal.needs_signal and (goal.reference or not outcome.sheet.roles.signal):
+def _aim_keys(outcome: SheetAnalysis) -> dict[str, Any]:
+    """Return the analysis's goal or responses as keys, or refuse what `suggest` cannot follow."""
+    roles, responses = outcome.sheet.roles, outcome.analysed.responses
+    result = outcome.result
+    goals = [goal_of(result)] if isinstance(result, AnalysisRecord) else [r.goal for r in responses]
+    if any(goal.needs_signal and (goal.reference or not roles.signal) for goal in goals):
         raise InputError(
             "For a dynamic response, runs are suggested only where a column holds the signal and "
             "the line passes through zero."
         )
-    return goal
+    holds_sn = roles.holds_sn or any(isinstance(goal, ReadyMade) for goal in goals)
+    if outcome.sheet.responses and not holds_sn:
+        written = {response.name: written_response(response) for response in responses}
+        return {"responses": written, "combine_by": outcome.analysed.combine_by}
+    if not isinstance(result, AnalysisRecord):
+        raise InputError(
+            "For several responses, runs are suggested from their readings, and not from S/N "
+            "ratios. Choose the readings' columns, or analyse one response at a time."
+        )
+    return {"goal": "larger" if holds_sn else goals[0].name, "target_value": goals[0].target}
 
 
 def _next_experiment(
-    outcome: SheetAnalysis, goal: Goal, noise: _LevelsByName, signal: _LevelsByName, between: bool
+    outcome: SheetAnalysis, noise: _LevelsByName, signal: _LevelsByName, between: bool
 ) -> Experiment:
     """Return the experiment that a study file for the next runs would describe."""
     parsed, analysed = outcome.sheet, outcome.analysed
-    replicates = len(parsed.roles.readings)
+    widths = [len(wanted.columns) for wanted in parsed.responses.values()]
+    replicates = max(widths, default=len(parsed.roles.readings))
     if not (noise or signal):
         # Repeats that had rows of their own get columns in the worksheet.
         replicates *= len(parsed.run_of_row) // len(parsed.runs)
     keys = {
-        "goal": "larger" if parsed.roles.holds_sn else goal.name,
-        "target_value": goal.target,
+        **_aim_keys(outcome),
         "factors": _factors(parsed, between),
         "constraints": [rule.text for rule in parsed.plan.constraints] if parsed.plan else [],
         "interactions": [term_name(pair) for pair in analysed.interactions],
@@ -108,13 +119,21 @@ def _next_experiment(
     return read_keys(Experiment, keys)
 
 
-def _tidy_results(parsed: ParsedSheet, outer: _LevelsByName) -> tuple[pd.DataFrame, Request]:
+def _tidy_results(
+    parsed: ParsedSheet, outer: _LevelsByName, experiment: Experiment
+) -> tuple[pd.DataFrame, Request]:
     """Return only the rows and columns that were analysed, and a request that reads them."""
     roles = parsed.roles
     runs = [parsed.runs[index] for index in parsed.run_of_row]
     columns: dict[str, Any] = {"run": [run.label for run in runs]}
     for name in roles.factors:
         columns[name] = [run.settings.get(name, pd.NA) for run in runs]
+    if experiment.responses:
+        for name, wanted in parsed.responses.items():
+            # These are the next worksheet's headings, which no other response can lay claim to.
+            headings = reading_headings(name, experiment.replicates)
+            columns |= zip(headings, map(parsed.table.numbers, wanted.columns), strict=False)
+        return pd.DataFrame(columns | outer, dtype=object), Request()
     stem = "S/N ratio " if roles.holds_sn else "y"
     readings = {
         f"{stem}{number}": parsed.table.numbers(name)

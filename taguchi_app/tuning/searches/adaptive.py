@@ -1,19 +1,26 @@
 """Adaptive rounds: ask the optimizer, run the trials and tell it, until the budget is spent."""
 
+import json
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.core.errors import InputError, WorkError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.lab.results import borrowed_trials
+from taguchi_app.optimizer.front_surrogate import Front
 from taguchi_app.optimizer.optimizer import Optimizer
+from taguchi_app.optimizer.ranking import mean_result
+from taguchi_app.tuning.record import FrontPoint
 from taguchi_app.tuning.running.progress import Advance
-from taguchi_app.tuning.searches.adaptive_report import AdaptiveReport, summarize_round
+from taguchi_app.tuning.searches.adaptive_report import (
+    AdaptiveReport,
+    response_progress,
+    summarize_round,
+)
 from taguchi_app.tuning.searches.base import Search, SearchResult, best_so_far, is_whole_array
 from taguchi_app.tuning.searches.budget import extended_split, first_split
 from taguchi_app.tuning.searches.journal import Journal, Pick, StoredRound, migrate
@@ -48,6 +55,8 @@ class AdaptiveSearch(Search):
             instance_count=len(study.tuning_instances),
             baseline=study.baseline,
             borrowed=borrowed,
+            responses=study.responses,
+            combine_by=study.combine_by,
         )
         assert self._optimizer.design is not None
         # If the study resumes, the journal's array and first round replace these.
@@ -88,19 +97,21 @@ class AdaptiveSearch(Search):
         with session.runner.progress.phase("Rounds", self._split.rounds) as advance:
             ended = self._run_rounds(session, journal, stored, advance)
         by_round = grouped(session.record(ended), "round")
-        params = self._pick(journal, ended)
+        pick = self._pick(journal, ended)
 
         superseded = _validation_trials(stored, self._split.used_replicates)
         if superseded:
             session.record([replace(trial, phase=Phase.SUPERSEDED) for trial in superseded])
-        session.warnings += self._edge_warnings(params)
-        return self._result(session, journal, by_round, params)
+        session.warnings += self._edge_warnings(pick.params)
+        return self._result(session, journal, by_round, pick)
 
     def wrap_up(self, session: Session) -> SearchResult:
         # A stored round's incumbent may date from other ranges or constraints.
-        self.incumbent = self._optimizer.best
+        front = self._optimizer.front
+        self.incumbent = front.pick if front else self._optimizer.best
         ended = session.runner.ended.values()
-        return best_so_far(self, session, (t for t in ended if self._is_allowed(t.settings)))
+        result = best_so_far(self, session, (t for t in ended if self._is_allowed(t.settings)))
+        return replace(result, front=_front_points(front)) if front else result
 
     def _open_journal(self, session: Session) -> Journal:
         """Open the study's journal, or begin one with the first round."""
@@ -181,34 +192,38 @@ class AdaptiveSearch(Search):
     def _is_allowed(self, settings: Settings) -> bool:
         return self._optimizer.space.admits(settings)
 
-    def _pick(self, journal: Journal, ended: list[Trial]) -> Settings:
+    def _pick(self, journal: Journal, ended: list[Trial]) -> Pick:
         """Choose the settings and store them. A stored pick stands while its results do."""
         stored = journal.pick
         basis = [self._optimizer.history.digest()]
+        if self._optimizer.seeks_front:
+            basis.append(_aims(self.study))
         params: Settings | None
         if (
             stored
             and (stored.basis == basis or self._version_1_pick_stands(stored, journal, ended))
             and self._is_allowed(stored.params)
         ):
-            params = self._optimizer.space.canonical(stored.params)
+            params, front = self._optimizer.space.canonical(stored.params), stored.front
             _log.info("The rounds have spent their budget. To search on, raise `trials`.")
         else:
-            params = self._optimizer.best
+            front = self._optimizer.front
+            params = front.pick if front else self._optimizer.best
         if params is None:
             raise WorkError(
                 "No trial that worked has settings which the study now allows. Raise `trials` to "
                 f"search on, or add {option('fresh', True)} to start again."
             )
-        pick = Pick(params, self._split, basis)
+        pick = Pick(params, self._split, basis, front)
         if pick != stored:
             journal.set_pick(pick)
-        return params
+        return pick
 
     def _version_1_pick_stands(self, pick: Pick, journal: Journal, ended: list[Trial]) -> bool:
         """Version 1's pick cannot be made again, so it is kept for as long as its results are."""
-        if journal.rounds[-1].state.kernel_fit is not None:
-            return False  # a later version planned the last round
+        state = journal.rounds[-1].state
+        if state.kernel_fit or state.response_fits or self._optimizer.seeks_front:
+            return False  # a later version planned the last round, or has to judge it
         if not pick.basis:
             return pick.split.rounds == len(ended)
         goal = self.study.goal
@@ -225,12 +240,13 @@ class AdaptiveSearch(Search):
                 )
 
     def _result(
-        self, session: Session, journal: Journal, by_round: dict[int, list[Trial]], params: Settings
+        self, session: Session, journal: Journal, by_round: dict[int, list[Trial]], pick: Pick
     ) -> SearchResult:
+        params = pick.params
         first = by_round.get(1, [])
         is_complete = len(first) == len(self._first_trials)
         is_array = is_complete and is_whole_array(self._first_trials, self.design)
-        analysis: AnalysisRecord | None = None
+        analysis = None
         if is_array and any(trial.succeeded for trial in first):
             analysis = session.analyze(self.design, first)
         # The incumbent after a round is stored with the next round.
@@ -239,8 +255,29 @@ class AdaptiveSearch(Search):
             summarize_round(self.study, trials, incumbents[number - 1])
             for number, trials in by_round.items()
         )
-        report = AdaptiveReport(rounds, self._split.trials, is_array, self._borrowed_count)
-        return SearchResult(params, analysis, report)
+        responses = self.study.responses if pick.front else ()
+        progress = {one.name: response_progress(one, by_round.values()) for one in responses}
+        report = AdaptiveReport(
+            rounds, self._split.trials, is_array, self._borrowed_count, pick.front, progress
+        )
+        front = _front_points(pick.front) if pick.front else []
+        mean = mean_result(params, session.trials)
+        if self.study.responses and not front and mean is not None:
+            front = [FrontPoint(params, {self.study.responses[0].name: mean})]
+        return SearchResult(params, analysis, report, front)
+
+
+def _front_points(front: Front) -> list[FrontPoint]:
+    return list(map(FrontPoint, front.settings, front.means))
+
+
+def _aims(study: Study) -> str:
+    """Return, as text, all that a pick depends on in how the study's responses are judged."""
+    aims = [
+        [r.name, r.goal.name, r.goal.target, r.weight, r.low, r.high, r.at_most, r.at_least]
+        for r in study.responses
+    ]
+    return json.dumps([study.combine_by, aims], default=float)
 
 
 def _check_study(study: Study) -> None:
@@ -248,13 +285,13 @@ def _check_study(study: Study) -> None:
         if getattr(study, key):
             raise InputError(f"`{key}` is for the classic study. Remove it, or remove `trials`.")
     check_size(study.trials or 0)
-    if study.goal.needs_whole_runs:
-        instead = "target" if study.goal.judges_variation else study.goal.name_for_trials
-        raise InputError(
-            f"Adaptive rounds try most settings once, so they cannot judge the goal "
-            f"{study.goal.name!r}. Use the goal {instead!r}, or the classic study, without "
-            "`trials`."
-        )
+    for goal in [response.goal for response in study.responses] or [study.goal]:
+        if goal.needs_whole_runs:
+            instead = "target" if goal.judges_variation else goal.name_for_trials
+            raise InputError(
+                f"Adaptive rounds try most settings once, so they cannot judge the goal "
+                f"{goal.name!r}. Use the goal {instead!r}, or the classic study, without `trials`."
+            )
 
 
 def _validation_trials(stored: list[Trial], last_replicate: int) -> list[Trial]:

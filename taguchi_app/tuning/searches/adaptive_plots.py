@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from taguchi_app.core.factors import Factor, is_number
+from taguchi_app.core.goals import Goal
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.panels import panel_grid
 from taguchi_app.tuning.record import RoundSummary, StudyRecord
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
 _MAX_MARKED_ROUNDS = 40
 _LARGEST_DRAWN = 1e300  # beyond this, the arithmetic of an axis overflows
+_Progress = Sequence[tuple[float | None, float | None]]  # each round's median and best value
 
 
 def progress_figure(record: StudyRecord, rounds: Sequence[RoundSummary]) -> Figure:
@@ -34,6 +37,22 @@ def progress_figure(record: StudyRecord, rounds: Sequence[RoundSummary]) -> Figu
         "The median and best response, by round. The table below has the values.",
         partial(_draw_progress, record, rounds),
         size=(7.0, 3.0),
+    )
+
+
+def responses_figure(
+    record: StudyRecord, rounds: Sequence[RoundSummary], progress: Mapping[str, _Progress]
+) -> Figure:
+    """Return the plot of each round's median and best value, with a panel for each response."""
+    caption = "The median and the best value of each response among a round's trials that worked."
+    if len(record.study.instances) > 1:
+        caption += " Rounds need not use the same instances, which also moves these lines."
+    return Figure(
+        "progress",
+        f"{caption} The rounds trade one response against another, so the lines need not improve.",
+        f"The median and best {formats.listing(progress)}, by round. The table below has the "
+        "medians.",
+        partial(_draw_responses, record, rounds, progress),
     )
 
 
@@ -59,37 +78,70 @@ def _can_be_drawn(factor: Factor) -> bool:
 
 
 def _draw_progress(record: StudyRecord, rounds: Sequence[RoundSummary], canvas: Canvas) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     axis = canvas.subplots()
-    numbers = [summary.number for summary in rounds]
-    responses = np.array([[r.median_response, r.best_response] for r in rounds], dtype=float)
-    for position, label in enumerate(("Median", "Best")):
-        look = {**style.series(position), **_markers(rounds)}
-        axis.plot(numbers, responses[:, position], label=label, **look)
-    if record.study.goal.target is not None:
-        axis.axhline(record.study.goal.target, color=style.GREY, ls=":", label="Target")
-    known = responses[~np.isnan(responses)]
-    spans_decades = known.size > 0 and 0 < 50 * known.min() < known.max()
-    if spans_decades and record.study.goal.target is None:
-        style.log_scale(axis.yaxis)
+    progress = [(summary.median_response, summary.best_response) for summary in rounds]
+    _draw_lines(axis, rounds, progress, record.study.goal)
     axis.set(xlabel="Round", ylabel=style.wrap(formats.capitalized(record.response), 32))
-    axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     canvas.legend(loc="outside lower center", ncols=3)
 
 
-def _draw_ranges(rounds: Sequence[RoundSummary], factors: list[Factor], canvas: Canvas) -> None:
-    rows = math.ceil(len(factors) / 3)
-    columns = math.ceil(len(factors) / rows)
-    titles = [style.wrap(factor.name, 66 // max(columns, 2)) for factor in factors]
+def _draw_responses(
+    record: StudyRecord,
+    rounds: Sequence[RoundSummary],
+    progress: Mapping[str, _Progress],
+    canvas: Canvas,
+) -> None:
+    responses = record.study.responses
+    axes = _titled_panels(canvas, [response.name for response in responses])
+    legend: dict[str, Artist] = {}
+    for axis, response in zip(axes, responses, strict=True):
+        for limit in (response.at_most, response.at_least):
+            if limit is not None:
+                axis.axhline(limit, color=style.GREY, ls="--", label="Limit")
+        _draw_lines(axis, rounds, progress[response.name], response.goal)
+        handles, labels = axis.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+    canvas.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=4)
+
+
+def _draw_lines(
+    axis: Axes, rounds: Sequence[RoundSummary], progress: _Progress, goal: Goal
+) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    numbers = [summary.number for summary in rounds]
+    values = np.array(progress, dtype=float)
+    for position, label in enumerate(("Median", "Best")):
+        look = {**style.series(position), **_markers(rounds)}
+        axis.plot(numbers, values[:, position], label=label, **look)
+    if goal.target is not None:
+        axis.axhline(goal.target, color=style.GREY, ls=":", label="Target")
+    known = values[~np.isnan(values)]
+    spans_decades = known.size > 0 and 0 < 50 * known.min() < known.max()
+    if spans_decades and goal.target is None:
+        style.log_scale(axis.yaxis)
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _titled_panels(canvas: Canvas, names: Sequence[str]) -> list[Axes]:
+    """Add a panel by round for each name, up to three in a row, and size the canvas to them."""
+    rows = math.ceil(len(names) / 3)
+    columns = math.ceil(len(names) / rows)
+    titles = [style.wrap(name, 66 // max(columns, 2)) for name in names]
     extra_lines = max(title.count("\n") for title in titles)
     canvas.set_size_inches(min(7.0, 3.8 * columns), 0.55 + rows * (1.7 + 0.15 * extra_lines))
-    axes = panel_grid(canvas, len(factors), columns)
-    for axis, factor, title in zip(axes, factors, titles, strict=True):
+    axes = panel_grid(canvas, len(names), columns)
+    for axis, title in zip(axes, titles, strict=True):
         axis.set_title(title)
-        _draw_range(axis, rounds, factor)
     for axis in axes[-columns:]:
         axis.set_xlabel("Round")
+    return axes
+
+
+def _draw_ranges(rounds: Sequence[RoundSummary], factors: list[Factor], canvas: Canvas) -> None:
+    axes = _titled_panels(canvas, [factor.name for factor in factors])
+    for axis, factor in zip(axes, factors, strict=True):
+        _draw_range(axis, rounds, factor)
     canvas.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 

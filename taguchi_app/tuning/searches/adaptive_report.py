@@ -2,12 +2,15 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.grades import GRADE_NAMES
+from taguchi_app.core.responses import Response, objectives_of
 from taguchi_app.core.trials import Phase, Trial
+from taguchi_app.optimizer.front_surrogate import Front
 from taguchi_app.optimizer.ranking import trial_losses
 from taguchi_app.optimizer.space import is_ordered
 from taguchi_app.reporting import formats
@@ -43,6 +46,22 @@ def summarize_round(
     return RoundSummary(number, len(scored), failed, median, best, incumbent, ranges, favoured)
 
 
+def response_progress(
+    response: Response, rounds: Iterable[Sequence[Trial]]
+) -> list[tuple[float | None, float | None]]:
+    """Return the median and the best value of a response in each round, in its own units."""
+    progress: list[tuple[float | None, float | None]] = []
+    for trials in rounds:
+        measured = (trial.values.get(response.name) for trial in trials if trial.succeeded)
+        values = [value for value in measured if value is not None]
+        if values:
+            best = values[response.goal.losses(values).argmin()]
+            progress.append((statistics.median(values), best))
+        else:
+            progress.append((None, None))
+    return progress
+
+
 @dataclass(frozen=True)
 class AdaptiveReport(SearchReport):
     """The report of adaptive rounds.
@@ -52,12 +71,18 @@ class AdaptiveReport(SearchReport):
         budget: The study's number of trials, including the validation.
         is_array: Whether the first round was the whole orthogonal array.
         borrowed: The number of results from `start_from`.
+        front: The front, if the rounds looked for one.
+        progress: With a front, each response's median and best value in each round, by name.
     """
 
     rounds: tuple[RoundSummary, ...]
     budget: int
     is_array: bool
     borrowed: int
+    front: Front | None = None
+    progress: Mapping[str, Sequence[tuple[float | None, float | None]]] = field(
+        default_factory=dict
+    )
 
     analysed_part = "the first round"
 
@@ -84,13 +109,18 @@ class AdaptiveReport(SearchReport):
         later_rounds = formats.count(len(self.rounds) - 1, "further round")
         later_trials = formats.count(sum(summary.trials for summary in self.rounds[1:]), "trial")
         exception = " (or, if repeats showed no noise, which did best)" if instances < 2 else ""
+        later = [
+            f"In {later_rounds} ({later_trials}), a Gaussian process fitted to the responses so "
+            "far steered which settings were tried next. The chosen settings were those, of all "
+            f"that were tried, which it rated best{exception}."
+        ]
+        if self.front:
+            later = list(_front_sentences(record, self.front, f"{later_rounds} ({later_trials})"))
         return [
             *self._setup_sentences(record),
             f"The first round tried {first_round} once each{where}.",
             *analysed,
-            f"In {later_rounds} ({later_trials}), a Gaussian process fitted to the responses so "
-            "far steered which settings were tried next. The chosen settings were those, of all "
-            f"that were tried, which it rated best{exception}.",
+            *later,
         ]
 
     def _setup_sentences(self, record: StudyRecord) -> Iterator[str]:
@@ -120,7 +150,9 @@ class AdaptiveReport(SearchReport):
             *instance_list(
                 "Instances", [str(instance.name) for instance in record.study.instances]
             ),
-            plots.progress_figure(record, self.rounds),
+            plots.responses_figure(record, self.rounds, self.progress)
+            if self.progress
+            else plots.progress_figure(record, self.rounds),
             _rounds_table(record, self),
             *plots.ranges_figures(record, self.rounds),
             ranges_table(record, self),
@@ -138,21 +170,57 @@ class AdaptiveReport(SearchReport):
         return {"rounds": self.rounds}
 
 
+def _front_sentences(record: StudyRecord, front: Front, later_rounds: str) -> Iterator[str]:
+    """Describe how the rounds searched on several responses, and how they chose."""
+    responses = record.study.responses
+    objectives = objectives_of(responses)
+    limited = [response.name for response in responses if response.has_limit]
+    aim = f"improvement in {objectives[0].name}"
+    if len(objectives) > 1:
+        aim = "gain in the hypervolume of the Pareto front"
+    if limited:
+        aim += ", weighted by the chance of keeping the limits"
+    yield (
+        f"In {later_rounds}, a Gaussian process was fitted to each response, and the next settings "
+        f"were those with the greatest expected {aim}."
+    )
+    if front.estimated:
+        yield (
+            f"Settings were judged by the model's estimate of their mean "
+            f"{formats.listing(front.estimated)}, and not by single trials."
+        )
+    margin = ""
+    if noisy := [name for name in limited if name in front.estimated]:
+        margin = f", for {formats.listing(noisy)} by two standard deviations of that estimate"
+    if not front.is_reliable:
+        yield f"No settings that were tried kept the limits{margin}, so the nearest were chosen."
+        return
+    among = f"that kept the limits{margin}" if limited else "on the front"
+    best = f"the best {objectives[0].name}"
+    if len(objectives) > 1:
+        best = f"the highest {GRADE_NAMES[record.study.combine_by]}"
+    yield f"Of the tried settings {among}, those with {best} were chosen."
+
+
 def _rounds_table(record: StudyRecord, report: AdaptiveReport) -> Table:
     names = [factor.name for factor in record.study.factors]
-    headings = ("Round", "Trials", "Failed", "Median", "Best")
+    figures = [f"Median {name}" for name in report.progress] or ["Median", "Best"]
+    headings = ("Round", "Trials", "Failed", *figures)
     rows = []
-    for summary in report.rounds:
+    for position, summary in enumerate(report.rounds):
         counts = [summary.number, summary.trials, summary.failed]
         levels = [_level_or_empty(summary.incumbent, name) for name in names]
-        rows.append([*counts, summary.median_response, summary.best_response, *levels])
+        medians = [progress[position][0] for progress in report.progress.values()]
+        values = medians or [summary.median_response, summary.best_response]
+        rows.append([*counts, *values, *levels])
+    subject = "The medians" if report.progress else "The median and best"
     return Table(
         "rounds",
         "Progress by round",
         [*map(Column, headings), *map(level_column, names)],
         rows,
-        note="The median and best are of the round's trials that worked. The settings are those "
-        "rated best after the round.",
+        note=f"{subject} are of the round's trials that worked. The settings are those rated best "
+        "after the round.",
     )
 
 

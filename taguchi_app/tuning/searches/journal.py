@@ -17,6 +17,7 @@ from taguchi_app.core.factors import Factor, Range, Settings
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.optimizer.first_round import VERSION_1_LEVEL_CAPS, first_array
+from taguchi_app.optimizer.front_surrogate import Front
 from taguchi_app.optimizer.optimizer import OptimizerState, instances_for
 from taguchi_app.optimizer.surrogate import KernelFit
 from taguchi_app.tuning.running.runner import Runner
@@ -47,11 +48,14 @@ class Pick:
         split: The budget under which they were chosen.
         basis: A list of the history's digest. The pick stands until that changes. Older releases
             stored counts of the results here, and a pick that was just migrated has nothing.
+            With a front, it also says how the responses were judged.
+        front: The front that the settings were picked from, if the rounds looked for one.
     """
 
     params: Settings
     split: BudgetSplit
     basis: list[Any]
+    front: Front | None = None
 
 
 class Journal:
@@ -78,7 +82,8 @@ class Journal:
             self.rounds.append(_read_round(stored, len(self.rounds) + 1))
         pick = runner.get_note(_PICK_KEY)
         if pick:
-            self.pick = Pick(pick["params"], BudgetSplit(**pick["allotment"]), pick["basis"])
+            front = Front(**pick["front"]) if "front" in pick else None
+            self.pick = Pick(pick["params"], BudgetSplit(**pick["allotment"]), pick["basis"], front)
 
     def begin(self, design: Design, rounds: list[StoredRound], pick: Pick | None = None) -> None:
         """Store the array and what has been decided so far."""
@@ -103,12 +108,15 @@ class Journal:
         self.rounds.append(planned)
         state = planned.state
         fit = None if state.kernel_fit is None else asdict(state.kernel_fit)
+        memory: dict[str, Any] = {"fit": fit, "instances": state.instances_in_use}
+        if state.response_fits:
+            memory["fits"] = {name: asdict(each) for name, each in state.response_fits.items()}
         stored = {
             "trials": [
                 [t.run, t.settings, t.instance, t.replicate, t.seed] for t in planned.trials
             ],
             "incumbent": state.incumbent,
-            "memory": {"fit": fit, "instances": state.instances_in_use},
+            "memory": memory,
         }
         self._runner.set_note(_ROUND_KEY.format(len(self.rounds)), stored)
 
@@ -116,6 +124,8 @@ class Journal:
         """Store the pick, in place of any earlier one."""
         self.pick = pick
         stored = {"params": pick.params, "allotment": asdict(pick.split), "basis": pick.basis}
+        if pick.front:
+            stored["front"] = asdict(pick.front)
         self._runner.set_note(_PICK_KEY, stored)
 
 
@@ -126,8 +136,9 @@ def _read_round(stored: dict[str, Any], number: int) -> StoredRound:
     ]
     memory = stored["memory"]
     fit = KernelFit(**memory["fit"]) if memory["fit"] else None
+    fits = {name: KernelFit(**each) for name, each in memory.get("fits", {}).items()}
     return StoredRound(
-        trials, OptimizerState(number, stored["incumbent"], fit, memory["instances"])
+        trials, OptimizerState(number, stored["incumbent"], fit, memory["instances"], fits)
     )
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from taguchi_app.core import wording
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
+from taguchi_app.core.grades import GRADE_NAMES
+from taguchi_app.core.responses import Response, objectives_of
 from taguchi_app.core.trials import Trial
 from taguchi_app.designs.experiment import Experiment
 from taguchi_app.designs.layout import Design
@@ -43,10 +45,16 @@ class Batch:
 def choose_batch(experiment: Experiment, earlier: EarlierRuns, count: int) -> Batch:
     """Choose up to `count` different runs. If too few are new, the best old ones are repeated."""
     design = None
-    if not (earlier.ranked or earlier.pending):
+    if not (earlier.losses or earlier.pending):
         design = _array_within(experiment, count)
     optimizer = Optimizer(
-        experiment.region, LOSS_GOAL, seed=experiment.seed, design=design, by_hand=True
+        experiment.region,
+        LOSS_GOAL,
+        seed=experiment.seed,
+        design=design,
+        by_hand=True,
+        responses=earlier.responses,
+        combine_by=experiment.combine_by,
     )
     optimizer.tell(earlier.losses)
     optimizer.tell(Trial(settings) for settings in earlier.pending)
@@ -80,7 +88,9 @@ def batch_notes(
         study_trials: How many of the earlier rows are trials of a study.
     """
     goal = experiment.goal
-    if earlier.ranked:
+    if earlier.ranked and earlier.basis is Basis.GRADE:
+        yield from _front_notes(experiment, earlier, batch)
+    elif earlier.ranked:
         settings = wording.count(len(earlier.ranked), "different setting")
         yield f"Learnt from {settings}, by {_BASIS_PHRASES[earlier.basis]} ({goal.phrase})."
         if study_trials:
@@ -97,7 +107,13 @@ def batch_notes(
         if batch.array:
             layout = f"begin with the orthogonal array {batch.array}, which weighs every factor"
         yield f"There are no results yet, so the runs {layout}."
-    if goal.has_two_steps:
+    nominal = [one.name for one in experiment.responses if one.goal.has_two_steps]
+    if nominal and earlier.basis is Basis.GRADE:
+        yield (
+            f"In {wording.quoted(nominal)} they seek the least variation, and leave it to you to "
+            "bring the mean to its target."
+        )
+    elif goal.has_two_steps:
         yield "They seek the least variation, and leave it to you to bring the mean to its target."
     if experiment.constraints:
         texts = wording.quoted(constraint.text for constraint in experiment.constraints)
@@ -115,10 +131,44 @@ def batch_notes(
         yield f"Found only {runs} to make, and not {requested}."
 
 
+def _front_notes(experiment: Experiment, earlier: EarlierRuns, batch: Batch) -> Iterator[str]:
+    """Yield what a batch for several responses, or for a limit, was learnt from and aims at."""
+    responses = experiment.responses
+    settings = wording.count(len(earlier.ranked), "different setting")
+    yield f"Learnt from {settings}, on {wording.listing(map(_aim_phrase, responses))}."
+    is_trade_off = len(objectives_of(responses)) > 1
+    within = " within the limits" if any(response.has_limit for response in responses) else ""
+    if not earlier.keeps_limits:
+        nearest = wording.settings(earlier.ranked[0])
+        yield f"No result so far keeps the limits. The nearest was at {nearest}."
+        aim = "of keeping them"
+    else:
+        if batch.best and batch.best == earlier.ranked[0]:
+            by = f", by the {GRADE_NAMES[experiment.combine_by]}," if is_trade_off else ""
+            yield f"The best result so far{within}{by} was at {wording.settings(batch.best)}."
+        aim = f"of doing better{within}"
+        if is_trade_off:
+            aim = f"of a better trade-off{within}, whatever the weights"
+    yield (
+        f"The runs go where a model of each response sees a chance {aim}. They are trials, and "
+        f"some {'may break a limit' if within else 'will do worse'}."
+    )
+
+
+def _aim_phrase(response: Response) -> str:
+    aims = [response.goal.phrase] if response.is_objective else []
+    if response.has_limit:
+        aims.append(response.limit_phrase)
+    return f"{response.name} ({', '.join(aims)})"
+
+
 def run_purposes(experiment: Experiment, earlier: EarlierRuns, batch: Batch) -> Iterator[str]:
     """Yield a phrase for each run that says what it is for."""
     space = Space(experiment.region)
     best = batch.best
+    far = "explores further from the best"
+    if len(objectives_of(earlier.responses)) > 1:
+        far = "tries another trade-off"
     for run in batch.runs:
         if run in earlier.ranked:
             yield "repeats a run; no new one is left"
@@ -130,7 +180,7 @@ def run_purposes(experiment: Experiment, earlier: EarlierRuns, batch: Batch) -> 
             changed = [name for name in run if name not in best or run[name] != best[name]]
             yield f"varies {wording.some(changed, 3)} from the best"
         else:
-            yield "explores further from the best"
+            yield far
 
 
 def _distance(space: Space, run: Settings, other: Settings) -> float:

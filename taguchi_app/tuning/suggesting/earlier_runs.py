@@ -2,8 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -11,16 +11,26 @@ import numpy as np
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.goals import Goal
-from taguchi_app.core.goals.standard import ReadyMade, Smaller
+from taguchi_app.core.goals.standard import Larger, ReadyMade, Smaller
+from taguchi_app.core.responses import Response
 from taguchi_app.core.trials import UNNAMED, Trial, TrialStatus
 from taguchi_app.core.wording import count
+from taguchi_app.designs.experiment import Experiment
 from taguchi_app.lab.results import ResultRow, ResultSheet, rows_by_settings
-from taguchi_app.optimizer.ranking import Standing, normal_scores, rank
+from taguchi_app.optimizer.ranking import (
+    Standing,
+    has_front,
+    normal_scores,
+    rank,
+    rank_on_responses,
+    standings_on,
+)
 
 _log = logging.getLogger(__name__)
 LOSS_GOAL = Smaller()  # the goal of trials whose value is a loss
 # Losses that differ by rounding alone are a tie, so that the order of the rows changes nothing.
 _TIE_DIGITS = 9
+_SN_SUFFIX = " S/N"
 
 
 class Basis(Enum):
@@ -29,6 +39,7 @@ class Basis(Enum):
     SN = auto()
     MEAN = auto()  # where an S/N ratio is undefined
     INSTANCE_RANKS = auto()  # where a study's settings met different instances
+    GRADE = auto()  # with several responses, or a limit
 
 
 @dataclass(frozen=True)
@@ -39,9 +50,13 @@ class EarlierRuns:
         ranked: The settings that have a result, best first.
         basis: What ranked them.
         losses: Their results, as trials whose value is a loss. There is one for each setting, or
-            with `Basis.INSTANCE_RANKS` one for each row.
+            with `Basis.INSTANCE_RANKS` one for each row. With `responses`, they hold the values
+            of those.
         pending: The settings that are still to be run.
         lost: The settings that were run, but gave nothing to learn from.
+        responses: With `Basis.GRADE`, the responses to model.
+        keeps_limits: Whether the first of `ranked` keeps any limits.
+        met_different_instances: Whether a study's settings did, which a worksheet cannot show.
     """
 
     ranked: Sequence[Settings]
@@ -49,13 +64,21 @@ class EarlierRuns:
     losses: Sequence[Trial]
     pending: Sequence[Settings]
     lost: Sequence[Settings]
+    responses: Sequence[Response] = ()
+    keeps_limits: bool = True
+    met_different_instances: bool = False
 
 
-def earlier_runs(sheets: Sequence[ResultSheet], goal: Goal) -> EarlierRuns:
+def earlier_runs(sheets: Sequence[ResultSheet], experiment: Experiment) -> EarlierRuns:
     """Pool the rows that have the same settings, in whatever sheet, and rank the settings."""
+    goal, seeks_front = experiment.goal, has_front(experiment.responses)
     measured, pending, lost = [], [], []
     for rows in rows_by_settings(sheets):
-        with_readings = [row for row in rows if not np.isnan(row.readings).all()]
+        with_readings = [
+            row
+            for row in rows
+            if not np.isnan(row.readings).all() or (seeks_front and row.has_failed)
+        ]
         if with_readings:
             measured.append(with_readings)
         elif any(row.is_pending for row in rows):
@@ -63,6 +86,8 @@ def earlier_runs(sheets: Sequence[ResultSheet], goal: Goal) -> EarlierRuns:
         else:
             lost.append(rows[0].settings)
 
+    if seeks_front:
+        return _on_responses(experiment, measured, pending, lost)
     needs_sn = goal.needs_whole_runs or any(_hold_sn(rows) for rows in measured)
     if not needs_sn and _met_different_instances(measured):
         standings = _losses_by_row(measured, goal)
@@ -79,7 +104,73 @@ def earlier_runs(sheets: Sequence[ResultSheet], goal: Goal) -> EarlierRuns:
         if by_sn and undefined:
             _report_undefined_sn(undefined, is_fatal=not ranked)
             lost += [standing.settings for standing in undefined]
-    return EarlierRuns([standing.settings for standing in ranked], basis, losses, pending, lost)
+    best_first = [standing.settings for standing in ranked]
+    is_mixed = basis is Basis.INSTANCE_RANKS
+    return EarlierRuns(best_first, basis, losses, pending, lost, met_different_instances=is_mixed)
+
+
+def _on_responses(
+    experiment: Experiment,
+    measured: Sequence[Sequence[ResultRow]],
+    pending: Sequence[Settings],
+    lost: Sequence[Settings],
+) -> EarlierRuns:
+    """Rank the settings by their limits and grades, from a trial for each setting and instance."""
+    responses = [each for response in experiment.responses for each in _as_modelled(response)]
+    is_mixed = _met_different_instances(measured)
+    numbers: dict[str | None, int] = {}
+    trials = []
+    for rows in sorted(measured, key=lambda rows: repr(rows[0].settings)):
+        by_instance: dict[str | None, list[ResultRow]] = {}
+        for row in sorted(rows, key=lambda row: repr((_instance(row), row.readings.tolist()))):
+            by_instance.setdefault(_instance(row) if is_mixed else None, []).append(row)
+        for name, alike in by_instance.items():
+            trial = Trial(rows[0].settings, instance=numbers.setdefault(name, len(numbers)))
+            trials += [trial.with_fields(status=TrialStatus.FAILED) for r in alike if r.has_failed]
+            if worked := [row for row in alike if not row.has_failed]:
+                values = dict(_pooled_values(experiment.responses, worked))
+                trials.append(trial.with_fields(status=TrialStatus.OK, values=values))
+    for response in responses:
+        if trials and all(trial.values.get(response.name) is None for trial in trials):
+            is_sn = response.name.endswith(_SN_SUFFIX)
+            cure = "Take two or more readings a run, which differ" if is_sn else "Enter them"
+            raise InputError(f"There are results, but no values of {response.name!r}. {cure}.")
+    candidates = standings_on(responses, trials)
+    graded = rank_on_responses(responses, experiment.combine_by, candidates, across_instances=True)
+    return EarlierRuns(
+        [each.settings for each in graded],
+        Basis.GRADE,
+        trials,
+        pending,
+        lost,
+        responses,
+        keeps_limits=not graded or graded[0].keeps_limits,
+        met_different_instances=is_mixed,
+    )
+
+
+def _as_modelled(response: Response) -> Iterator[Response]:
+    """Yield the response, or its S/N ratio and its limits if its goal cannot judge a mean."""
+    if not response.goal.needs_whole_runs:
+        yield response
+        return
+    name = response.name + _SN_SUFFIX
+    yield Response(name, Larger(), response.weight, response.low, response.high)
+    if response.has_limit:
+        yield replace(response, goal=LOSS_GOAL, weight=0.0, low=None, high=None)
+
+
+def _pooled_values(
+    responses: Sequence[Response], rows: Sequence[ResultRow]
+) -> Iterator[tuple[str, float | None]]:
+    """Yield the mean of each response that has readings, and its S/N ratio if that is modelled."""
+    for response in responses:
+        trials = [trial for row in rows for trial in row.trials(response=response.name)]
+        if trials:
+            standing = Standing(response.goal, trials)
+            yield response.name, standing.mean
+            if response.goal.needs_whole_runs:
+                yield response.name + _SN_SUFFIX, standing.sn
 
 
 def _standing(rows: Sequence[ResultRow], goal: Goal) -> Standing:

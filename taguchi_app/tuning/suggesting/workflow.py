@@ -15,6 +15,8 @@ from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Settings
 from taguchi_app.core.front_end import option, study_key
 from taguchi_app.core.goals import goal_class
+from taguchi_app.core.grades import parse_method
+from taguchi_app.core.responses import Response
 from taguchi_app.core.schema import read_keys
 from taguchi_app.core.wording import quoted, some
 from taguchi_app.designs.experiment import (
@@ -26,6 +28,7 @@ from taguchi_app.designs.experiment import (
 from taguchi_app.lab.options import Names, Request
 from taguchi_app.lab.plan import attach_plan, with_values, write_with_plan
 from taguchi_app.lab.results import (
+    ResultRow,
     ResultSheet,
     ResultSource,
     has_readings,
@@ -34,11 +37,12 @@ from taguchi_app.lab.results import (
 )
 from taguchi_app.lab.source import Data
 from taguchi_app.lab.trials import check_default_goal
-from taguchi_app.lab.worksheet import check_writable, factor_column, run_rows
+from taguchi_app.lab.worksheet import check_writable, factor_column, reading_headings, run_rows
+from taguchi_app.optimizer.ranking import has_front
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table
 from taguchi_app.reporting.quantities import level_cells, level_column
 from taguchi_app.tuning.suggesting.batch import batch_notes, choose_batch, run_purposes
-from taguchi_app.tuning.suggesting.earlier_runs import Basis, earlier_runs
+from taguchi_app.tuning.suggesting.earlier_runs import earlier_runs
 
 _MAX_RUNS = 200
 _log = logging.getLogger(__name__)
@@ -96,6 +100,8 @@ def suggest(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    responses: Mapping[str, Any] | None = None,
+    combine_by: str | None = None,
 ) -> pd.DataFrame:
     """Suggest the next runs, given any results so far, with a row for each run.
 
@@ -115,11 +121,20 @@ def suggest(
         sheet: The sheet of a workbook.
         encoding: The code page of a CSV file that is not Unicode, such as "cp1250".
         decimal: "point" or "comma", where numbers such as 1,234 leave it open.
+        responses: In place of `response` and `goal`, several responses with their goals, weights
+            and limits, as for `design`. By default those of the results' plan, if it has any.
+        combine_by: How they are combined to name the best result so far. By default as in that
+            plan, or else "grey".
 
     An inactive factor is `pandas.NA`. The frame's `attrs` hold `notes` on the batch, the
     `purposes` of its runs, and its plan, for `analyze` and the next `suggest`.
     """
-    keys = {"factors": factors, "constraints": constraints, "signal": signal, "seed": seed}
+    keys: dict[str, Any] = {
+        "factors": factors,
+        "constraints": constraints,
+        "signal": signal,
+        "seed": seed,
+    }
     experiment = read_keys(Experiment, keys)
     request = Request(response=response, sheet=sheet, encoding=encoding, decimal=decimal)
     sources = [ResultSource(data, request) for data in _as_list(results)]
@@ -133,13 +148,25 @@ def suggest(
         written = listed_constraints(constraints)
     else:
         written = _planned_constraints(plans, experiment)
-    keys |= _goal_keys(sources, goal, target_value) | {"constraints": written}
-    experiment = read_keys(Experiment, keys)
+    keys |= {"constraints": written}
+    if responses is not None:
+        keys |= {"responses": responses, "goal": goal or "smaller", "target_value": target_value}
+    elif not _declaring_plan(sources, request):
+        keys |= _goal_keys(sources, goal, target_value)
+    elif goal is not None or target_value is not None:
+        raise InputError(
+            "The results' plan declares its responses, each with its own goal. Leave out "
+            f"{option('goal' if goal else 'target_value')}, or name one with {option('response')}."
+        )
+    experiment = _with_responses(read_keys(Experiment, keys), sources, request)
+    if combine_by is not None:
+        experiment = replace(experiment, combine_by=parse_method(combine_by))
     signals = [plan.signal for plan in plans if plan.signal]
-    if experiment.goal.needs_signal and signals and not experiment.signal:
+    if _signal_goals(experiment) and signals and not experiment.signal:
         experiment = replace(experiment, signal=signals[0])
     # A goal that is only the default must not pass for a stated one in the next step.
-    experiment = replace(experiment, goal_is_stated="goal" in keys, written_constraints=written)
+    is_stated = "goal" in keys or bool(experiment.responses)
+    experiment = replace(experiment, goal_is_stated=is_stated, written_constraints=written)
     if sources and not experiment.goal_is_stated:
         _log.warning(
             "No goal was given, so smaller readings were taken to be better. If larger ones are, "
@@ -182,7 +209,9 @@ def suggest_worksheet(
             f"Give {option('out')} another name."
         )
     check_writable(experiment, out, force)
-    sheets = [read_results(ResultSource(data, request), experiment) for data in results]
+    sources = [ResultSource(data, request) for data in results]
+    experiment = _with_responses(experiment, sources, request)
+    sheets = [read_results(source, experiment) for source in sources]
     suggestion = _next_runs(experiment, sheets, count)
     for sheet in sheets:
         _warn_of_lost_layout(sheet, experiment)
@@ -204,13 +233,14 @@ def _next_runs(experiment: Experiment, sheets: Sequence[ResultSheet], count: int
         raise InputError(
             f"{option('count')} is {count!r}. Use a whole number from 1 to {_MAX_RUNS}."
         )
-    if experiment.goal.needs_signal and not experiment.signal:
-        raise InputError(f"The goal {experiment.goal.name!r} needs a `signal`, with its levels.")
+    if _signal_goals(experiment) and not experiment.signal:
+        name = _signal_goals(experiment)[0]
+        raise InputError(f"The goal {name!r} needs a `signal`, with its levels.")
     for sheet in sheets:
         for note in sheet.notes:
             _log.warning("%s", note)
         _warn_of_changed_aims(sheet, experiment)
-    earlier = earlier_runs(sheets, experiment.goal)
+    earlier = earlier_runs(sheets, experiment)
     batch = choose_batch(experiment, earlier, int(count))
     if not batch.runs:
         raise InputError(
@@ -229,7 +259,7 @@ def _next_runs(experiment: Experiment, sheets: Sequence[ResultSheet], count: int
         purposes=tuple(run_purposes(experiment, earlier, batch)),
         notes=tuple(batch_notes(experiment, earlier, batch, count, study_trials)),
         first_number=1 + max([len(rows_by_settings(sheets)), *numbers]),
-        can_copy_results=earlier.basis is not Basis.INSTANCE_RANKS,
+        can_copy_results=not earlier.met_different_instances,
     )
 
 
@@ -237,6 +267,49 @@ def _as_list(results: Data | Sequence[Data] | None) -> list[Any]:
     if results is None:
         return []
     return list(results) if isinstance(results, list | tuple) else [results]
+
+
+def _signal_goals(experiment: Experiment) -> list[str]:
+    """Return the names of the experiment's goals that need a signal."""
+    goals = [response.goal for response in experiment.responses] or [experiment.goal]
+    return [goal.name for goal in goals if goal.needs_signal]
+
+
+def _declaring_plan(sources: Sequence[ResultSource], request: Request) -> Experiment | None:
+    """Return the first plan that declares responses, unless the request names columns itself."""
+    if request.response is not None:
+        return None
+    for plan in (source.planned for source in sources if source.planned):
+        if plan.origin.unread_responses:
+            raise InputError(
+                f"The goal of {quoted(plan.origin.unread_responses)} is Python code, which "
+                f"{plan.origin.name} cannot hold. Give the `responses` again."
+            )
+        if plan.responses:
+            return plan
+    return None
+
+
+def _with_responses(
+    experiment: Experiment, sources: Sequence[ResultSource], request: Request
+) -> Experiment:
+    """Return the experiment with the responses of the results' plan, if it has none of its own."""
+    if experiment.responses:
+        if request.response is not None:
+            raise InputError(
+                f"The declared `responses` name their own columns. Leave out {option('response')}."
+            )
+        return experiment
+    plan = _declaring_plan(sources, request)
+    if plan is None:
+        return experiment
+    return replace(
+        experiment,
+        responses=plan.responses,
+        combine_by=plan.combine_by,
+        goal=plan.goal,
+        target_value=plan.goal.target,
+    )
 
 
 def _goal_keys(
@@ -247,9 +320,9 @@ def _goal_keys(
     stated = [
         (source.planned.goal, source.other_metrics)
         for source in sources
-        if source.planned and source.planned.goal_is_stated
+        if source.planned and source.planned.goal_is_stated and not source.planned.responses
     ]
-    planned = next((stated_goal for stated_goal, metrics in stated if not metrics), None)
+    planned = next((source.planned_goal for source in sources if source.planned_goal), None)
     if goal is None and planned:
         goal = planned.name
     if goal is None:
@@ -301,7 +374,8 @@ def _warn_of_changed_aims(sheet: ResultSheet, experiment: Experiment) -> None:
     plan = sheet.planned
     if plan is None:
         return
-    goal = None if sheet.other_metrics else plan.stated_goal
+    _warn_of_changed_responses(sheet.source, plan, experiment)
+    goal = None if experiment.responses else sheet.planned_goal
     if goal and goal.name != experiment.goal.name:
         _log.warning(
             "The plan of %s has the goal %r, but these runs are for %r. To follow it, set %s.",
@@ -324,6 +398,32 @@ def _warn_of_changed_aims(sheet: ResultSheet, experiment: Experiment) -> None:
             "`constraints`.",
             quoted(dropped),
             sheet.source,
+        )
+
+
+def _warn_of_changed_responses(source: str, plan: Experiment, experiment: Experiment) -> None:
+    """Warn of the plan's responses that the next runs leave out, or judge by other aims."""
+
+    def aims(response: Response) -> tuple[object, ...]:
+        goal = response.goal
+        return response.name, goal.name, goal.target, response.at_most, response.at_least
+
+    followed = list(map(aims, experiment.responses))
+    changed = [response.name for response in plan.responses if aims(response) not in followed]
+    if changed and experiment.responses:
+        _log.warning(
+            "These runs do not follow the goal or the limits that the plan of %s has for %s. To "
+            "follow them, put them in `responses`.",
+            source,
+            quoted(changed),
+        )
+    elif has_front(plan.responses) and not experiment.responses:
+        _log.warning(
+            "These runs are for one response, without limits, but the plan of %s declares %s. To "
+            "follow it, leave out %s.",
+            source,
+            quoted(changed),
+            option("response"),
         )
 
 
@@ -382,7 +482,17 @@ def _earlier_rows(
             is_lost = not row.is_pending and pd.isna(row.readings).all()
             missing = "NA" if is_lost else pd.NA
             readings = {
-                f"y{number}": missing if pd.isna(reading) else reading
-                for number, reading in enumerate(row.readings, 1)
+                heading: missing if pd.isna(reading) else reading
+                for heading, reading in _headed_readings(row, experiment.replicates)
             }
             yield {"run": run, **levels, **row.outer_levels, **readings}
+
+
+def _headed_readings(row: ResultRow, replicates: int) -> Iterator[tuple[str, float]]:
+    """Yield each reading with its heading in a worksheet that has so many replicates."""
+    if not row.by_response:
+        yield from ((f"y{number}", reading) for number, reading in enumerate(row.readings, 1))
+    for name, readings in row.by_response.items():
+        own = reading_headings(name, replicates)
+        further = reading_headings(name, max(len(readings), 2))[replicates:]
+        yield from zip((*own, *further), readings, strict=False)
