@@ -278,7 +278,7 @@ def _order_sentence(ranking: Ranking) -> str:
         basis = f"the {GRADE_NAMES[ranking.method]} with the weights {shown}"
     entries = []
     for place in ranking.places:
-        value = f"{place.grade:.3f}" if len(weights) > 1 else number(*place.values.values())
+        value = f"{place.grade:.3f}" if len(weights) > 1 else number(place.values[name])
         breach = "" if place.keeps_limits else ", beyond a limit"
         entries.append(f"{display_name(place.solver)} ({value}{breach})")
     sentences = [f"Ranked by {basis}, the order is {some(entries)}."]

@@ -41,6 +41,7 @@ from taguchi_app.core.front_end import option
 from taguchi_app.core.responses import NUMBER_KEYS, Response, parse_responses
 from taguchi_app.core.wording import count, quoted
 from taguchi_app.lab.options import typed_number
+from taguchi_app.tables.cells import looks_numeric
 from taguchi_app.tables.table import Sheet
 
 _SOLVER = ("solver", "algorithm", "method", "algo", "alg", "optimizer", "heuristic", "approach")
@@ -82,10 +83,10 @@ def typed_responses(texts: Sequence[str], goal: str | None = None) -> tuple[Resp
     return responses
 
 
-def has_solver_rows(table: Sheet) -> bool:
-    """Return whether a column names each row's solver, and does not just remark on a problem."""
+def is_long(table: Sheet) -> bool:
+    """Return whether a column names each row's solver or response, and is no mere remark."""
     keys = _keys(table)
-    if _solver_column(table) is None:
+    if not (_solver_column(table) or _text_column(table, _RESPONSE)):
         return False
     problem = find_column(keys, (*_PROBLEM, *PROBLEM))
     size_class = find_column(keys, SIZE_CLASS)
@@ -96,16 +97,17 @@ def has_solver_rows(table: Sheet) -> bool:
 
 
 def only_response(table: Sheet, goal: str | None) -> Response:
-    """Return the response of a table with a column of solvers, if it can have only one."""
+    """Return the response of a long table, if it can have only one."""
     layout = _Layout(table.with_separate_notes(), ())
     names = layout.value_columns()
     if layout.response_column:
         names = list(dict.fromkeys(table.texts(layout.response_column)))
     if len(names) != 1:
+        example = option("response", f"{names[0] if names else 'NAME'},goal=smaller")
         raise InputError(
-            f"{table.source} names its solvers in the column {layout.solver_column!r}, and has "
-            f"numbers for {quoted(names) or 'no response'}. Name each response to compare, with "
-            f"its goal, as in {option('response', f'{(names or [_RESPONSE[1]])[0]},goal=smaller')}."
+            f"{table.source} has numbers for {quoted(names) or 'no response'}, with a column "
+            f"{layout.solver_column or layout.response_column!r} that says what each row is. Name "
+            f"each response to compare, with its goal, as in {example}."
         )
     if goal is None:
         table.note(
@@ -158,6 +160,14 @@ def _text_column(table: Sheet, headings: Sequence[str]) -> str | None:
     return find_column(texts, headings)
 
 
+def _without_units(table: Sheet, problem: str) -> Sheet:
+    """Leave out a first row that has neither a problem nor a number, such as a row of units."""
+    cells = {name: column.cells[0] for name, column in table.columns.items() if column.cells}
+    if not cells or cells[problem] is not None or any(map(looks_numeric, cells.values())):
+        return table
+    return table.without([0], "it has no problem and no result")
+
+
 class _Layout:
     """The roles of a sheet's columns, and the problem that each of its rows belongs to."""
 
@@ -180,6 +190,7 @@ class _Layout:
         self._used = {*named, problem}
         for column in (problem, *self._run_columns[:1], self.solver_column):
             table = without_summary_rows(table, column) if column else table
+        table = _without_units(table, problem) if problem else table
         if not len(table):
             raise InputError(f"{table.source} has only rows of averages. Give each problem a row.")
         self._table = table
@@ -374,9 +385,9 @@ class _Layout:
             hint = suggestion(response.name, names)
             return InputError(f"{table.source} has no response {response.name!r}. {hint}".strip())
         return InputError(
-            f"{table.source} has no column such as 'SOLVER_{response.name}', and none called "
-            f"'solver' that names the solvers. Its columns are {quoted(table.names)}. Correct "
-            "the response's name, or the headings."
+            f"{table.source} has no column such as 'SOLVER_{response.name}', and no column "
+            f"'solver' with a solver's name in each row. Its columns are {quoted(table.names)}. "
+            "Correct the response's name, or the headings."
         )
 
     def _check_repeats(self, readings: pd.DataFrame) -> None:

@@ -86,7 +86,7 @@ def _with_responses(
     own = []
     for name in listed.columns:
         while name in columns:
-            name = f"run_{name}"
+            name = "wall_seconds" if name == "seconds" else f"run_{name}"
         own.append(name)
     listed = listed.set_axis(own, axis=1)
     parts = [listed.iloc[:, :position], pd.DataFrame(columns), listed.iloc[:, position + 1 :]]

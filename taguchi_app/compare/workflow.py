@@ -14,7 +14,7 @@ from taguchi_app.compare.record import ComparisonRecord
 from taguchi_app.compare.report.page import comparison_report
 from taguchi_app.compare.response_headings import doubt_about_solvers, with_joined_headings
 from taguchi_app.compare.responses_file import (
-    has_solver_rows,
+    is_long,
     only_response,
     responses_from,
     typed_responses,
@@ -121,7 +121,7 @@ def file_record(
         )
     combine_by = Method.GREY if method is None else parse_method(method)
     table = _read_sheet(path, **reading)
-    if not declared and not has_solver_rows(table):
+    if not declared and not is_long(table):
         results, origin = _by_solver_columns(path, table, solvers, goal, reading)
         return comparison_record([ComparedResponse.alone(results)], origin)
     compared = responses_from(table, declared or [only_response(table, goal)], solvers)

@@ -48,6 +48,7 @@ def costs(record):
         "problem,NRGA IGD,nrga nps,NSGA-II igd,NSGA-II NPS",
         "problem,IGD (NRGA),NPS (NRGA),IGD (NSGA-II),NPS (NSGA-II)",
         "problem,NRGA.IGD (%),NRGA.NPS_mean,NSGA-II.IGD (%),NSGA-II.NPS_mean",
+        "problem,NRGA_IGD,NRGA_NPS,NSGA-II_IGD,NSGA-II_NPS\n,(-),(count),(-),(count)",
         "Problem,NRGA,,NSGA-II,\n,IGD,NPS,IGD,NPS",
         ",NRGA,,NSGA-II,\nProblem,IGD,NPS,IGD,NPS",
         "Table 5\nProblem,NRGA,NRGA,NSGA-II,NSGA-II\n,IGD,NPS,IGD,NPS",
@@ -116,6 +117,7 @@ def test_an_empty_run_is_left_out_with_a_warning(read):
         LONG,
         "Problem,NRGA,,NSGA-II,\n,IGD,NPS,IGD,NPS\n" + ROWS,
         "problem,NRGA_Spacing,NRGA_Spread\np,1,2\nq,2,4\n",
+        "Metric,a,b\nQ1,1,2\nQ2,40,30\n",
         "Algorithm,Q1,Q2\na,1,40\nb,2,30\n",
     ],
 )
