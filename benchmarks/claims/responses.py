@@ -5,7 +5,6 @@ proposes the new settings and no others, which keeps a simulation short.
 """
 
 import math
-import warnings
 
 import numpy as np
 
@@ -83,20 +82,18 @@ class _Program:
             return self(new, seed, instance)
 
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "No settings that were tried", RuntimeWarning)
-                return tune(
-                    objective,
-                    {"new": [0, 1]},
-                    responses=responses,
-                    instances={f"i{at}": float(size) for at, size in enumerate(self.sizes)},
-                    search=_NewSettings,
-                    trials=1000,
-                    validation_replicates=self.replicates,
-                    seed=int(self._random.integers(2**31)),
-                    isolate=False,
-                    **options,
-                ).validation
+            return tune(
+                objective,
+                {"new": [0, 1]},
+                responses=responses,
+                instances={f"i{at}": float(size) for at, size in enumerate(self.sizes)},
+                search=_NewSettings,
+                trials=1000,
+                validation_replicates=self.replicates,
+                seed=int(self._random.integers(2**31)),
+                isolate=False,
+                **options,
+            ).validation
         except WorkError:
             return None
 

@@ -99,7 +99,7 @@ def limit_warning(validation: Any, found_none_within_limits: bool) -> str:
     """Return a warning if the chosen settings do not keep the study's limits, and otherwise ""."""
     if found_none_within_limits:
         return (
-            "No settings that were tried kept the limits, so the chosen ones only come nearest. "
+            "The chosen settings do not keep the limits, since the study found none that do. "
             "Loosen a limit, or try other levels."
         )
     beyond = limits_exceeded(validation, "chosen")

@@ -16,7 +16,7 @@ from taguchi_app.core.constraints import parse_constraints
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.factors import Factor, Settings, is_number, written_levels
 from taguchi_app.core.goals.custom import AdaptedGoal
-from taguchi_app.core.responses import Response
+from taguchi_app.core.responses import Response, written_response
 from taguchi_app.core.wording import listing
 from taguchi_app.designs.nested import design_for
 from taguchi_app.designs.next_levels import Limits, can_move, moved_outwards, narrowed
@@ -161,12 +161,7 @@ def written_responses(responses: Sequence[Response]) -> dict[str, dict[str, Any]
     """Convert a study's responses back into its table [responses]."""
     table = {}
     for response in responses:
-        keys: dict[str, Any] = {}
-        if response.is_objective:
-            goal = response.goal
-            keys = {"goal": goal.name, "target": goal.target, "weight": response.weight}
-        for key in ("low", "high", "at_most", "at_least", "regex", "result"):
-            keys[key] = getattr(response, key)
+        keys = written_response(response) | {"regex": response.regex, "result": response.result}
         table[response.name] = {key: value for key, value in keys.items() if value is not None}
     return table
 

@@ -18,6 +18,7 @@ from taguchi_app.core.params import PARAMS_FILE, write_params
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.layout import Design
 from taguchi_app.lab.plan import FRAME_PLAN, attach_plan, with_values
+from taguchi_app.lab.trials import COUNTED_SUFFIX, RELATIVE_SUFFIX
 from taguchi_app.reporting.manifest import (
     ANALYSIS_FILES,
     refuse_foreign_files,
@@ -274,8 +275,13 @@ def _optional_columns(
     for name, view in views.items():
         yield name, "metric_", _numbers([trial.value for trial in view.of(trials)])
     for name, view in views.items():
+        scored = view.of(trials)
+        analysed = name + RELATIVE_SUFFIX if view.is_relative else name
         if view.is_relative:
-            yield f"{name}_percent", "_", _numbers([trial.response for trial in view.of(trials)])
+            yield analysed, "_", _numbers([trial.response for trial in scored])
+        if any(trial.failed for trial in scored):
+            penalties = [trial.reading if trial.failed else None for trial in scored]
+            yield analysed + COUNTED_SUFFIX, "_", _numbers(penalties)
     metrics = [trial.other_values for trial in trials]
     names = dict.fromkeys(name for values in metrics for name in values if name not in views)
     for name in list(names)[:_MAX_METRIC_COLUMNS]:

@@ -6,6 +6,7 @@ from taguchi_app.core.grades import GRADE_NAMES
 from taguchi_app.core.responses import Response
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Column, Paragraph, Table
+from taguchi_app.reporting.expectations import beside_limits
 from taguchi_app.tuning.record import (
     JointValidation,
     LimitTest,
@@ -304,19 +305,17 @@ def _mean_clause(response: Response, test: LimitTest, level: str) -> str:
 
 
 def _beside_limits(value: float, response: Response) -> str:
-    return formats.number(value)
+    return beside_limits(value, response.at_least, response.at_most)
 
 
 def validation_method(validation: JointValidation) -> str:
     """Describe how the responses and the limits were judged, for the methods paragraph."""
     sentences = []
     if validation.limits:
+        where = ", on the instances tried," if validation.instances else ""
         sentences.append(
-            "A limit was said to hold if no trial failed and the t interval of the mean, on the "
-            "instances tried, lay within it."
-            if validation.instances
-            else "A limit was said to hold if no trial failed and the t interval of the mean lay "
-            "within it."
+            f"A limit was said to hold if no trial failed and the t interval of the mean{where} "
+            "lay within it."
         )
     if validation.confidence > 0.95:
         sentences.append(

@@ -121,7 +121,7 @@ def gain_figure(record: StudyRecord, validation: Validation) -> Figure | None:
         "validation",
         f"{caption}.",
         f"{caption}: {_gain_label(validation)}.",
-        lambda canvas: _draw_gain(canvas.subplots(), validation),
+        lambda canvas: _draw_gain(canvas.subplots(), validation, f"the {validation.measure}"),
         size=(5.5, 1.35),
     )
 
@@ -132,7 +132,7 @@ def _gains_figure(record: StudyRecord, validation: JointValidation) -> Figure:
     def draw(canvas: "Canvas") -> None:
         axes = canvas.subplots(len(compared), squeeze=False).flat
         for axis, each in zip(axes, compared, strict=True):
-            _draw_gain(axis, each)
+            _draw_gain(axis, each, each.measure)
 
     names = formats.listing(validation.responses)
     level = aims.confidence_label(validation)
@@ -147,7 +147,7 @@ def _gain_label(validation: Validation) -> str:
     return f"{number(validation.gain)} ({number(validation.low)} to {number(validation.high)})"
 
 
-def _draw_gain(axis: "Axes", validation: Validation) -> None:
+def _draw_gain(axis: "Axes", validation: Validation, measure: str) -> None:
     gain, low, high = validation.gain or 0, validation.low or 0, validation.high or 0
     farthest = max(-low, high)
     x_limit = 1.2 * farthest if farthest else 1
@@ -160,7 +160,7 @@ def _draw_gain(axis: "Axes", validation: Validation) -> None:
         axis.text(high, 0.45, _gain_label(validation), ha="right", bbox=background)
     else:
         axis.text(low, 0.45, _gain_label(validation), ha="left", bbox=background)
-    axis.set_xlabel(style.wrap(f"Gain in the {validation.measure}", 70))
+    axis.set_xlabel(style.wrap(f"Gain in {measure}", 70))
     axis.spines["left"].set_visible(False)
     axis.text(0, 0.08, "← worse", ha="left", color=style.GREY, transform=axis.transAxes)
     axis.text(1, 0.08, "better →", ha="right", color=style.GREY, transform=axis.transAxes)

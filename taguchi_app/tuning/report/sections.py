@@ -6,13 +6,14 @@ from typing import Any
 
 from taguchi_app._version import __version__
 from taguchi_app.core.factors import Factor, condition_phrase
+from taguchi_app.core.grades import Method
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.designs.confounding import describe
 from taguchi_app.reporting import formats
 from taguchi_app.reporting.document import Block, Bullets, Code, Column, Paragraph, Table
 from taguchi_app.reporting.effects import grades_table, runs_table
 from taguchi_app.reporting.findings import edge_sentence
-from taguchi_app.reporting.methods import combining_sentences, method_sentences
+from taguchi_app.reporting.methods import GRADE_DEFINITIONS, method_sentences
 from taguchi_app.reporting.quantities import level_list
 from taguchi_app.tuning.next_study import NEXT_STUDY_FILE
 from taguchi_app.tuning.record import JointValidation, StudyRecord, Validation
@@ -247,10 +248,19 @@ def _analysis_sentences(record: StudyRecord) -> list[str]:
     sentences = method_sentences(record.analysis, chooses_levels and not record.study.limited)
     if record.combined is None:
         return sentences
-    if len(record.study.objectives) > 1:
-        # Its first sentence lists the responses, which the paragraph has done.
-        sentences = [*combining_sentences(record.combined)[1:], *sentences]
-    sentences.append("Each response was also analysed by itself, in the same way.")
+    study = record.study
+    if len(study.objectives) > 1:
+        definition = GRADE_DEFINITIONS[Method(record.combined.method)]
+        scores = "means"
+        if any(response.goal.needs_whole_runs for response in study.objectives):
+            scores += " (or S/N ratios, where the goal judges the variation)"
+        sentences.insert(0, f"From its {scores} on the objectives, a run's grade was {definition}.")
+    if len(study.responses) > 1:
+        formulas = dict.fromkeys(f"{r.goal.formula} where {r.goal.title}" for r in study.responses)
+        sentences.append(
+            "Each response was also analysed by itself in that way, by its means and its "
+            f"signal-to-noise ratios: {formats.listing(formulas)}."
+        )
     if chooses_levels and record.study.limited:
         sentences.append(
             "The best levels were taken to be those predicted to do best, among those whose "

@@ -57,7 +57,7 @@ def evidence(record: StudyRecord) -> list[Block]:
 def _what_matters(record: StudyRecord, analysis: AnalysisRecord) -> str:
     sentences = what_matters_sentences(analysis)
     if record.combined and len(record.study.objectives) == 1:
-        return f"On {record.study.metric} alone: {' '.join(sentences)}"
+        sentences.append(f"That concerns {record.study.metric} alone, whatever the limits.")
     return " ".join(sentences)
 
 

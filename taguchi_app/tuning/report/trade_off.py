@@ -65,6 +65,8 @@ def _figure(record: StudyRecord, trade_off: TradeOff) -> Figure:
     pairs = list(itertools.combinations(study.responses, 2))
     names = formats.listing(response.name for response in study.responses)
     caption = f"The trade-off between {names}. Each point is one setting's mean in the search."
+    if study.relative_to:
+        caption += " The means are in the responses' own units, and not percentages."
     if len(study.objectives) > 2:
         caption += " A point of the front may look beaten on one pair, and win on another."
     if study.limited:

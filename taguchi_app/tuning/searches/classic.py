@@ -83,8 +83,11 @@ class ClassicSearch(Search):
         analysis = session.analyze(self.design, trials)
         # A built-in solver's study chooses its own scale.
         is_unscaled = study.relative_to is None and study.target_kind != "solver"
-        if study.goal.direction and is_unscaled:
-            session.warnings += _scale_warnings(trials, study)
+        if study.goal.direction and is_unscaled and not study.responses:
+            session.warnings += _scale_warnings(trials, "Responses")
+        for name, view in session.views.items():
+            if view.response.is_objective and view.response.goal.direction and is_unscaled:
+                session.warnings += _scale_warnings(view.of(trials), f"Values of {name}")
         report: ClassicReport | GradedReport
         if study.has_several_aims:
             report = self._confirm_by_grade(session, analysis.best, trials)
@@ -261,12 +264,11 @@ def _candidate(standing: Standing, roles: Sequence[str]) -> Candidate:
     )
 
 
-def _scale_warnings(trials: Sequence[Trial], study: Study) -> Iterator[str]:
+def _scale_warnings(trials: Sequence[Trial], subject: str) -> Iterator[str]:
     """Warn if the responses are so much larger on some instances that those decide the S/N."""
     by_instance = grouped((trial for trial in trials if trial.response), "instance")
     means = [statistics.fmean(abs(t.reading) for t in group) for group in by_instance.values()]
     if means and max(means) > _MAX_SCALE_RATIO * min(means):
-        subject = f"Values of {study.metric}" if study.responses else "Responses"
         yield (
             f"{subject} are {max(means) / min(means):.0f} times as large on one instance as on "
             'another, so a few instances decide the S/N. Set relative_to = "best" to weigh them '

@@ -67,7 +67,7 @@ class GradedReport(SearchReport):
         if beyond == len(self.candidates):
             sentences.append("No candidate kept the limits.")
         elif beyond:
-            sentences.append(f"{beyond} of them did not keep the limits.")
+            sentences.append(f"The limits ruled out {beyond} of them.")
         if self.chosen != self.candidates[0]:
             sentences.append("The predicted best was kept regardless, as the study asks.")
         elif record.study.keep_predicted and not self.keeps_predicted:
@@ -105,10 +105,7 @@ class GradedReport(SearchReport):
                 [self.labels[name], prediction["mean"].value, confirmed.get(name)]
                 for name, prediction in record.combined.prediction.items()
             ],
-            note="A large difference suggests that the factors interact. The choice rests on the "
-            "confirmation, and not on the prediction."
-            if not self.keeps_predicted
-            else "A large difference suggests that the factors interact.",
+            note="A difference may come from noise, or from factors that interact.",
         )
 
     def _candidates_table(self, record: StudyRecord) -> Table:
