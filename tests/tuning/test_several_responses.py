@@ -113,8 +113,9 @@ def test_the_weights_move_the_pick():
 
 def test_a_trade_off_does_not_read_as_a_gain(tmp_path, no_report):
     result = tuned(BOTH, baseline=FAST, out=tmp_path)
-    assert "trade-off against the baseline: ratio is 41% higher, but ms is 4.5 times" in words(
-        result
+    assert (
+        "baseline: they gain in ratio (41% higher), but lose in ms (4.5 times as high)."
+        in words(result)
     )
     stored = json.loads((tmp_path / "params.json").read_text())["provenance"]["validation"]
     assert (stored["verdict"], stored["gain"], stored["percent"]) == ("trade-off", None, None)

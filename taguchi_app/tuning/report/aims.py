@@ -117,7 +117,7 @@ def _verdict_sentences(record: StudyRecord, validation: JointValidation, chosen:
     if validation.fails_more:
         return (
             f"The study chose {chosen}, but they are unproven: they fail more than {baseline}. "
-            f"Against that, {changes}."
+            f"Apart from that, {changes}."
         )
     if verdict == Verdict.TRADE_OFF:
         return f"The study chose {chosen}. They are a trade-off against {baseline}: {changes}."
@@ -134,37 +134,42 @@ def _changes_clause(study: Study, validation: JointValidation) -> str:
         if not (response.is_objective or response.goal.direction):
             continue  # between two limits, no value is better than another
         if compared.verdict == Verdict.BETTER:
-            gains.append(_change(study, response, compared))
+            gains.append(f"{response.name} ({_change(study, response, compared)})")
         elif compared.verdict == Verdict.WORSE:
-            losses.append(_change(study, response, compared))
+            losses.append(f"{response.name} ({_change(study, response, compared)})")
         elif response.is_objective and compared.low == compared.high == 0:
             same.append(response.name)
         elif response.is_objective:
             unproven.append(response.name)
-    clauses = [", but ".join(formats.listing(side) for side in (gains, losses) if side)]
+    sides = [
+        f"{verb} in {formats.listing(side)}"
+        for verb, side in (("gain", gains), ("lose", losses))
+        if side
+    ]
+    clauses = [f"they {', but '.join(sides)}"] if sides else []
     if same:
         clauses.append(f"there is no change in {formats.listing(same)}")
     if unproven:
         clauses.append(f"neither a gain nor a loss is shown in {formats.listing(unproven)}")
-    return "; ".join(clause for clause in clauses if clause)
+    return "; ".join(clauses)
 
 
 def _change(study: Study, response: Response, compared: Validation) -> str:
-    """Describe a difference that was shown, as in "ratio is 11% higher"."""
+    """Describe a difference that was shown, as in "11% higher"."""
     assert compared.gain is not None
     assert compared.baseline_mean is not None
-    subject = response.name if response.goal.measure is None else f"the {compared.measure}"
+    subject = "" if response.goal.measure is None else f"its {response.goal.measure} is "
     is_higher = compared.chosen_mean > compared.baseline_mean
     side = "higher" if is_higher else "lower"
     if compared.percent is None:
         unit = " percentage points" if study.is_relative(response) else ""
-        return f"{subject} is {side} by {formats.number(abs(compared.gain), 3)}{unit}"
+        return f"{subject}{side} by {formats.number(abs(compared.gain), 3)}{unit}"
     factor = compared.chosen_mean / compared.baseline_mean
     if factor >= _LARGE_FACTOR:
-        return f"{subject} is {formats.number(factor, 2)} times as high"
+        return f"{subject}{formats.number(factor, 2)} times as high"
     # Two digits would round a large fall up to 100%.
     digits = 4 if 0 < factor < 0.01 else 2
-    return f"{subject} is {formats.number(abs(compared.percent), digits)}% {side}"
+    return f"{subject}{formats.number(abs(compared.percent), digits)}% {side}"
 
 
 def _chosen_limit_sentences(study: Study, validation: JointValidation) -> Iterator[str]:
