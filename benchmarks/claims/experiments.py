@@ -7,12 +7,13 @@ import numpy as np
 
 from benchmarks.claims.measuring import Claims, Outcome, Situation
 from benchmarks.claims.reading import confirmation_claims, factor_claims, interval_claims
+from benchmarks.claims.untidy_worlds import UntidyWorld
 from benchmarks.claims.worlds import CLEAR, World, factors
 from taguchi_app.analysis.combined import analyze_responses
 from taguchi_app.analysis.readings import Readings, Run
 from taguchi_app.analysis.workflow import analyze_readings
 from taguchi_app.core.goals import parse_goal
-from taguchi_app.core.responses import Response
+from taguchi_app.core.responses import Response, parse_response
 from taguchi_app.designs.layout import build_design
 
 
@@ -89,6 +90,96 @@ def combined(method: str, random, real: bool) -> Claims:
     return factor_claims(analyze_responses(responses, method=method).overall, world.idle)
 
 
+_LIMIT_KEPT = "It keeps its limit"
+_LIMITED = "uvw"
+
+
+def _limit_claims(objective: Readings, limited: dict[str, Readings], limits, truths) -> Claims:
+    """The claim is wrong if it is made of any response whose true mean breaks its limit.
+
+    `truths` gives each response's true mean at some settings.
+    """
+    responses = [(Response("response", parse_goal("smaller")), objective)]
+    responses += [
+        (parse_response(name, {"at_most": limits[name]}), limited[name]) for name in limited
+    ]
+    result = analyze_responses(responses)
+    shown = [name for name, check in result.limits.items() if check.shown]
+    broken = [name for name in limited if truths[name](result.best) > limits[name]]
+    by_prediction = any(result.limits[name].kept for name in broken)
+    return {
+        _LIMIT_KEPT: Outcome(
+            any(name in broken for name in shown), shown == [*limited], by_prediction
+        )
+    }
+
+
+def limited(array: str, count: int, random, real: bool) -> Claims:
+    """Where nothing is real, all settings just break every limit, and the luckiest are chosen.
+
+    Otherwise A moves the responses, and its best level keeps the limits clearly.
+    """
+    world = World((3,) * count)
+    runs = array_runs(world.levels, array)
+    truth = partial(world.truth, real, "mean")
+    limit = truth({"A": 1}) * (1.03 if real else 0.9999)
+    return _limit_claims(
+        _measured(world, runs, random, real),
+        {name: _measured(world, runs, random, real, name) for name in _LIMITED},
+        dict.fromkeys(_LIMITED, limit),
+        dict.fromkeys(_LIMITED, truth),
+    )
+
+
+def multiplied_limit(array: str, count: int, random, real: bool) -> Claims:
+    """The factors multiply a time, which the model only adds up, and the objective pushes it up.
+
+    Each multiplies it by up to 4, and the limit lies anywhere among the runs' true times.
+    """
+    world = World((3,) * count)
+    runs = array_runs(world.levels, array)
+    growth, gains = random.uniform(1, 2, count), random.uniform(0, 1, count)
+
+    def time(settings) -> float:
+        return float(np.prod(growth ** np.array(list(settings.values()))))
+
+    costs = [world.draw(20 - gains @ list(run.settings.values()), random) for run in runs]
+    times = [world.draw(time(run.settings), random) for run in runs]
+    unit = world.truth(False, "mean", {})
+    limit = unit * np.quantile([time(run.settings) for run in runs], random.random())
+    return _limit_claims(
+        _readings(world, runs, costs),
+        {"time": _readings(world, runs, times, "time")},
+        {"time": limit},
+        {"time": lambda settings: unit * time(settings)},
+    )
+
+
+def untidy_limited(random, real: bool) -> Claims:
+    """Each limited response has awkward readings of its own, and a clock, in a random run order.
+
+    Where nothing is real, the limits are just below the true means. Otherwise they are those of
+    settings that are clearly worse than any here.
+    """
+    tidy = World((3,) * 5, repeats=6)
+    runs = array_runs(tidy.levels, "L18")
+    runs = tuple(runs[at] for at in random.permutation(len(runs)))
+    times = np.linspace(0, 1, len(runs) * tidy.repeats).reshape(len(runs), -1)
+    readings, limits, truths = {}, {}, {}
+    for name in _LIMITED:
+        world = UntidyWorld.draw(random)
+        clock, sizes = world.clock_at(times), world.sizes(tidy.repeats, random)
+        values = world.readings(clock, random.normal(size=times.shape), sizes)
+        values[random.random(values.shape) < world.failure_rate] = np.nan
+        readings[name] = _readings(tidy, runs, values, name)
+        locations, all_sizes = clock.ravel().round(1), np.resize(sizes, clock.size)
+        true = world.mean(locations, all_sizes)
+        margin = CLEAR * np.sqrt(1 + world.clock_variance)
+        limits[name] = world.mean(locations + margin, all_sizes) if real else true * 0.9999
+        truths[name] = lambda _, true=true: true
+    return _limit_claims(_measured(tidy, runs, random, True), readings, limits, truths)
+
+
 _L9, _L18, _L25 = (3,) * 4, (2, *(3,) * 7), (5,) * 4
 SITUATIONS = {
     "Lab L9, 3 factors, nothing real": Situation(partial(lab, World((3,) * 3), "L9")),
@@ -118,4 +209,11 @@ SITUATIONS = {
     "Lab L18, nominal is best, nothing real": Situation(nominal),
     "Lab L18, two responses, grey grade": Situation(partial(combined, "grey"), real=True),
     "Lab L18, two responses, desirability": Situation(partial(combined, "desirability"), real=True),
+    "Lab L18, two responses, TOPSIS": Situation(partial(combined, "topsis"), real=True),
+    "Lab L18, an objective and three limits": Situation(partial(limited, "L18", 5)),
+    "Lab L9, an objective and three limits": Situation(partial(limited, "L9", 3)),
+    "Lab L9, a limit on a time that the factors multiply": Situation(
+        partial(multiplied_limit, "L9", 3), real=True
+    ),
+    "Lab L18, an objective and three limits, untidy": Situation(untidy_limited),
 }
