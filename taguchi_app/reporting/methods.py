@@ -25,7 +25,7 @@ _ERROR_ESTIMATES = {
     "smallest effects": "the smallest of the other effects, with simulated critical values",
     "seeds": "its variation from seed to seed",
 }
-# What a grade is, to follow the words "a run's grade was".
+# What a grade is, to follow the words "its grade was".
 GRADE_DEFINITIONS = {
     Method.GREY: "the weighted mean of their grey relational coefficients, with a distinguishing "
     f"coefficient of {DISTINGUISHING_COEFFICIENT}",
@@ -135,13 +135,26 @@ def combining_sentences(combined: CombinedRecord) -> list[str]:
     definition = GRADE_DEFINITIONS[Method(combined.method)]
     if combined.overall.response == SCALED_OBJECTIVE:
         definition = "that score, scaled linearly from 0 for the worst run to 1 for the best"
-    each = "Each" if all(combined.weights.values()) else "Each that had a weight"
     return [
         f"The {'responses were' if len(described) > 1 else 'response was'} "
         f"{formats.listing(described)}.",
-        f"{each} was scored by its run means, or by its signal-to-noise ratios where the goal was "
-        f"nominal or dynamic, and a run's grade was {definition}.",
+        f"Each run was scored by {_scored_values(combined)}, and its grade was {definition}.",
     ]
+
+
+def _scored_values(combined: CombinedRecord) -> str:
+    """Say which figures of a run were scored, as in "its means of wear and life"."""
+    names_by_figure: dict[str, list[str]] = {}
+    for name, analysis in combined.responses.items():
+        goal = goal_of(analysis)
+        if combined.weights[name]:
+            by_ratio = goal.needs_whole_runs or not goal.has_readings
+            figure = "signal-to-noise ratio" if by_ratio else "mean"
+            names_by_figure.setdefault(figure, []).append(name)
+    return " and by ".join(
+        f"its {figure}{'s' if len(names) > 1 else ''} of {formats.listing(names)}"
+        for figure, names in names_by_figure.items()
+    )
 
 
 def _limit_sentences(result: AnalysisRecord | CombinedRecord) -> list[str]:

@@ -61,6 +61,7 @@ def test_a_limit_that_nothing_keeps_is_said_first():
     )
     assert "which breaks its limit (at most 4). No run kept it." in said(result)[2]
     assert "the nearest were taken" in methods_paragraph(result)
+    assert "scored by its mean of ratio, and" in methods_paragraph(result)
     assert result.to_dict()["keeps_limits"] is False
 
 
