@@ -224,7 +224,7 @@ def _limit_sentence(response: Response, limits: Sequence[LimitCheck]) -> str:
     if unknown := [check.solver for check in checks if check not in known]:
         clauses.append(f"unknown for {solver_names(unknown)}, for lack of results")
     return (
-        f"The limit on {response.name}, a mean of {limit} over these problems, is "
+        f"The limit on {response.name}, an arithmetic mean of {limit} over these problems, is "
         f"{'; it is '.join(clauses)}."
     )
 
@@ -254,8 +254,11 @@ def _ranking_sentences(rankings: Sequence[Ranking]) -> Iterator[str]:
         shares = _shares(overall, lambda place: place.share_of_resamples or 0)
         yield f"Of {DRAWS:,} resamples of the problems, {shares}."
     if by_class:
-        firsts = [f"{_first(ranking)} in {ranking.size_class}" for ranking in by_class]
-        yield f"By size class, first place goes to {'; '.join(firsts)}."
+        classes: dict[str, list[str | None]] = {}
+        for ranking in by_class:
+            classes.setdefault(_first(ranking), []).append(ranking.size_class)
+        firsts = [f"{first} in {listing(names)}" for first, names in classes.items()]
+        yield f"By size class, first place goes to {', and to '.join(firsts)}."
 
 
 def _first(ranking: Ranking) -> str:

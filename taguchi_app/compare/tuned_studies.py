@@ -123,7 +123,8 @@ class StudyToTune:
         plan = StudyPlan(study, self.plan.prepared)
         is_stale = self.folder is not None and plan.is_stale(self.folder)
         was_cut_short = self.is_begun and self.stored_provenance().get("cut_short")
-        if was_cut_short and (options.reuse or not is_stale):
+        # `run` cannot go on with the study of one class, so the comparison does.
+        if was_cut_short and self.size_class is None and (options.reuse or not is_stale):
             record = self._from_stored_trials(options.reuse)
         else:
             progress = copy(options.progress)  # the study stores its incumbent in it
