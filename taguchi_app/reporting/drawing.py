@@ -44,6 +44,7 @@ _LIBRARIES = (
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_svg",
 )
+_PDF_LIBRARIES = ("matplotlib.backends.backend_pdf", "fontTools.subset")
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +77,8 @@ def drawing_in_parallel(figures: Sequence[Figure]) -> Iterator[Callable[[], dict
     # This process has other work too, so it takes the last share, which is the smallest.
     *child_shares, parent_share = (figures[start::processes] for start in range(processes))
     with _rare_garbage_collection(), contextlib.ExitStack() as stack:
-        for name in _LIBRARIES:  # once here, and not in each child
+        has_pdf = any(figure.with_pdf for figure in figures)
+        for name in (*_LIBRARIES, *_PDF_LIBRARIES * has_pdf):  # once here, and not in each child
             importlib.import_module(name)
         pipes = []
         with contextlib.suppress(OSError):  # `_finish` draws the share of a fork that fails
@@ -91,11 +93,12 @@ def draw_picture(figure: Figure) -> Picture:
 
     from taguchi_app.reporting.fonts import fallback_fonts
 
-    with style.applied():
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(style.applied())
         canvas = compose(figure)
         fonts, missing = fallback_fonts("".join(text.get_text() for text in canvas.findobj(Text)))
-    with style.applied(fonts):
         if fonts:
+            stack.enter_context(style.applied(fonts))
             canvas = compose(figure)  # a text's fonts are fixed when it is created
         raster = cast("FigureCanvasAgg", canvas.canvas)
         raster.draw()

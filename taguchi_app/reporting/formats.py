@@ -48,7 +48,7 @@ def comparing_decimals(values: Iterable[float]) -> int | None:
     """Return the decimals with which to compare `values`, or None if they need an exponent.
 
     The smallest gets three significant digits. The largest gets up to seven, if it takes that many
-    to show two digits of their range.
+    to show two digits of their range. They gain a digit if some would look equal.
     """
     finite = [value for value in values if math.isfinite(value)]
     sizes = [abs(value) for value in finite if value]
@@ -61,6 +61,8 @@ def comparing_decimals(values: Iterable[float]) -> int | None:
     decimals = 2 - _magnitude(min(sizes))
     if max(finite) > min(finite):
         decimals = max(decimals, 1 - _magnitude(max(finite) - min(finite)))
+    if len({round(value, decimals) for value in finite}) < len(set(finite)):
+        decimals += 1
     return max(min(decimals, 6 - _magnitude(max(sizes))), 2 - _magnitude(min(sizes)), 0)
 
 

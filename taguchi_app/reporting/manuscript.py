@@ -23,6 +23,8 @@ _OPENING = r"""% Compile this file twice with pdflatex, or \input it into a pape
   \documentclass[a4paper]{article}
   \usepackage[margin=25mm]{geometry}
   \usepackage{graphicx,booktabs}
+  \renewcommand{\floatpagefraction}{0.75}
+  \renewcommand{\topfraction}{0.9}
   \def\resultsend{\end{document}}
   \begin{document}
 \fi

@@ -49,6 +49,12 @@ def box_plot(comparison: Comparison, anova: OneWayAnova, is_paper: bool = False)
     def draw(canvas: Canvas) -> None:
         axes = canvas.subplots()
         unit, label = _cost_unit(costs, results.measure)
+        texts = (label, *pair, class_name(anova.size_class))
+        largest = np.abs(costs / unit).max(initial=0)
+        if all(len(text) <= 16 and text.isascii() for text in texts) and 0.1 < largest < 1e4:
+            # Short labels fit these margins, which saves the time of measuring them.
+            canvas.set_layout_engine(None)
+            canvas.subplots_adjust(left=0.24, right=0.98, bottom=0.12, top=0.89)
         _boxes(axes, results, pd.DataFrame(costs / unit, columns=pair), vertical=True)
         # Not seaborn's stripplot, which in so many small figures would slow the command.
         dots = {"linestyle": "", "markersize": 3, "alpha": 0.8, "rasterized": not joined}
@@ -56,7 +62,11 @@ def box_plot(comparison: Comparison, anova: OneWayAnova, is_paper: bool = False)
             marker = solver_style(results, name, **dots)
             axes.plot(np.full(len(costs), place), costs[:, place] / unit, **marker)
         if joined:
-            axes.plot([0, 1], costs.T / unit, color=GREY, linewidth=0.4, alpha=0.5, zorder=1)
+            # One line with gaps is quicker to draw than a line for each problem.
+            ends = np.column_stack([costs / unit, np.full(len(costs), np.nan)]).ravel()
+            places = [0, 1, np.nan] * len(costs)
+            axes.plot(places, ends, color=GREY, linewidth=0.4, alpha=0.5, zorder=1)
+        axes.locator_params(axis="y", nbins=5)
         axes.set_ylabel(wrap(label, 24, 3))
         axes.set_title(wrap(f"{class_name(anova.size_class)} problems", 40, 2))
 
@@ -119,6 +129,7 @@ def gap_boxes(comparison: Comparison) -> Figure:
         for axes, size_class in zip(_panels(canvas, classes), classes, strict=True):
             boxes_with_points(axes, results, gaps.loc[results.rows_of(size_class), names])
             axes.set_xlabel(_gap_label(results))
+            axes.locator_params(axis="x", nbins=5)
 
     caption = f"The gaps in {results.measure.noun}, with a point for each problem."
     if results.gaps_in_percent:
@@ -269,22 +280,10 @@ def _panels(canvas: Canvas, classes: Sequence[str | None]) -> list[Axes]:
 
 def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: bool) -> None:
     """Draw a box for each solver's column of `values`."""
-    # seaborn 0.13's boxplot passes `vert`, which Matplotlib deprecates and removes in 3.13.
     for place, name in enumerate(values):
-        colour = solver_style(results, name)["color"]
-        axes.boxplot(
-            values[name].dropna().to_numpy(),
-            positions=[place],
-            orientation="vertical" if vertical else "horizontal",
-            widths=0.5,
-            showfliers=False,
-            manage_ticks=False,
-            patch_artist=True,
-            boxprops={"facecolor": (colour, 0.2), "edgecolor": colour},
-            medianprops={"color": colour, "linewidth": 1.6},
-            whiskerprops={"color": colour},
-            capprops={"color": colour},
-        )
+        known = values[name].dropna().to_numpy()
+        if len(known):
+            _box(axes, known, place, solver_style(results, name)["color"], vertical)
     labels = [wrap(display_name(name), 18, 2) for name in values]
     if vertical:
         axes.set_xticks(range(len(labels)), labels)
@@ -293,6 +292,29 @@ def _boxes(axes: Axes, results: ResultTable, values: pd.DataFrame, vertical: boo
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.4, -0.6)
         vertical_grid_lines(axes)
+
+
+def _box(axes: Axes, values: np.ndarray, place: int, colour: str, vertical: bool) -> None:
+    """Draw one box, with whiskers to the last values within 1.5 times its length.
+
+    It is a single patch. Matplotlib's box, which seaborn's is too, has seven parts, and a report
+    has so many boxes that drawing those would slow the command.
+    """
+    from matplotlib.cbook import boxplot_stats
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    (box,) = boxplot_stats(values)
+    low, high, median = box["q1"], box["q3"], box["med"]
+    strokes = [
+        [(-0.25, low), (0.25, low), (0.25, high), (-0.25, high), (-0.25, low)],
+        [(-0.25, median), (0.25, median)],
+    ]
+    for edge, end in ((low, box["whislo"]), (high, box["whishi"])):
+        strokes += [[(0, edge), (0, end)], [(-0.125, end), (0.125, end)]]
+    points = [np.add(stroke, (place, 0))[:, :: 1 if vertical else -1] for stroke in strokes]
+    outline = Path.make_compound_path(*map(Path, points))
+    axes.add_patch(PathPatch(outline, facecolor=(colour, 0.2), edgecolor=colour, snap=False))
 
 
 def _plain_tick(value: float, _position: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import accumulate
@@ -28,6 +29,8 @@ _WIDTH = 6.2
 _PLOT_WIDTH = 5.3
 _CHARACTER = 0.068
 _MOST_LEVELS_DRAWN = 60
+# This detail would make the description of every tuning a different one.
+_CANDIDATES = re.compile(r" \(\d+ distinct candidates?\)")
 # What each verdict of a validation says of the chosen settings. {} is the baseline's name.
 _VALIDATIONS = {
     "better": "beat {}",
@@ -46,22 +49,26 @@ def tuning_name(tuning: Tuning) -> str:
 
 
 def method_sentences(tunings: Sequence[Tuning]) -> str:
-    """Describe each search, once for all the tunings that were made alike."""
-    alike: dict[str, list[Tuning]] = {}
-    for tuning in tunings:
-        if tuning.record:
-            sentences = tuning.record.search_report.methods(
-                tuning.record, _sn_sentences(tuning.record)
-            )
-            alike.setdefault(" ".join(filter(None, sentences)), []).append(tuning)
-    if len(alike) == 1:
-        ((text, tuned),) = alike.items()
-        return f"Each tuning was made as follows. {text}" if len(tuned) > 1 else text
-    return " ".join(
-        f"{formats.listing(map(tuning_name, tuned))} {'were' if tuned[1:] else 'was'} tuned as "
-        f"follows. {text}"
-        for text, tuned in alike.items()
-    )
+    """Describe the searches. A sentence names its tunings, unless it holds for all of them."""
+    holds_for: dict[tuple[int, str], list[Tuning]] = {}
+    tuned = [(tuning, tuning.record) for tuning in tunings if tuning.record]
+    for tuning, record in tuned:
+        sentences = record.search_report.methods(record, [_sn_sentence(record)])
+        for position, sentence in enumerate(sentences):
+            if sentence:
+                holds_for.setdefault((position, _CANDIDATES.sub("", sentence)), []).append(tuning)
+    # Sentences of different searches cannot be merged by position, so each search has its turn.
+    methods = list(dict.fromkeys(record.method for _, record in tuned))
+    method_of = {tuning: methods.index(record.method) for tuning, record in tuned}
+    ordered = sorted(holds_for, key=lambda key: (method_of[holds_for[key][0]], key[0]))
+    texts = []
+    for key in ordered:
+        _, sentence = key
+        if len(holds_for[key]) < len(tuned):
+            names = formats.listing(map(tuning_name, holds_for[key]))
+            sentence = f"In the tuning of {names}: {sentence[0].lower()}{sentence[1:]}"
+        texts.append(sentence)
+    return " ".join(texts)
 
 
 def finding_sentences(tuning: Tuning, is_named: bool = True) -> str:
@@ -76,19 +83,19 @@ def finding_sentences(tuning: Tuning, is_named: bool = True) -> str:
     return f"For {tuning_name(tuning)}: {text[0].lower()}{text[1:]}" if is_named and text else text
 
 
-def _sn_sentences(record: StudyRecord) -> list[str]:
+def _sn_sentence(record: StudyRecord) -> str:
     """Define the S/N ratio of each response that has one."""
     names: dict[str, list[str]] = {}
     for row in _rows(record):
         if row.quantity == "sn":
             names.setdefault(goal_of(row.analysis).formula, []).append(row.analysis.response)
     if not names:
-        return []
+        return ""
     formulas = [
         f"{formula} for {formats.listing(responses)}" if len(names) > 1 else formula
         for formula, responses in names.items()
     ]
-    return [f"A run's signal-to-noise (S/N) ratio, of its readings y, was {'; '.join(formulas)}."]
+    return f"The signal-to-noise (S/N) ratio of a run's n readings y was {', and '.join(formulas)}."
 
 
 def _factors_sentence(record: StudyRecord) -> str:
@@ -97,8 +104,11 @@ def _factors_sentence(record: StudyRecord) -> str:
         return ""
     conclusions = analysis.conclusions
     what = singular_name(analysis, conclusions.quantity)
+    findings = conclusions.findings.get(conclusions.quantity)
+    if not (findings and findings.terms) or findings.method in ("no error", "too few seeds"):
+        return f"The runs allow no test of the factors, so any peak of the {what} may be noise."
     if not conclusions.matters:
-        return f"No factor is shown to affect the {what}."
+        return f"No single factor is shown to affect the {what}, so its peaks may be noise."
     return f"The {what} is shown to depend on {formats.some(conclusions.matters)}."
 
 
@@ -182,7 +192,7 @@ def effects_figure(tuning: Tuning, name: str) -> Figure | None:
         caption += f" The S/N of {names} is undefined in some run, so the mean is shown."
     caption += " The dashed line is the grand mean."
     if not part:
-        caption += " A diamond marks the chosen level."
+        caption += " Diamonds mark the settings that were chosen after the confirmation runs."
     chosen = {} if part else tuning.params
     return Figure(name, caption, title, partial(_draw_effects, rows, chosen), with_pdf=True)
 
@@ -258,8 +268,13 @@ def _name_factors(axes: Axes, places: Mapping[str, Mapping[Level, float]], step:
 
 def _label_levels(axes: Axes, places: Mapping[str, Mapping[Level, float]], step: float) -> float:
     """Label the levels, turning them if they do not fit, and return their height in inches."""
-    labels = [style.wrap(text, 16, 1) for xs in places.values() for text in level_labels(list(xs))]
-    length = _CHARACTER * max(map(len, labels))
-    ticks = [x for xs in places.values() for x in xs.values()]
-    axes.set_xticks(ticks, labels, size=7.5, rotation=0 if length < step else 90)
-    return 0.15 if length < step else length
+    labels = []
+    lengths = []  # of the longest label of each level's factor
+    for xs in places.values():
+        texts = [style.wrap(text, 16, 1) for text in level_labels(list(xs))]
+        labels += texts
+        lengths += [_CHARACTER * max(map(len, texts))] * len(texts)
+    axes.set_xticks([x for xs in places.values() for x in xs.values()], labels, size=7.5)
+    for label, length in zip(axes.get_xticklabels(), lengths, strict=True):
+        label.set_rotation(0 if length < step else 90)
+    return max(0.15 if length < step else length for length in lengths)

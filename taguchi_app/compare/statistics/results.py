@@ -14,7 +14,7 @@ from taguchi_app.core.wording import some
 _OPTIMUM_NAMES = ("exact", "lingo", "optimum", "optimal", "opt")
 _REFERENCE_NAMES = (*_OPTIMUM_NAMES, "chase", "bks", "best known", "best_known")
 _ACRONYMS = (*shipped_studies(), "lingo")
-_PLAIN_NOUNS = ("cost", "result", "response", "time")
+_PLAIN_NOUNS = ("cost", "result", "response")
 # Costs within this relative distance differ only by rounding, which must not count as a win.
 TIE = 1e-12
 # A larger gap comes from dividing by nearly zero, and sums of such gaps would overflow.

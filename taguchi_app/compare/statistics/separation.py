@@ -11,6 +11,7 @@ from enum import StrEnum
 from itertools import permutations
 
 import pandas as pd
+from scipy import optimize, special
 from scipy.stats import studentized_range
 
 from taguchi_app.compare.statistics.anova import Friedman, blocked_anova
@@ -18,6 +19,7 @@ from taguchi_app.compare.statistics.results import ResultTable, tied
 
 # A best value this many times smaller than the worst is as good as 0 for dividing by.
 _NEARLY_ZERO = 1000
+_FEW_DEGREES = 8
 
 
 class Scale(StrEnum):
@@ -123,9 +125,20 @@ def nemenyi(test: Friedman, solvers: Sequence[str], problems: int, alpha: float)
     return Separation(problems, means, critical, alpha, test.p)
 
 
-@functools.lru_cache(maxsize=256)  # SciPy takes up to a quarter of a second for one
+@functools.lru_cache(maxsize=256)
 def _range_quantile(alpha: float, count: int, df: float) -> float:
-    return float(studentized_range.ppf(1 - alpha, count, df))
+    """Return the upper `alpha` point of the studentized range of `count` means."""
+    if math.isinf(df) or df < _FEW_DEGREES:
+        return float(studentized_range.ppf(1 - alpha, count, df))
+    # SciPy's own search takes a quarter of a second. From a close start, a few steps suffice.
+    widening = special.stdtrit(df, 1 - alpha / count) / special.ndtri(1 - alpha / count)
+    start = widening * _range_quantile(alpha, count, math.inf)
+    excess = functools.partial(_excess_tail, alpha, count, df)
+    return float(optimize.newton(excess, start, x1=1.01 * start, tol=1e-5))
+
+
+def _excess_tail(alpha: float, count: int, df: float, quantile: float) -> float:
+    return math.log(studentized_range.sf(quantile, count, df) / alpha)
 
 
 def _complete_losses(results: ResultTable) -> pd.DataFrame:
