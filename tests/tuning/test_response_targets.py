@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from taguchi_app import InputError
+from taguchi_app import InputError, tune
 from taguchi_app.core.trials import Trial
 from taguchi_app.planning.targets import prepare_any_target
 from taguchi_app.tuning.run import StudyPlan
 from taguchi_app.tuning.running.runner import RunOptions
 from taguchi_app.tuning.study_file import read_study
-from tests.tuning.helpers import sh, write
+from tests.tuning.helpers import ONCE, sh, write
 
 pytestmark = [
     pytest.mark.usefixtures("no_report", "in_tmp_path"),
@@ -266,3 +266,34 @@ def test_a_trial_that_failed_for_a_response_runs_again_once_that_is_dropped():
     trials = run(target, {"size": SIZE}, (1, 2, 3), "out")
     assert [trial.succeeded for trial in trials] == [True, True, False]
     assert len(Path("calls").read_text()) == 4
+
+
+@pytest.mark.parametrize("trials", [None, 20], ids=["classic", "rounds"])
+def test_a_whole_study_gains_responses_and_picks_again_by_their_weights(trials):
+    def subject(x):
+        return {"cost": x, "size": 10 - x}
+
+    def study(**keys):
+        return tune(subject, {"x": [1, 2, 3]}, trials=trials, isolate=False, out="out", **keys)
+
+    def weighted(cost, size):
+        weights = {"cost": cost, "size": size}
+        return {name: {"goal": "smaller", "weight": weights[name]} for name in weights}
+
+    results = [
+        study(metric="cost"),
+        study(responses=weighted(1, 9)),
+        study(responses=weighted(9, 1)),
+    ]
+    assert [result.params["x"] for result in results] == [1, 3, 1]
+    # A trial that ran again would have another wall time.
+    assert len({tuple(result.trials["seconds"][:3]) for result in results}) == 1
+
+
+def test_a_timeout_counts_as_ten_times_itself_for_a_time():
+    command = sh("[ $1 = 2 ] && sleep 60; echo 1", "{a}")
+    responses = {"seconds": CPU, "cost": "smaller"}
+    with pytest.warns(RuntimeWarning, match="10 times the timeout"):
+        result = tune(command, {"a": [1, 2]}, responses=responses, timeout=3, jobs=2, **ONCE)
+    assert set(result.trials.query("a == 2")["counted_as"]) == {30}
+    assert result.params == {"a": 1}

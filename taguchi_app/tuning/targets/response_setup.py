@@ -22,7 +22,7 @@ def _source(response: Response, study: Study) -> Source:
         return Source(SourceKind.REGEX, response.regex)
     if response.result is None:
         return Source(SourceKind.KEY, response.name)
-    if response.result.casefold() == "cpu":
+    if response.result == "cpu":
         return Source(SourceKind.CPU)
     is_plain_call = study.target_kind == "function" and not study.target_keys.runs_in_trial_folder
     return Source(SourceKind.CALL_TIME if is_plain_call else SourceKind.TIME)
@@ -54,7 +54,7 @@ def _check_name(name: str, study: Study) -> None:
 
 
 def _check_source(response: Response, study: Study) -> None:
-    if response.result is not None and response.result.casefold() not in _RESULTS:
+    if response.result is not None and response.result not in _RESULTS:
         raise InputError(
             f"`result` is {response.result!r}, which the runner does not measure. "
             f"{suggestion(response.result, _RESULTS)}"
