@@ -92,7 +92,7 @@ def several_responses(solvers: int, problems: int, responses: int, random, real:
         return any(truth.get(name) != solver for name, solver in claimed.items())
 
     last = f"r{responses - 1}"
-    return {
+    claims = {
         "A solver is the best on one given response": Outcome(
             last in leads, leads.get("r0") == "s0"
         ),
@@ -100,6 +100,10 @@ def several_responses(solvers: int, problems: int, responses: int, random, real:
             is_wrong(firm), firm.get("r0") == "s0", textbook_wrong=is_wrong(leads)
         ),
     }
+    if solvers > 2:
+        worst = re.search(rf"is the worst on [^.]*{last}", text)
+        claims["A solver is the worst on one given response"] = Outcome(bool(worst))
+    return claims
 
 
 SITUATIONS = {

@@ -91,7 +91,7 @@ def lead_sentences(compared: Sequence[ComparedResponse], limits: Sequence[LimitC
     """Say who is the best on which response, what each leader gives up, and what may be chance."""
     objectives = [each for each in compared if each.response.is_objective]
     leaders = _leaders(objectives, 0)
-    sentences = [*_none_keeps(limits), _leaders_sentence(objectives, 0)]
+    sentences = [*_none_keeps(limits), _leaders_sentence(objectives, 0), *_last(objectives)]
     for solver in leaders:
         losses: dict[str, list[str]] = {}
         for rival, loss in filter(None, (_loss(each, solver) for each in objectives)):
@@ -103,7 +103,7 @@ def lead_sentences(compared: Sequence[ComparedResponse], limits: Sequence[LimitC
             sentences.append(f"{display_name(solver)} does worse {', and '.join(clauses)}.")
     sentences += _breaches(list(leaders), limits)
     led = [each.name for each in objectives if each.comparison.best]
-    return " ".join([*sentences, _chance_sentence(led, firm_leads(compared), len(compared))])
+    return " ".join([*sentences, _chance_sentence(led, compared)])
 
 
 def _best_in(group: Group, solvers: Sequence[str]) -> str | None:
@@ -139,6 +139,19 @@ def _leaders_sentence(objectives: Sequence[ComparedResponse], position: int) -> 
     return sentence
 
 
+def _last(objectives: Sequence[ComparedResponse]) -> Iterator[str]:
+    """Name any solver that all others beat. Of two, that would only repeat who is the best."""
+    solvers = objectives[0].comparison.results.solvers
+    for solver in solvers if len(solvers) > 2 else ():
+        names = []
+        for each in objectives:
+            losers = [p.rival(p.winner) for p in each.comparison.overall.pairs if p.winner]
+            if losers.count(solver) == len(solvers) - 1:
+                names.append(each.name)
+        if names:
+            yield f"{display_name(solver)} is the worst on {listing(names)}."
+
+
 def _loss(each: ComparedResponse, solver: str) -> tuple[str, str] | None:
     """Return the rival and the size of `solver`'s widest clear loss on a response, if any."""
     lost = [
@@ -160,16 +173,25 @@ def _loss(each: ComparedResponse, solver: str) -> tuple[str, str] | None:
     return pair.rival(solver), f"{each.name} ({amount} {side})"
 
 
-def _chance_sentence(led: Sequence[str], firm: Sequence[str], responses: int) -> str:
+def _chance_sentence(led: Sequence[str], compared: Sequence[ComparedResponse]) -> str:
     sentence = "Each response is tested by itself, at the 5% level."
     if not led:
         return sentence
+    firm = firm_leads(compared)
     weak = [name for name in led if name not in firm]
     if not weak:
         outcome = "every lead still holds" if led[1:] else "the lead still holds"
     else:
         outcome = f"the {'leads' if weak[1:] else 'lead'} on {listing(weak)} could be chance"
-    return f"{sentence} With a correction for testing {responses} responses, {outcome}."
+    sentence += f" With a correction for testing {len(compared)} responses, {outcome}."
+    results = compared[0].comparison.results
+    # The smallest one-sided p that n problems can give is 1/2ⁿ.
+    needed = math.floor(math.log2(len(results.solvers) * len(compared) / ALPHA)) + 1
+    if len(results.problems) < needed:
+        sentence += (
+            f" No lead of any size passes that correction with fewer than {needed} problems."
+        )
+    return sentence
 
 
 def _headline_on(each: ComparedResponse) -> str:
@@ -277,7 +299,7 @@ def _order_sentence(ranking: Ranking) -> str:
     elif len(set(weights.values())) == 1:
         basis = f"the {GRADE_NAMES[ranking.method]} with equal weights"
     else:
-        shown = ", ".join(f"{name} {level(weight)}" for name, weight in weights.items())
+        shown = listing(f"{name} {level(weight)}" for name, weight in weights.items())
         basis = f"the {GRADE_NAMES[ranking.method]} with the weights {shown}"
     entries = []
     for place in ranking.places:
@@ -295,10 +317,12 @@ def _order_sentence(ranking: Ranking) -> str:
 def _behind_on(ranking: Ranking) -> list[str]:
     if not ranking.leader_trails_on or len(ranking.weights) == 1:
         return []
+    ahead: dict[str, list[str]] = {}
+    for name, solver in ranking.leader_trails_on.items():
+        ahead.setdefault(solver, []).append(name)
+    clauses = [f"{display_name(solver)} on {listing(names)}" for solver, names in ahead.items()]
     leader = display_name(ranking.places[0].solver)
-    return [
-        f"On {listing(ranking.leader_trails_on)}, another solver averages better than {leader}."
-    ]
+    return [f"By its averages, {leader} is behind {', and behind '.join(clauses)}."]
 
 
 def _weights_sentence(ranking: Ranking) -> str:
@@ -320,7 +344,7 @@ def _past(turning_point: float, start: float) -> str:
     """Round to three digits away from `start`, so that the weight shown does change the leader."""
     unit = 10.0 ** (math.floor(math.log10(turning_point)) - 2)
     rounded = (math.ceil if turning_point > start else math.floor)(turning_point / unit) * unit
-    return number(rounded, 3)
+    return level(float(f"{rounded:.3g}"))
 
 
 def _shares(ranking: Ranking, share_of: Callable[[Place], float]) -> str:

@@ -356,7 +356,8 @@ def _description(
         classes = " on each size class" if any(tuning.size_class for tuning in tunings) else ""
         sentences.append(f"{solver_names(tuned)} {how}{classes}.")
     if untuned:
-        sentences.append(f"{solver_names(untuned)} took part untuned.")
+        caveat = ", so a difference may come from the tuning" if tuned else ""
+        sentences.append(f"{solver_names(untuned)} took part untuned{caveat}.")
     solver = "solver" if untuned else "tuned solver"
     runs = count(replicates, "run")
     results = compared[0].comparison.results

@@ -97,7 +97,7 @@ def test_a_solver_beyond_a_limit_ranks_last_and_the_answer_says_so():
     times = np.tile([8.00001, 5, 1], (10, 1))
     record = answer(ratio, compared("ms", {"at_most": 8}, times))
     assert [place.solver for place in record.rankings[0].places] == ["b", "c", "a"]
-    assert "a is the best on ratio. a breaks the limit on ms." in record.answer.lead
+    assert "a is the best on ratio. c is the worst on ratio. a breaks the limit on ms." in record.answer.lead
     assert record.answer.limits[0].endswith("it is broken by a (8.00001).")
     nobody = answer(ratio, compared("ms", {"at_most": 0.5}, times))
     assert nobody.answer.lead.startswith("No solver keeps the limit on ms.")
@@ -116,4 +116,7 @@ def test_a_lead_that_only_one_test_supports_is_called_possible_chance():
     won = compared("x", "smaller", (SIZES * WOBBLE[:, :2] * [1, 2])[:6])
     record = answer(won, compared("y", "smaller", WOBBLE[:6, :2]))
     assert (won.comparison.best, record.firm) == ("a", ())
-    assert record.answer.lead.endswith("the lead on x could be chance.")
+    assert record.answer.lead.endswith("with fewer than 7 problems.")
+    assert "the lead on x could be chance." in record.answer.lead
+    seven = [compared(name, "smaller", (SIZES * WOBBLE[:, :2] * [1, 2])[:7]) for name in "xy"]
+    assert answer(*seven).firm == ("x", "y")

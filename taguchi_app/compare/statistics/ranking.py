@@ -4,7 +4,7 @@ A ranking describes the results under one choice of weights. It is not a test.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -108,7 +108,7 @@ class Ranking:
         places: The solvers, the leader first.
         changes: For each objective whose weight alone can change the leader, the smallest such
             change. They are ordered by the change in the share of the total weight.
-        leader_trails_on: The objectives on which another solver averages better than the first.
+        leader_trails_on: The best solver by its average, for each objective where the first trails.
     """
 
     size_class: str | None
@@ -118,7 +118,7 @@ class Ranking:
     geometric: tuple[str, ...]
     places: tuple[Place, ...]
     changes: tuple[WeightChange, ...]
-    leader_trails_on: tuple[str, ...] = ()
+    leader_trails_on: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def leader(self) -> str | None:
@@ -178,7 +178,7 @@ def rank_solvers(
         tuple(each.name for each in matrix.objectives if each.comparison.log),
         tuple(sorted(places, key=lambda place: place.rank)),
         _weight_changes(objectives, solvers, leaders_with),
-        tuple(name for name, row in losses.items() if row.min() < row[first]),
+        {name: solvers[row.argmin()] for name, row in losses.items() if row.min() < row[first]},
     )
 
 
