@@ -24,7 +24,7 @@ def find_trade_off(
 
     Args:
         study: A study with declared responses.
-        trials: Its trials. Those of the validation are ignored, since they may be on other
+        trials: Its trials. Those of the validation do not count, since they may be on other
             instances.
         chosen: The pick.
         known_front: The search's own estimate of the front, which is preferred if there is one.
@@ -50,7 +50,8 @@ def find_trade_off(
         tried=tuple(tried),
         front=tuple(front),
         pick=pick,
-        baseline=_find([*known_front, *tried], study.baseline),
+        baseline=_find([*known_front, *tried], study.baseline)
+        or _validated_baseline(study, trials),
         keeps_limits=is_kept or not front,
     )
 
@@ -87,6 +88,17 @@ def _graded_settings(study: Study, trials: Sequence[Trial]) -> list[Graded]:
     return rank_on_responses(
         study.responses, study.combine_by, candidates, across_instances=len(instances_met) > 1
     )
+
+
+def _validated_baseline(study: Study, trials: Sequence[Trial]) -> FrontPoint | None:
+    """Place a baseline that the search never ran by its validation, if that met its instances."""
+    worked = [t for t in trials if t.succeeded and t.settings == study.baseline]
+    if {trial.instance for trial in worked} != set(range(len(study.tuning_instances))):
+        return None
+    graded = rank_on_responses(
+        study.responses, study.combine_by, standings_on(study.responses, worked)
+    )
+    return _point(study, graded[0]) if graded else None
 
 
 def _reliable(graded: Sequence[Graded], chosen: Settings) -> list[Graded]:

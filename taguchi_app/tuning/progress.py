@@ -45,6 +45,7 @@ class Tracker:
         chosen: The settings that the search chose, once it has ended.
         ran_trials: Whether any trial was run, as opposed to read from the store.
         cut_short: Whether the time limit ended the study.
+        response_name: The name of the first objective, or "" if no responses were declared.
     """
 
     def __init__(self, search: Search, runner: Runner, pace: "Pace") -> None:
@@ -63,7 +64,8 @@ class Tracker:
         self._published: StudyStatus | None = None
 
         runner.attach(self)
-        runner.progress.outlook = lambda: self.status().outlook()
+        self.response_name = search.study.metric if search.study.responses else ""
+        runner.progress.outlook = lambda: self.status().outlook(self.response_name)
 
     def status(self, exact: bool = False) -> StudyStatus:
         """Return the status now. In a large study the best so far may lag, unless `exact`."""

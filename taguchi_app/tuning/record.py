@@ -196,7 +196,7 @@ class TradeOff:
         front: Those within the limits that no other beats on every objective, the best on the
             first objective first. With one objective, or none within the limits, it is the pick.
         pick: The chosen settings, unless the search has no result for them.
-        baseline: The baseline, likewise.
+        baseline: The baseline, unless it has no result on the search's instances.
         keeps_limits: Whether any settings kept the limits, without failing more than the pick.
     """
 

@@ -248,7 +248,9 @@ class StudyPlan:
 
         out = session.runner.out
         finished = count(len(table), "finished trial")
-        lines = replace(tracker.status(exact=True), seconds_left=None).outlook()
+        lines = replace(tracker.status(exact=True), seconds_left=None).outlook(
+            tracker.response_name
+        )
         if out is None:
             lines.append(
                 f"taguchi_app.interrupted_trials() returns the {finished}. With {option('out')}, "

@@ -67,8 +67,8 @@ class StudyStatus:
         planned: The most trials that the study can have, or None if the folder does not say.
         params: The best settings so far, or the chosen ones once the search has ended. None until
             a trial has succeeded.
-        mean: The mean of the target's results with `params`. It is optimistic, because the same
-            trials selected those settings.
+        mean: The mean of the target's results with `params`, or of the first objective if there
+            are several. It is optimistic, because the same trials selected those settings.
         seconds_left: An estimate of the time left, or None unless the study is running.
         failed: The number of trials that failed or timed out.
         failures: The last 20 of those. Each has a `phase`, `settings`, `instance`, `seed`,
@@ -89,14 +89,18 @@ class StudyStatus:
     cut_short: bool = False
     warnings: tuple[str, ...] = ()
 
-    def outlook(self) -> list[str]:
-        """Return a line of text for the time left and one for the best settings, where known."""
+    def outlook(self, response: str = "") -> list[str]:
+        """Return a line of text for the time left and one for the best settings, where known.
+
+        Args:
+            response: What to call the result of which `mean` is the mean.
+        """
         lines = []
         if self.seconds_left:
             lines.append(f"About {wording.duration(self.seconds_left)} left in all.")
         if self.params is not None:
             title = "Chosen" if self.state == "finished" else "Best so far"
-            mean = "" if self.mean is None else f" (mean result {self.mean:.4g})"
+            mean = "" if self.mean is None else f" (mean {response or 'result'} {self.mean:.4g})"
             lines.append(f"{title}: {wording.settings(self.params)}{mean}")
         return lines
 

@@ -106,6 +106,18 @@ def test_the_front_is_what_no_others_beat_and_holds_the_pick(method, search):
     assert result.params in result.front[list(FACTORS)].to_dict("records")
 
 
+def test_the_plot_marks_a_baseline_that_only_the_validation_ran():
+    baseline = {"level": 5, "window": 2}
+    marked = tuned(BOTH, exact, baseline=baseline, **SEARCHES[1])._record.trade_off.baseline
+    assert marked.values == pytest.approx(exact(**baseline))
+
+
+def test_the_adaptive_rounds_keep_the_limit_and_are_validated():
+    result = tuned(within(4.5), baseline=FAST, trials=40)
+    assert result.params == {"level": 2, "window": 2}
+    assert result.validation["verdict"] == "better"
+
+
 def test_the_weights_move_the_pick():
     assert tuned(BOTH).params == SLOW
     assert tuned({"ratio": "larger", "ms": {"goal": "smaller", "weight": 4}}).params == FAST

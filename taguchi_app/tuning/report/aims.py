@@ -140,7 +140,7 @@ def _changes_clause(study: Study, validation: JointValidation) -> str:
         elif response.is_objective and compared.low == compared.high == 0:
             same.append(response.name)
         elif response.is_objective:
-            unproven.append(response.name)
+            unproven.append(_with_means(study, response, compared))
     sides = [
         f"{verb} in {formats.listing(side)}"
         for verb, side in (("gain", gains), ("lose", losses))
@@ -154,6 +154,17 @@ def _changes_clause(study: Study, validation: JointValidation) -> str:
     return "; ".join(clauses)
 
 
+def _with_means(study: Study, response: Response, compared: Validation) -> str:
+    """Name a response with its two means, since a difference may be large and yet unproven."""
+    unit = "%" if study.is_relative(response) else ""
+    chosen, baseline = (
+        formats.number(mean or 0, 3) + unit
+        for mean in (compared.chosen_mean, compared.baseline_mean)
+    )
+    measure = f"{response.goal.measure} " if response.goal.measure else ""
+    return f"{response.name} ({measure}{chosen} against {baseline})"
+
+
 def _change(study: Study, response: Response, compared: Validation) -> str:
     """Describe a difference that was shown, as in "11% higher"."""
     assert compared.gain is not None
@@ -162,7 +173,8 @@ def _change(study: Study, response: Response, compared: Validation) -> str:
     is_higher = compared.chosen_mean > compared.baseline_mean
     side = "higher" if is_higher else "lower"
     if compared.percent is None:
-        unit = " percentage points" if study.is_relative(response) else ""
+        reference = "best value found" if study.relative_to == "best" else "known value"
+        unit = f"% of the {reference}" if study.is_relative(response) else ""
         return f"{subject}{side} by {formats.number(abs(compared.gain), 3)}{unit}"
     factor = compared.chosen_mean / compared.baseline_mean
     if factor >= _LARGE_FACTOR:

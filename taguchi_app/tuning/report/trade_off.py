@@ -65,6 +65,8 @@ def _figure(record: StudyRecord, trade_off: TradeOff) -> Figure:
     pairs = list(itertools.combinations(study.responses, 2))
     names = formats.listing(response.name for response in study.responses)
     caption = f"The trade-off between {names}. Each point is one setting's mean in the search."
+    if study.baseline is not None and trade_off.baseline is None:
+        caption += " The baseline is not shown, since it has no result on the same instances."
     if study.relative_to:
         caption += " The means are in the responses' own units, and not percentages."
     if len(study.objectives) > 2:
@@ -135,7 +137,7 @@ def _draw_pair(
     if trade_off.pick:
         plot([trade_off.pick], "Pick", marker="*", ms=13, color=style.ORANGE, mec="white", mew=0.5)
 
-    points = [*trade_off.tried, *trade_off.front]
+    points = [*trade_off.tried, *trade_off.front, *filter(None, [trade_off.baseline])]
     axis.grid(True, axis="both")
     for response, is_across in ((across, True), (up, False)):
         _draw_axis(axis, response, [point.values[response.name] for point in points], is_across)
