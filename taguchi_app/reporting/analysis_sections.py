@@ -38,7 +38,8 @@ def response_section(
         findings.best_sentence(analysis),
         *findings.what_matters_sentences(analysis),
     ]
-    renamed = [renamed_for_response(exhibit, number, name, has_top_plot) for exhibit in exhibits]
+    label = analysis.response  # this also says whether the readings are percentages
+    renamed = [renamed_for_response(exhibit, number, label, has_top_plot) for exhibit in exhibits]
     return Section(f"Response {number}: {name}", [Paragraph(" ".join(sentences)), *renamed])
 
 

@@ -349,9 +349,9 @@ def front_sentence(record: StudyRecord) -> str:
         return ""
     within = " within the limits" if study.limited else ""
     size = formats.count(len(trade_off.front), "setting")
-    sentence = f"The front has {size}{within}, which no others tried beat on every objective."
+    sentence = f"By the search's means, the front has {size}{within}, which no others beat."
     if all(point.settings != record.params for point in trade_off.front):
-        return f"{sentence} The pick is not on it: others had better means, which may be luck."
+        return f"{sentence} The pick is not on it: others did better, which may be luck."
     if len(trade_off.front) == 1:
         return sentence
     return f"{sentence} The pick is by {basis_phrase(study)}, and other weights may pick another."

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from taguchi_app.core.responses import Response
 from taguchi_app.reporting import formats, style
-from taguchi_app.reporting.document import Block, Column, Figure, Paragraph, Table
+from taguchi_app.reporting.document import Block, Column, Figure, Table
 from taguchi_app.reporting.quantities import level_cells, level_column
 from taguchi_app.tuning.record import FrontPoint, StudyRecord, TradeOff
-from taguchi_app.tuning.report.aims import front_sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,8 +31,9 @@ def trade_off_blocks(record: StudyRecord) -> list[Block]:
     if trade_off is None or not trade_off.front or len(record.study.responses) < 2:
         return []
     figure = _figure(record, trade_off)
-    sentence = front_sentence(record)
-    return [Paragraph(sentence), figure, _front_table(record, trade_off)] if sentence else [figure]
+    if len(record.study.objectives) < 2 or not trade_off.keeps_limits:
+        return [figure]
+    return [figure, _front_table(record, trade_off)]
 
 
 def _front_table(record: StudyRecord, trade_off: TradeOff) -> Table:
