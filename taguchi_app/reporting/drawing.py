@@ -44,7 +44,6 @@ _LIBRARIES = (
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_svg",
 )
-_PDF_LIBRARIES = ("matplotlib.backends.backend_pdf", "fontTools.subset")
 
 _log = logging.getLogger(__name__)
 
@@ -77,8 +76,7 @@ def drawing_in_parallel(figures: Sequence[Figure]) -> Iterator[Callable[[], dict
     # This process has other work too, so it takes the last share, which is the smallest.
     *child_shares, parent_share = (figures[start::processes] for start in range(processes))
     with _rare_garbage_collection(), contextlib.ExitStack() as stack:
-        has_pdf = any(figure.with_pdf for figure in figures)
-        for name in (*_LIBRARIES, *_PDF_LIBRARIES * has_pdf):  # once here, and not in each child
+        for name in _LIBRARIES:  # once here, and not in each child
             importlib.import_module(name)
         pipes = []
         with contextlib.suppress(OSError):  # `_finish` draws the share of a fork that fails
@@ -107,10 +105,23 @@ def draw_picture(figure: Figure) -> Picture:
         canvas.set_layout_engine(None)
         svg = io.BytesIO()
         canvas.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-        pdf = io.BytesIO()
-        if figure.with_pdf:
-            canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None})
-    return Picture(png, svg.getvalue(), missing, pdf.getvalue())
+        pdf = _pdf_in_outlines(canvas) if figure.with_pdf else b""
+    return Picture(png, svg.getvalue(), missing, pdf)
+
+
+def _pdf_in_outlines(canvas: Canvas) -> bytes:
+    """Save a drawn figure as a PDF whose letters are outlines, so that it has no fonts.
+
+    Many publishers refuse Matplotlib's Type 3 fonts, and embedding TrueType ones is slow.
+    """
+    from matplotlib.patheffects import Normal
+    from matplotlib.text import Text
+
+    for text in canvas.findobj(Text):
+        text.set_path_effects([Normal()])
+    pdf = io.BytesIO()
+    canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None})
+    return pdf.getvalue()
 
 
 def compose(figure: Figure) -> Canvas:

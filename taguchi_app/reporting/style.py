@@ -132,8 +132,6 @@ def applied(fonts: Sequence[str] = ()) -> Iterator[None]:
         "legend.frameon": False,
         "legend.fontsize": 8,
         "text.parse_math": False,
-        # Publishers refuse Type 3 fonts, but only those can hold every kind of fallback font.
-        "pdf.fonttype": 3 if fonts else 42,
         "svg.fonttype": "none",
         "svg.hashsalt": "taguchi-app",
     }

@@ -153,6 +153,9 @@ def test_the_section_has_each_tunings_levels_settings_and_plot(tmp_path, monkeyp
     (report,) = reports
     table = next(table for table in report.blocks(Table) if table.name == "tuned_settings")
     assert table.rows == [["GA", "size", "1, 2, 3", 1], ["", "rate", "0.1, 0.2, 0.3", 0.1]]
+    runs = next(table for table in report.blocks(Table) if table.name == "tuning1_runs")
+    assert runs.header == ["Run", "size", "rate", "IGD", "HV", "Grade"]
+    assert all(row[3] == pytest.approx(row[1] + row[2], abs=0.05) for row in runs.rows)
     figure = next(figure for figure in report.blocks(Figure) if figure.name == "tuning1_sn_ratios")
     with style.applied():
         panels = drawing.compose(figure).axes
@@ -182,4 +185,4 @@ def test_the_section_compiles_alone_and_in_a_paper_elsewhere(tmp_path):
     assert not re.search("Overfull|too large|undefined", run(out, *latex, "results"))
     assert not re.search("Overfull|too large", run(tmp_path, *latex, "paper"))
     text = run(tmp_path, "pdftotext", "paper.pdf", "-")
-    assert "After" in text and "HV: mean RPD" in text
+    assert "After" in text and "The RPD of HV" in text

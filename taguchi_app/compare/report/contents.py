@@ -21,6 +21,7 @@ class Contents:
         limits: Who keeps the limits.
         settings: The tuned solvers' levels and settings.
         effects: The plot of main effects of each tuning that has one.
+        arrays: The runs of each tuning that rests on an array.
     """
 
     exhibits: Sequence[Exhibits]
@@ -30,6 +31,7 @@ class Contents:
     limits: Table | None
     settings: Table | None
     effects: Mapping[Tuning, Figure]
+    arrays: Mapping[Tuning, Table]
 
 
 def contents_of(record: ComparisonRecord) -> Contents:
@@ -37,6 +39,10 @@ def contents_of(record: ComparisonRecord) -> Contents:
     comparisons = [each.comparison for each in record.responses]
     effects = {
         each: tuning.effects_figure(each, f"tuning{number}_sn_ratios")
+        for number, each in enumerate(record.tunings, 1)
+    }
+    arrays = {
+        each: tuning.array_table(each, f"tuning{number}_runs")
         for number, each in enumerate(record.tunings, 1)
     }
     return Contents(
@@ -47,6 +53,7 @@ def contents_of(record: ComparisonRecord) -> Contents:
         overall.limits_table(record),
         tuning.settings_table(record.tunings),
         {each: figure for each, figure in effects.items() if figure},
+        {each: table for each, table in arrays.items() if table},
     )
 
 

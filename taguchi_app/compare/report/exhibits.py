@@ -190,6 +190,7 @@ def _means_note(comparison: Comparison) -> str:
         sentences = [f"Bold marks the best value in a row apart from {references}, and is no test."]
     if has_spreads(results):
         sentences.append("SD is the standard deviation of the runs.")
+    sentences.append("Averages are arithmetic means.")
     complete = comparison.overall.complete_problems
     if 0 < complete < len(results.problems):
         problems = formats.count(complete, "problem")
@@ -225,6 +226,12 @@ def _deviations_figure(comparison: Comparison, separation: Separation, name: str
 
 def _draw_deviations(results: ResultTable, separation: Separation, canvas: Canvas) -> None:
     boxes, intervals = canvas.subplots(1, 2, sharey=True)
+    texts = (*results.solvers, results.measure.noun)
+    if all(len(text) <= 7 and text.isascii() for text in texts):
+        # Short labels fit these margins, which saves the time of measuring them.
+        canvas.set_layout_engine(None)
+        bottom = 0.45 / canvas.get_figheight()
+        canvas.subplots_adjust(left=0.14, right=0.96, bottom=bottom, top=0.95, wspace=0.14)
     boxes_with_points(boxes, results, deviations(results))
     margin = None if math.isnan(separation.critical) else separation.critical / 2
     for place, (solver, mean) in enumerate(separation.means.items()):

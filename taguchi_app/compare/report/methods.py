@@ -10,6 +10,8 @@ from taguchi_app.compare.statistics.paired import EXACT_UP_TO
 from taguchi_app.compare.statistics.results import solver_names
 from taguchi_app.reporting import formats
 
+_MEASURED = {"time": "the wall time of a run", "cpu": "the CPU time of a run"}
+
 
 def page_methods(record: ComparisonRecord) -> str:
     """Describe how the results were obtained, and every test that the report holds."""
@@ -52,6 +54,11 @@ def statistical_methods(record: ComparisonRecord) -> str:
     holm_scope = ", separately in each class and overall" if by_class else ""
     corrected = " after correction" if family > 1 else ""
     sentences = [
+        *(
+            f"{each.name} is {_MEASURED[each.response.result]}, in seconds."
+            for each in record.responses
+            if each.response.result in _MEASURED
+        ),
         f"{solver_names(main.results.solvers)} were compared with the problem as the unit of "
         f"analysis{scope}.",
         "Each pair was compared by the two-sided Wilcoxon signed-rank test on "
@@ -62,8 +69,9 @@ def statistical_methods(record: ComparisonRecord) -> str:
     sentences += [
         f"A solver is called {main.results.measure.better} where the Wilcoxon test is significant "
         f"at the 5% level{corrected} and the arithmetic mean of the {' or '.join(kinds)} "
-        "agrees in direction, with a 95% interval that rules equality out. The intervals in "
-        "the conclusions allow for skew, for ties, and for the pair being picked from several.",
+        "agrees in direction, with a 95% interval that rules equality out. The intervals "
+        "quoted with the findings are different ones. They allow for skew, for ties, and for the "
+        "pair being picked from several, so one may include zero where a difference is shown.",
         "The mean deviations from the best result were compared by Tukey's test, with the error "
         "of an ANOVA that has the problems as blocks. The mean ranks were compared by Friedman's "
         "test, with correction for ties (chi-squared approximation), and by Nemenyi's test. What "

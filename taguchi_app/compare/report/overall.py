@@ -31,7 +31,7 @@ def averages_table(record: ComparisonRecord) -> Table:
         measure = comparison.results.measure
         averages = _averages(comparison)
         shown = formats.with_decimals(formats.comparing_decimals(averages.tolist()))
-        columns.append(Column(f"{measure.noun} {'↑' if measure.direction > 0 else '↓'}", shown))
+        columns.append(Column(f"{measure.noun}{'↑' if measure.direction > 0 else '↓'}", shown))
         cells.append([*averages.tolist(), display_name(comparison.best or "none")])
         bold |= {(row, position) for row in best_positions(averages, measure.direction)}
     rows = list(zip([*map(display_name, solvers), "Shown best"], *cells, strict=True))
@@ -41,10 +41,10 @@ def averages_table(record: ComparisonRecord) -> Table:
         kind = "Geometric means over the problems"
         kind += f", but arithmetic for {formats.some(plain)}" if plain else ""
     note = (
-        f"{kind}, with the best in bold. The arrow points to better values. The last row names "
-        "the solver that the paired tests show to beat all the others."
+        f"{kind}. The arrow points to better values. The last row names the solver that the "
+        "paired tests show to beat all the others."
     )
-    title = "The solvers' averages of each response"
+    title = f"{'Averages' if plain else 'Geometric means'} of each response"
     return Table("responses", title, columns, rows, note, bold, rules={len(solvers)})
 
 
@@ -61,9 +61,8 @@ def ranking_table(record: ComparisonRecord) -> Table | None:
     """Tabulate the overall ranking on all problems, and on each size class."""
     if not record.rankings:
         return None
-    share = "{:.0%}".format
     columns = [Column("Class"), Column("Rank"), Column("Solver"), Column("Grade", ".3f")]
-    columns += [Column("Keeps limits"), Column("Weightings", share), Column("Resamples", share)]
+    columns += [Column("Keeps limits"), Column("Weightings", _share), Column("Resamples", _share)]
     rows = [
         (
             tables.class_name(ranking.size_class),
@@ -91,6 +90,11 @@ def ranking_table(record: ComparisonRecord) -> Table | None:
     title = f"The overall ranking, by the {GRADE_NAMES[record.rankings[0].method]}"
     rules = tables.row_changes([row[0] for row in rows])
     return tables.without_columns(Table("ranking", title, columns, rows, note, rules=rules), unused)
+
+
+def _share(share: float) -> str:
+    """Format a share, which shows as 0% or 100% only if it is exactly that."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def limits_table(record: ComparisonRecord) -> Table | None:

@@ -147,7 +147,7 @@ def _tuning_blocks(record: ComparisonRecord, contents: Contents) -> list[Block]:
     blocks: list[Block] = [Paragraph(tuning.method_sentences(record.tunings)), contents.settings]
     for each, figure in contents.effects.items():
         blocks += [Paragraph(tuning.finding_sentences(each)), figure]
-    return blocks
+    return [*blocks, *contents.arrays.values()]
 
 
 def _top_standings(comparison: Comparison) -> Table:

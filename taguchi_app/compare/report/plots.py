@@ -127,7 +127,13 @@ def gap_boxes(comparison: Comparison) -> Figure:
 
     def draw(canvas: Canvas) -> None:
         for axes, size_class in zip(_panels(canvas, classes), classes, strict=True):
-            boxes_with_points(axes, results, gaps.loc[results.rows_of(size_class), names])
+            values = gaps.loc[results.rows_of(size_class), names]
+            _boxes(axes, results, values, vertical=False)
+            # Not seaborn's stripplot, which in so many panels would slow the command.
+            dots = {"marker": "o", "linestyle": "", "markersize": 2.5, "alpha": 0.8}
+            for place, name in enumerate(names):
+                marker = solver_style(results, name, rasterized=len(values) > _MOST_POINTS, **dots)
+                axes.plot(values[name].to_numpy(), np.full(len(values), place), **marker)
             axes.set_xlabel(_gap_label(results))
             axes.locator_params(axis="x", nbins=5)
 

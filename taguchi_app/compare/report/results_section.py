@@ -1,6 +1,6 @@
 """The results section of a paper, which is saved as results.tex."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from taguchi_app.compare.record import ComparisonRecord, Tuning
 from taguchi_app.compare.report import findings, tuning
@@ -12,10 +12,11 @@ from taguchi_app.compare.report.exhibits import (
     direction_phrase,
 )
 from taguchi_app.compare.report.methods import closing_methods, statistical_methods
+from taguchi_app.compare.statistics.agreement import with_reasons_once
 from taguchi_app.compare.statistics.comparison import Comparison
 from taguchi_app.compare.statistics.conclusions import pairing_sentence, problems_needed, scope
 from taguchi_app.reporting import formats
-from taguchi_app.reporting.document import Figure, Manuscript, Passage
+from taguchi_app.reporting.document import Figure, Manuscript, Passage, Table
 
 
 def results_section(record: ComparisonRecord, contents: Contents) -> Manuscript:
@@ -51,16 +52,19 @@ def _tuning(record: ComparisonRecord, contents: Contents) -> Iterator[Passage]:
     for solver in dict.fromkeys(each.solver for each in record.tunings):
         own = [each for each in record.tunings if each.solver == solver and each.record]
         if own:
-            yield Passage(list(_tuning_findings(own, contents.effects)))
+            yield Passage(list(_tuning_findings(own, contents)))
 
 
 def _tuning_findings(
-    tunings: Sequence[Tuning], figures: Mapping[Tuning, Figure]
-) -> Iterator[str | Figure]:
+    tunings: Sequence[Tuning], contents: Contents
+) -> Iterator[str | Table | Figure]:
+    figures = contents.effects
     for each in tunings:
+        name = tuning.tuning_name(each)
+        if each in contents.arrays:
+            yield from (contents.arrays[each], f" gives the results of the array for {name}. ")
         if each in figures:
-            yield figures[each]
-            yield f" shows the main effects for {tuning.tuning_name(each)}. "
+            yield from (figures[each], f" shows the main effects of the factors of {name}. ")
         yield f"{tuning.finding_sentences(each, is_named=each not in figures)} "
 
 
@@ -73,7 +77,7 @@ def _one_response(record: ComparisonRecord, contents: Contents) -> Iterator[Pass
     meanings = [extra.meaning for extra in record.origin.secondary]
     text = " ".join([*meanings, *details, _too_few(comparison)])
     yield Passage([contents.paired, f" gives the paired tests. {text}"])
-    yield from _figures(comparison, exhibits, deviation_meaning(comparison.results))
+    yield from _figures(comparison, exhibits, set())
     yield from _limits(record, contents)
 
 
@@ -112,15 +116,13 @@ def _too_few(comparison: Comparison) -> str:
 def _each_response(
     record: ComparisonRecord, contents: Contents
 ) -> Iterator[tuple[str, list[Passage]]]:
-    defined = set()
+    said: set[str] = set()
     for each, exhibits in zip(record.responses, contents.exhibits, strict=True):
         comparison = each.comparison
-        meaning = deviation_meaning(comparison.results)
         passages = [
             _means(comparison, exhibits, findings.response_headline(record, each)),
-            *_figures(comparison, exhibits, "" if meaning in defined else meaning),
+            *_figures(comparison, exhibits, said),
         ]
-        defined.add(meaning)
         yield f"Comparison by {each.name}", passages
 
 
@@ -130,17 +132,19 @@ def _means(comparison: Comparison, exhibits: Exhibits, headline: str) -> Passage
     return Passage([exhibits.means, f"{text} {headline}"])
 
 
-def _figures(comparison: Comparison, exhibits: Exhibits, meaning: str) -> Iterator[Passage]:
+def _figures(comparison: Comparison, exhibits: Exhibits, said: set[str]) -> Iterator[Passage]:
+    """Yield the passages on the figures. `said` collects the explanations, which come only once."""
     if exhibits.deviations:
         problems = formats.count(comparison.overall.complete_problems, "problem")
         text = f" shows the {deviation_name(comparison.results)} on the {problems}."
-        opening = [f"{meaning} "] if meaning else []
-        found = findings.deviation_findings(comparison)
+        meaning = deviation_meaning(comparison.results)
+        opening = [] if meaning in said else [f"{meaning} "]
+        said.add(meaning)
+        found = with_reasons_once(findings.deviation_findings(comparison), said)
         yield Passage([*opening, exhibits.deviations, f"{text} {found}"])
     if exhibits.ranks:
-        yield Passage(
-            [exhibits.ranks, f" shows the mean ranks. {findings.rank_findings(comparison)}"]
-        )
+        found = with_reasons_once(findings.rank_findings(comparison), said)
+        yield Passage([exhibits.ranks, f" shows the mean ranks. {found}"])
 
 
 def _limits(record: ComparisonRecord, contents: Contents) -> Iterator[Passage]:

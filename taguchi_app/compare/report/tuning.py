@@ -13,11 +13,19 @@ from taguchi_app.analysis.result import AnalysisRecord, goal_of
 from taguchi_app.compare.record import Tuning
 from taguchi_app.compare.statistics.results import display_name
 from taguchi_app.core.factors import Level, Settings
+from taguchi_app.core.grades import Method
 from taguchi_app.reporting import formats, style
 from taguchi_app.reporting.document import Column, Figure, Table
 from taguchi_app.reporting.effect_plots import level_labels
-from taguchi_app.reporting.quantities import grand_mean, is_grade, level_cell, singular_name
-from taguchi_app.tuning.record import StudyRecord
+from taguchi_app.reporting.methods import GRADE_DEFINITIONS
+from taguchi_app.reporting.quantities import (
+    grand_mean,
+    is_grade,
+    level_cell,
+    level_cells,
+    singular_name,
+)
+from taguchi_app.tuning.record import JointValidation, LimitVerdict, StudyRecord
 from taguchi_app.tuning.report.summary import baseline_phrase
 
 if TYPE_CHECKING:
@@ -35,10 +43,7 @@ _CANDIDATES = re.compile(r" \(\d+ distinct candidates?\)")
 _VALIDATIONS = {
     "better": "beat {}",
     "worse": "did worse than {}",
-    "no measurable gain": "showed no measurable gain over {}",
-    "better in part": "were shown to beat {} only in part",
-    "trade-off": "traded a gain on one response for a loss on another, against {}",
-    "limit broken": "broke a limit",
+    "no measurable gain": "were shown to be neither better nor worse than {}",
 }
 
 
@@ -53,7 +58,8 @@ def method_sentences(tunings: Sequence[Tuning]) -> str:
     holds_for: dict[tuple[int, str], list[Tuning]] = {}
     tuned = [(tuning, tuning.record) for tuning in tunings if tuning.record]
     for tuning, record in tuned:
-        sentences = record.search_report.methods(record, [_sn_sentence(record)])
+        sentences = record.search_report.methods(record, _analysis_sentences(record))
+        sentences.insert(0, _instances_sentence(record))
         for position, sentence in enumerate(sentences):
             if sentence:
                 holds_for.setdefault((position, _CANDIDATES.sub("", sentence)), []).append(tuning)
@@ -76,11 +82,55 @@ def finding_sentences(tuning: Tuning, is_named: bool = True) -> str:
     record = tuning.record
     assert record is not None
     sentences = [_factors_sentence(record)]
-    if record.validation and record.validation.verdict in _VALIDATIONS:
-        outcome = _VALIDATIONS[record.validation.verdict].format(baseline_phrase(record))
+    if outcome := _validation_outcome(record):
         sentences.append(f"In a validation with fresh seeds, the chosen settings {outcome}.")
     text = " ".join(filter(None, sentences))
     return f"For {tuning_name(tuning)}: {text[0].lower()}{text[1:]}" if is_named and text else text
+
+
+def _validation_outcome(record: StudyRecord) -> str:
+    """Say how the chosen settings did against the baseline, response by response if need be."""
+    validation = record.validation
+    if validation is None:
+        return ""
+    baseline = baseline_phrase(record)
+    if not isinstance(validation, JointValidation):
+        return _VALIDATIONS.get(validation.verdict, "").format(baseline)
+    clauses = []
+    for verdict, outcome in _VALIDATIONS.items():
+        names = [name for name, each in validation.responses.items() if each.verdict == verdict]
+        if names:
+            clauses.append(f"{outcome.format(baseline)} on {formats.listing(names)}")
+    limits = validation.limits.items()
+    if broken := [name for name, limit in limits if limit.chosen.verdict == LimitVerdict.BROKEN]:
+        clauses.append(f"broke the limit on {formats.listing(broken)}")
+    return "; they ".join(clauses)
+
+
+def _instances_sentence(record: StudyRecord) -> str:
+    names = [instance.name for instance in record.study.instances]
+    if not names:
+        return ""
+    return f"The tuning {'instances were' if names[1:] else 'instance was'} {formats.some(names)}."
+
+
+def _analysis_sentences(record: StudyRecord) -> list[str]:
+    """Say what the readings, the S/N ratios and the grade of the array's runs were."""
+    study = record.study
+    readings = grade = ""
+    if study.relative_to:
+        reference = "best value found" if study.relative_to == "best" else "known value"
+        readings = f"Readings were expressed in percent, relative to each instance's {reference}."
+    if record.combined and len(study.objectives) > 1:
+        weights = formats.listing(f"{each.name} {each.weight:g}" for each in study.objectives)
+        scores = "means"
+        if any(each.goal.needs_whole_runs for each in study.objectives):
+            scores += " (or S/N ratios, where the goal judges the variation)"
+        grade = (
+            f"From its {scores} of the responses, a run's grade was "
+            f"{GRADE_DEFINITIONS[Method(record.combined.method)]}. The weights were {weights}."
+        )
+    return [readings, _sn_sentence(record), grade]
 
 
 def _sn_sentence(record: StudyRecord) -> str:
@@ -88,7 +138,7 @@ def _sn_sentence(record: StudyRecord) -> str:
     names: dict[str, list[str]] = {}
     for row in _rows(record):
         if row.quantity == "sn":
-            names.setdefault(goal_of(row.analysis).formula, []).append(row.analysis.response)
+            names.setdefault(goal_of(row.analysis).formula, []).append(row.name)
     if not names:
         return ""
     formulas = [
@@ -115,21 +165,27 @@ def _factors_sentence(record: StudyRecord) -> str:
 def settings_table(tunings: Sequence[Tuning]) -> Table | None:
     """Tabulate each solver's factors, their levels, and the settings chosen for each class."""
     classes = list(dict.fromkeys(tuning.size_class for tuning in tunings if tuning.size_class))
+    has_baseline = any(tuning.record and tuning.record.study.baseline for tuning in tunings)
     rows: list[list[Any]] = []
     starts = set()
     for solver in dict.fromkeys(tuning.solver for tuning in tunings):
         own = {tuning.size_class: tuning for tuning in tunings if tuning.solver == solver}
         chosen = [own.get(size_class, own.get(None)) for size_class in classes] or [own[None]]
+        first = next(iter(own.values()))
+        baseline = (first.record.study.baseline if first.record else None) or {}
         starts.add(len(rows))
-        for position, (factor, levels) in enumerate(_levels(next(iter(own.values()))).items()):
+        for position, (factor, levels) in enumerate(_levels(first).items()):
             cells = [
                 level_cell(tuning.params.get(factor, "")) if tuning else "" for tuning in chosen
             ]
+            if has_baseline:
+                cells.insert(0, level_cell(baseline.get(factor, "")))
             rows.append(["" if position else display_name(solver), factor, levels, *cells])
     if not rows:
         return None
     columns = list(map(Column, ("Solver", "Factor", "Levels")))
-    columns += [Column(title, _setting) for title in classes or ["Chosen"]]
+    titles = [*["Baseline"] * has_baseline, *(classes or ["Chosen"])]
+    columns += [Column(title, _setting) for title in titles]
     title = "The factors, their levels, and the chosen settings"
     title += " for each size class" if classes else ""
     return Table("tuned_settings", title, columns, rows, rules=starts - {0})
@@ -152,6 +208,7 @@ def _setting(value: Level) -> str:
 class _Row(NamedTuple):
     """One row of a plot of main effects."""
 
+    name: str
     analysis: AnalysisRecord
     quantity: str
 
@@ -163,9 +220,36 @@ class _Row(NamedTuple):
     def label(self) -> str:
         if is_grade(self.analysis):
             return "Grade"
-        name = self.analysis.response
+        name = self.name
         what = "S/N (dB)" if self.quantity == "sn" else "Mean"
         return what if name == "response" else f"{style.wrap(name, 12, 2)}\n{what}"
+
+
+def array_table(tuning: Tuning, name: str) -> Table | None:
+    """Tabulate the runs of the array from which one tuning chose, with their results."""
+    record = tuning.record
+    if record is None or record.analysis is None or record.search_report.analysed_part:
+        return None
+    results = {
+        "Grade" if is_grade(row.analysis) else row.name: [run.mean for run in row.analysis.runs]
+        for row in _rows(record)
+    }
+    runs = record.analysis.runs
+    if any(len(values) != len(runs) for values in results.values()):
+        return None
+    if len(results) == 1 and "sn" in record.analysis.effects:
+        results["S/N (dB)"] = [run.sn for run in runs]
+    factors = list(record.analysis.effects["mean"])
+    columns = [Column("Run"), *(Column(factor, _setting) for factor in factors)]
+    columns += [Column(title, formats.common_format(values)) for title, values in results.items()]
+    rows = [
+        [number, *level_cells(run.levels, factors), *values]
+        for number, (run, *values) in enumerate(zip(runs, *results.values(), strict=True), 1)
+    ]
+    title = f"The array {record.design.array_name} for {tuning_name(tuning)}, with its results"
+    note = "A result is the mean of the run's readings"
+    note += ", which are relative and in percent." if record.study.relative_to else "."
+    return Table(name, title, columns, rows, note)
 
 
 def effects_figure(tuning: Tuning, name: str) -> Figure | None:
@@ -184,11 +268,11 @@ def effects_figure(tuning: Tuning, name: str) -> Figure | None:
     title = f"Main effects of the factors of {tuning_name(tuning)} on the {subject}"
     part = record.search_report.analysed_part
     caption = f"{title}, in {part or f'the array {record.design.array_name}'}."
-    means = [row.analysis for row in rows if row.quantity == "mean" and not is_grade(row.analysis)]
+    means = [row.name for row in rows if row.quantity == "mean" and not is_grade(row.analysis)]
     if len(means) < len(rows):
         caption += f" A higher S/N{' or grade' if is_grade(rows[-1].analysis) else ''} is better."
     if means:
-        names = formats.listing(analysis.response for analysis in means)
+        names = formats.listing(means)
         caption += f" The S/N of {names} is undefined in some run, so the mean is shown."
     caption += " The dashed line is the grand mean."
     if not part:
@@ -202,9 +286,15 @@ def _rows(record: StudyRecord) -> list[_Row]:
         return []
     combined = record.combined
     analyses = list(combined.responses.values()) if combined else []
+    # An analysis of relative readings has a long label in place of the response's name.
+    names = [response.name for response in record.study.responses]
     if not analyses or is_grade(record.analysis):
         analyses.append(record.analysis)
-    return [_Row(each, "sn" if "sn" in each.effects else "mean") for each in analyses]
+    names += [each.response for each in analyses[len(names) :]]
+    return [
+        _Row(name, each, "sn" if "sn" in each.effects else "mean")
+        for name, each in zip(names, analyses, strict=False)
+    ]
 
 
 def _draw_effects(rows: Sequence[_Row], chosen: Settings, canvas: Canvas) -> None:

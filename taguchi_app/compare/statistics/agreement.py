@@ -16,6 +16,11 @@ from taguchi_app.core.wording import some
 
 Pair = tuple[str, str]
 _MOST_PAIRS_NAMED = 5
+_POOLED = (
+    "because those tests go by each pair's own differences, and the intervals by the pooled "
+    "scatter of all solvers"
+)
+_ONLY_ORDER = "because Nemenyi's test uses only the order on each problem, and so has less power"
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,7 @@ def tukey_sentences(comparison: Comparison, separation: Separation, mean: str) -
     if pairs.missed and not math.isnan(separation.critical):
         sentences.append(
             f"The paired tests separate {_briefly(pairs.missed, comparison)}, although their "
-            "intervals overlap, because those tests go by each pair's own differences, and the "
-            "intervals by the pooled scatter of all solvers."
+            f"intervals overlap, {_POOLED}."
         )
     if pairs.opposed:
         sentences.append(
@@ -98,8 +102,7 @@ def nemenyi_sentences(comparison: Comparison, separation: Separation) -> list[st
     if pairs.missed:
         sentences.append(
             f"The paired tests separate {_briefly(pairs.missed, comparison)}, although a bar "
-            "joins them, because Nemenyi's test uses only the order on each problem, and so needs "
-            "more problems."
+            f"joins them, {_ONLY_ORDER}."
         )
     if pairs.opposed:
         sentences.append(
@@ -107,6 +110,16 @@ def nemenyi_sentences(comparison: Comparison, separation: Separation) -> list[st
             f"which ignore how large the differences are{_fewer_problems(comparison)}."
         )
     return sentences
+
+
+def with_reasons_once(text: str, given: set[str]) -> str:
+    """Shorten the reasons in `text` that are among those `given`, and add the others to them."""
+    for reason in (_POOLED, _ONLY_ORDER):
+        if reason in given:
+            text = text.replace(reason, "for the reason given above")
+        elif reason in text:
+            given.add(reason)
+    return text
 
 
 def unconfirmed_note(pairs: Agreement, subject: str) -> str:
