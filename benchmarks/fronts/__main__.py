@@ -88,8 +88,10 @@ def main() -> None:
     results = pd.DataFrame(rows.values()).query("problem in @names")
     for noisy, part in results.groupby("noisy"):
         print(f"\nPercent of the hypervolume missed, {'with' if noisy else 'without'} noise")
-        print(part.pivot_table("missed", "problem", "tuner", margins=True).round(1))
+        table = part.pivot_table("missed", "problem", "tuner")
+        print(pd.concat([table, table.mean().to_frame("mean").T]).round(2))
         print(part.groupby("tuner")[["front_size", "cpu_seconds"]].mean().round(1).T)
+        print("Runs:", part["tuner"].value_counts().to_dict())
         if OURS in set(part["tuner"]):
             print("The rounds' front misses", share_of_best_peer(part, "missed"))
             print("All their trials miss", share_of_best_peer(part, "missed_by_all_tried"))

@@ -93,6 +93,14 @@ def candidates_near(
     return points
 
 
+def farthest(candidates: np.ndarray, known: np.ndarray) -> int:
+    """Return the row of the candidate that is farthest from those `known`, also along each axis."""
+    gaps = np.abs(np.nan_to_num(candidates, nan=-9)[:, None] - np.nan_to_num(known, nan=-9))
+    gaps = np.minimum(gaps, 1)  # another category, or an inactive factor, is a whole range away
+    along_axes = gaps.min(axis=1).mean(axis=1) + 1e-3
+    return int((np.linalg.norm(gaps, axis=2).min(axis=1) * along_axes).round(9).argmax())
+
+
 def admitted_settings(space: Space, points: np.ndarray, rng: np.random.Generator) -> list[Settings]:
     """Return the settings of each point, or random ones where those are not allowed."""
     proposals = [space.settings(point) for point in points]

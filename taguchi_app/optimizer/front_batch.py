@@ -22,6 +22,9 @@ _REFERENCE_SPANS = 1.1
 # ... or at this quantile of the first losses if that is farther, as while the front is small.
 _REFERENCE_QUANTILE = 0.75
 _FIRST_LOSSES = 20
+# The chance that a trial works is raised to this power. Beyond a cliff, the responses' models
+# promise large gains, and no failure ever corrects them.
+_FAILURE_CAUTION = 4
 _LOG_HALF = np.log(0.5)
 _LEAST_MERIT = -1e200
 _DIGITS = 6  # merits are rounded, so that a tie does not depend on a processor's last digit
@@ -127,7 +130,7 @@ class FrontBatch:
                 medians.append(np.sort(losses, axis=0)[len(losses) // 2])
                 deviations.append(medians[-1] - losses.min(axis=0))
         if self._failures:
-            log_chances += self._failures.log_chance_below(points, 0.5)
+            log_chances += _FAILURE_CAUTION * self._failures.log_chance_below(points, 0.5)
         return np.vstack([medians, deviations, log_chances])
 
     def _merits(self, points: np.ndarray, forecasts: Floats) -> Floats:

@@ -16,6 +16,7 @@ from taguchi_app.optimizer.candidates import (
     candidates_around,
     candidates_near,
     distinct,
+    farthest,
 )
 from taguchi_app.optimizer.front_batch import FrontBatch
 from taguchi_app.optimizer.history import History
@@ -224,6 +225,22 @@ class FrontSurrogate:
         """
         is_due = None in self._agreements or (is_last and True in self._agreements)
         return [self.front.pick] if self.front and is_due else []
+
+    def spread(self, count: int, taken: Sequence[Settings]) -> list[Settings]:
+        """Return settings that fill the largest gaps between those tried and those `taken`.
+
+        The array has only three values of a number, and a model that has seen no others can be
+        sure of a smoothness that is not there.
+        """
+        if not (count and len(self._history)):
+            return []
+        space = self._space
+        pool = candidates_anywhere(space, max(_ANYWHERE, count), self._rng)
+        placed = [point for point in map(space.point, taken) if point is not None]
+        known = np.vstack([self._history.points, *placed])
+        for _ in range(count):
+            known = np.vstack([known, pool[farthest(space.zoomed(pool), space.zoomed(known))]])
+        return admitted_settings(space, known[-count:], self._rng)
 
     def propose(self, count: int, taken: Sequence[Settings], *, may_repeat: bool) -> list[Settings]:
         """Propose `count` allowed settings, as `FrontBatch` chooses them. It spoils the models.

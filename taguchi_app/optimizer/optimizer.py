@@ -25,6 +25,10 @@ _TRIALS_PER_INSTANCE = 8
 # Plain posterior draws settle on one region too early. A scale above 2 gained nothing more.
 _EXPLORATION_WITH_BUDGET = 2.0
 _RANDOM_FALLBACKS = 2000
+# In the search for a front, this share of a round fills gaps until so much of the budget is spent.
+_SPREAD_SHARE = 0.4
+_SPREAD_UNTIL = 0.35
+_MOST_BEFORE_SPREAD_ENDS = 200
 
 
 @dataclass(frozen=True)
@@ -194,8 +198,11 @@ class Optimizer:
             models = self._front_surrogate(started, self.state.response_fits)
             state = OptimizerState(number, models.best(), response_fits=models.fits)
             batch += models.checks(is_last=size == left)[: size - len(batch) - 1]
-            taken = [*batch, *(trial.settings for trial in self.pending)]
-            batch += models.propose(size - len(batch), taken, may_repeat=True)
+            pending = [trial.settings for trial in self.pending]
+            if len(self.history) < min(_SPREAD_UNTIL * budget, _MOST_BEFORE_SPREAD_ENDS):
+                spread = round(_SPREAD_SHARE * (size - len(batch)))
+                batch += models.spread(spread, batch + pending)
+            batch += models.propose(size - len(batch), batch + pending, may_repeat=True)
         else:
             surrogate = self._surrogate(started, self.state.kernel_fit)
             batch += surrogate.sample(size - len(batch), started / budget, may_repeat=True)

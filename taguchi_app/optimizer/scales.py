@@ -12,6 +12,7 @@ from taguchi_app.core.numerics import Floats
 
 # How far beyond the values a logarithm's pole may lie, in distances from their end to their median.
 _POLE_DISTANCES = (0.1, 0.3, 1.0, 3.0, 10.0)
+_LEAST_POLE_DISTANCE = 0.03
 _MAX_EXPONENT = 240.0  # no response is larger than e to this power
 
 
@@ -90,4 +91,7 @@ def _warps(values: Floats) -> Iterator[tuple[int, float]]:
         # Many values at the very end, such as errors of 0, would favour any pole beside them.
         reach = np.median(turned[turned > end]) - end
         poles = [end - distance * reach for distance in _POLE_DISTANCES]
-        yield from ((side, side * float(pole)) for pole in (*poles, 0.0) if pole < end)
+        if end > 0:
+            # The plain logarithm, unless a value that is all but 0 would take over its scale.
+            poles.append(min(0.0, end - _LEAST_POLE_DISTANCE * reach))
+        yield from ((side, side * float(pole)) for pole in poles if pole < end)

@@ -255,8 +255,8 @@ class AdaptiveSearch(Search):
             summarize_round(self.study, trials, incumbents[number - 1])
             for number, trials in by_round.items()
         )
-        responses = self.study.responses if pick.front else ()
-        progress = {one.name: response_progress(one, by_round.values()) for one in responses}
+        views = session.views.values() if pick.front else ()
+        progress = {view.label: response_progress(view, by_round.values()) for view in views}
         report = AdaptiveReport(
             rounds, self._split.trials, is_array, self._borrowed_count, pick.front, progress
         )

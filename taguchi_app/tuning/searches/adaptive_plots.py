@@ -92,13 +92,15 @@ def _draw_responses(
     canvas: Canvas,
 ) -> None:
     responses = record.study.responses
-    axes = _titled_panels(canvas, [response.name for response in responses])
+    axes = _titled_panels(canvas, list(progress))
     legend: dict[str, Artist] = {}
-    for axis, response in zip(axes, responses, strict=True):
+    # A limit is on the mean over the instances, in its own units, which a round need not show.
+    shows_limits = len(record.study.instances) < 2 and record.study.relative_to is None
+    for axis, response, figures in zip(axes, responses, progress.values(), strict=True):
         for limit in (response.at_most, response.at_least):
-            if limit is not None:
+            if limit is not None and shows_limits:
                 axis.axhline(limit, color=style.GREY, ls="--", label="Limit")
-        _draw_lines(axis, rounds, progress[response.name], response.goal)
+        _draw_lines(axis, rounds, figures, response.goal)
         handles, labels = axis.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
     canvas.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=4)

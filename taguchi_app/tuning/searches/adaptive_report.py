@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from taguchi_app.core.factors import Factor, Level, Settings, is_number
+from taguchi_app.core.goals import Goal
 from taguchi_app.core.grades import GRADE_NAMES
-from taguchi_app.core.responses import Response, objectives_of
+from taguchi_app.core.responses import objectives_of
 from taguchi_app.core.trials import Phase, Trial
 from taguchi_app.optimizer.front_surrogate import Front
 from taguchi_app.optimizer.ranking import trial_losses
@@ -20,6 +21,9 @@ from taguchi_app.tuning.record import RoundSummary, SearchReport, StudyRecord
 from taguchi_app.tuning.report.sections import design_blocks, instance_list, values_allowed
 from taguchi_app.tuning.report.summary import array_phrase
 from taguchi_app.tuning.study import Study
+from taguchi_app.tuning.views import ResponseView
+
+_Figures = tuple[float | None, float | None]  # a round's median and best reading
 
 
 def summarize_round(
@@ -37,29 +41,22 @@ def summarize_round(
         elif values:
             favoured[factor.name] = Counter(values).most_common(1)[0][0]
 
-    worked = [trial for trial in scored if trial.succeeded]
-    median = best = None
-    if worked:
-        median = statistics.median(trial.reading for trial in worked)
-        best = worked[trial_losses(study.goal, worked).argmin()].reading
-    failed = len(scored) - len(worked)
+    median, best = _median_and_best(study.goal, scored)
+    failed = sum(not trial.succeeded for trial in scored)
     return RoundSummary(number, len(scored), failed, median, best, incumbent, ranges, favoured)
 
 
-def response_progress(
-    response: Response, rounds: Iterable[Sequence[Trial]]
-) -> list[tuple[float | None, float | None]]:
-    """Return the median and the best value of a response in each round, in its own units."""
-    progress: list[tuple[float | None, float | None]] = []
-    for trials in rounds:
-        measured = (trial.values.get(response.name) for trial in trials if trial.succeeded)
-        values = [value for value in measured if value is not None]
-        if values:
-            best = values[response.goal.losses(values).argmin()]
-            progress.append((statistics.median(values), best))
-        else:
-            progress.append((None, None))
-    return progress
+def response_progress(view: ResponseView, rounds: Iterable[Sequence[Trial]]) -> list[_Figures]:
+    """Return the median and the best reading of one of several responses, for each round."""
+    return [_median_and_best(view.response.goal, view.of(trials)) for trials in rounds]
+
+
+def _median_and_best(goal: Goal, scored: Sequence[Trial]) -> _Figures:
+    worked = [trial for trial in scored if trial.succeeded]
+    if not worked:
+        return None, None
+    median = statistics.median(trial.reading for trial in worked)
+    return median, worked[trial_losses(goal, worked).argmin()].reading
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ class AdaptiveReport(SearchReport):
         is_array: Whether the first round was the whole orthogonal array.
         borrowed: The number of results from `start_from`.
         front: The front, if the rounds looked for one.
-        progress: With a front, each response's median and best value in each round, by name.
+        progress: With a front, each response's median and best reading in each round, by label.
     """
 
     rounds: tuple[RoundSummary, ...]
@@ -80,9 +77,7 @@ class AdaptiveReport(SearchReport):
     is_array: bool
     borrowed: int
     front: Front | None = None
-    progress: Mapping[str, Sequence[tuple[float | None, float | None]]] = field(
-        default_factory=dict
-    )
+    progress: Mapping[str, Sequence[_Figures]] = field(default_factory=dict)
 
     analysed_part = "the first round"
 
