@@ -43,7 +43,7 @@ _CANDIDATES = re.compile(r" \(\d+ distinct candidates?\)")
 _VALIDATIONS = {
     "better": "beat {}",
     "worse": "did worse than {}",
-    "no measurable gain": "were shown to be neither better nor worse than {}",
+    "no measurable gain": "were not shown to differ from {}",
 }
 
 
