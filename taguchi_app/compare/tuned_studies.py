@@ -374,8 +374,11 @@ def fairness_warnings(studies: Sequence[Study], tuned: Sequence[TunedStudy]) -> 
             )
         if validation_warning(result.provenance["validation"]):
             fault = "did worse" if result.verdict == "worse" else "failed more often"
+            by_response = result.provenance["validation"].get("responses", {})
+            lost = [name for name, own in by_response.items() if own["verdict"] == "worse"]
+            where = f" on {wording.listing(lost)}" if lost else ""
             yield (
                 f"The tuned settings of {result.study.name!r} lost their validation: they {fault} "
-                "than its baseline. They are compared all the same, which may understate the "
-                "solver."
+                f"than its baseline{where}. They are compared all the same, which may understate "
+                "the solver."
             )

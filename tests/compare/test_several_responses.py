@@ -126,6 +126,15 @@ def test_unlike_weights_are_named_in_a_warning():
     assert result.ranking["weights"] == {"error": 1, "seconds": 1}
 
 
+def test_a_lost_validation_names_its_responses():
+    def misleading(x, instance, seed):
+        return careful(x if instance < 10 else 4 - x, instance, seed) | {"seconds": 1}
+
+    tuned = study("tuned", misleading, factors={"x": [1, 2, 3]}, baseline={"x": 3})
+    result = compare_studies([tuned, study("quick", quick)], replicates=1)
+    assert "did worse than its baseline on error." in " ".join(result.warnings)
+
+
 def sized(name, **keys):
     sizes = {"instances": [1, 2, 101, 102], "held_out": [11, 12, 111, 112], "responses": None}
     return study(name, by_size, **sizes | keys)
