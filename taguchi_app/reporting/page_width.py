@@ -4,6 +4,7 @@ Widths are estimates, in units of the width of a digit.
 """
 
 import functools
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ _NARROWEST_HEADING = 8
 _WIDEST_CELL_WHEN_SPLIT = 20
 # pdfLaTeX shows a character that it lacks as a code point, such as [U+6E29].
 _CODE_POINT_WIDTH = 10
+_WORD = re.compile(r"\S+(?: [↑↓])?")  # an arrow stays with its word
 
 
 def column_widths(header: Sequence[str], rows: Sequence[Sequence[str]], page: float) -> list[float]:
@@ -52,7 +54,7 @@ def _total_width(widths: Sequence[float]) -> float:
 
 def _column_width(title: str, cells: Sequence[str], widest: int) -> float:
     unwrapped = max([min(text_width(title), _NARROWEST_HEADING), *map(text_width, cells)])
-    longest_word = max(map(text_width, " ".join([title, *cells]).split()), default=1)
+    longest_word = max(map(text_width, _WORD.findall(" ".join([title, *cells]))), default=1)
     return max(min(unwrapped, widest), min(longest_word, _WIDEST_CELL))
 
 

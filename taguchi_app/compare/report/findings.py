@@ -36,6 +36,8 @@ def deviation_findings(comparison: Comparison) -> str:
         for solver in separation.order
     )
     test = "" if math.isnan(separation.p) else f" (ANOVA, {formats.p_clause(separation.p)})"
+    if separation.p >= separation.alpha and separation.separated:
+        test = f"{test[:-1]}, but that test of all means at once can miss a single pair)"
     return " ".join(
         [f"The {mean} is {means}{test}.", *tukey_sentences(comparison, separation, mean)]
     )

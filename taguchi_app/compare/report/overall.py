@@ -31,7 +31,7 @@ def averages_table(record: ComparisonRecord) -> Table:
         measure = comparison.results.measure
         averages = _averages(comparison)
         shown = formats.with_decimals(formats.comparing_decimals(averages.tolist()))
-        columns.append(Column(f"{measure.noun}{'↑' if measure.direction > 0 else '↓'}", shown))
+        columns.append(Column(f"{measure.noun} {'↑' if measure.direction > 0 else '↓'}", shown))
         cells.append([*averages.tolist(), display_name(comparison.best or "none")])
         bold |= {(row, position) for row in best_positions(averages, measure.direction)}
     rows = list(zip([*map(display_name, solvers), "Shown best"], *cells, strict=True))

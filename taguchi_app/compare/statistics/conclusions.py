@@ -123,10 +123,16 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
             f"Wilcoxon's test cannot show a difference of any size across {some(too_small)}: "
             f"it takes at least {needed} problems on which two solvers differ."
         )
-    if any(pair.significant and not pair.winner for pair in comparison.all_pairs):
+    mixed = dict.fromkeys(
+        f"{display_name(pair.first)} vs {display_name(pair.second)}"
+        for pair in comparison.all_pairs
+        if pair.significant and not pair.winner
+    )
+    if mixed:
         warnings.append(
-            "Where a verdict is 'mixed', the mean does not bear out what the ranks say: "
-            "look for a few problems with very large differences. More runs on each may settle it."
+            f"Where a verdict is 'mixed' ({some(mixed)}), the mean does not bear out what the "
+            "ranks say: look for a few problems with very large differences. More runs on each "
+            "may settle it."
         )
     return warnings
 
