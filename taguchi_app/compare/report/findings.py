@@ -49,9 +49,9 @@ def rank_findings(comparison: Comparison) -> str:
     assert separation is not None and test is not None
     if math.isnan(test.p):
         return "The solvers tie on every problem."
-    verdict = "shows that" if test.p < separation.alpha else "does not show that"
+    # Only the figures are given: on few problems, the approximate p is too small to make a claim.
     friedman = (
-        f"Friedman's test {verdict} the mean ranks differ (χ² = {test.chi_squared:.2f} with "
-        f"{formats.count(test.df, 'degree')} of freedom, {formats.p_clause(test.p)})."
+        f"Friedman's test gives χ² = {test.chi_squared:.2f} with "
+        f"{formats.count(test.df, 'degree')} of freedom ({formats.p_clause(test.p)})."
     )
     return " ".join([friedman, *nemenyi_sentences(comparison, separation)])

@@ -96,8 +96,8 @@ def nemenyi_sentences(comparison: Comparison, separation: Separation) -> list[st
         sentences.append(f"{test} separates no two solvers.")
     if pairs.unconfirmed:
         sentences.append(
-            f"{unconfirmed_note(pairs, 'the mean ranks')} Those tests also weigh how large the "
-            "differences are, which ranks ignore."
+            f"{unconfirmed_note(pairs, 'the mean ranks')} Nemenyi's test is an approximation, "
+            "and ignores how large the differences are."
         )
     if pairs.missed:
         sentences.append(
