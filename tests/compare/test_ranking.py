@@ -97,7 +97,10 @@ def test_a_solver_beyond_a_limit_ranks_last_and_the_answer_says_so():
     times = np.tile([8.00001, 5, 1], (10, 1))
     record = answer(ratio, compared("ms", {"at_most": 8}, times))
     assert [place.solver for place in record.rankings[0].places] == ["b", "c", "a"]
-    assert "a is the best on ratio. c is the worst on ratio. a breaks the limit on ms." in record.answer.lead
+    assert (
+        "a is the best on ratio. c is the worst on ratio. a breaks the limit on ms."
+        in record.answer.lead
+    )
     assert record.answer.limits[0].endswith("it is broken by a (8.00001).")
     nobody = answer(ratio, compared("ms", {"at_most": 0.5}, times))
     assert nobody.answer.lead.startswith("No solver keeps the limit on ms.")

@@ -29,6 +29,12 @@ def l9(responses=LIMITED):
     return filled(design(LEVELS, replicates=2, responses=responses, randomize=True))
 
 
+def without_a_whole_run(sheet):
+    sheet.loc[sheet.run < 5, ["wear1", "wear2"]] = None
+    sheet.loc[sheet.run >= 5, ["strength1", "strength2"]] = None
+    return sheet
+
+
 def test_the_runs_close_in_on_the_best_within_the_plan_s_limit():
     first = suggest(RANGES, l9())
     assert "on strength (larger is better) and wear (at most 3.2)" in first.attrs["notes"][0]
@@ -67,6 +73,7 @@ def test_one_named_response_has_its_own_goal_and_a_warning(caplog):
     [
         (lambda s: s.drop(columns=["wear1", "wear2"]), {}, "no column for the response 'wear'"),
         (lambda s: s.assign(wear1=None, wear2=None), {}, "no values of 'wear'"),
+        (without_a_whole_run, {}, "No run has readings of every response"),
         (lambda s: s, {"goal": "larger"}, "each with its own goal"),
         (lambda s: s, {"responses": LIMITED, "response": "wear"}, "name their own columns"),
     ],

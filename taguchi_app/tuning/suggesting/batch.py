@@ -134,7 +134,8 @@ def batch_notes(
 def _front_notes(experiment: Experiment, earlier: EarlierRuns, batch: Batch) -> Iterator[str]:
     """Yield what a batch for several responses, or for a limit, was learnt from and aims at."""
     responses = experiment.responses
-    settings = wording.count(len(earlier.ranked), "different setting")
+    tried = {repr(trial.settings) for trial in earlier.losses}
+    settings = wording.count(len(tried), "different setting")
     yield f"Learnt from {settings}, on {wording.listing(map(_aim_phrase, responses))}."
     is_trade_off = len(objectives_of(responses)) > 1
     within = " within the limits" if any(response.has_limit for response in responses) else ""

@@ -137,6 +137,8 @@ def _on_responses(
             raise InputError(f"There are results, but no values of {response.name!r}. {cure}.")
     candidates = standings_on(responses, trials)
     graded = rank_on_responses(responses, experiment.combine_by, candidates, across_instances=True)
+    if trials and not any(np.isfinite(each.means).all() for each in graded):
+        raise InputError("No run has readings of every response. Enter them for at least one.")
     return EarlierRuns(
         [each.settings for each in graded],
         Basis.GRADE,
