@@ -129,13 +129,21 @@ class Kernel:
             main_effects += (_squared_exponential(gaps) * _both_active(values, right))[rows]
         return joint_variance * _matern(squares)[0] + main_variance * main_effects
 
+    @property
+    def noise_variance(self) -> float:
+        """The variance of a trial's score, given its settings and its instance."""
+        return float(np.exp(self.values[2:4]).sum())
+
     def variance(self, points: np.ndarray) -> np.ndarray:
         """Return k between each point and itself."""
         joint_variance, main_variance = np.exp(self.values[:2])
         return np.asarray(joint_variance + main_variance * (~np.isnan(points)).sum(axis=1))
 
-    def fit(self, observations: Observations, rng: np.random.Generator) -> None:
-        """Move `values` towards their posterior mode, by about 25 steps of L-BFGS-B."""
+    def fit(self, observations: Observations, rng: np.random.Generator) -> float:
+        """Move `values` towards their posterior mode, by about 25 steps of L-BFGS-B.
+
+        Returns the negative log posterior there.
+        """
         from scipy.optimize import minimize  # slow to import, and a classic study never needs it
 
         start = self.values.copy()
@@ -160,6 +168,7 @@ class Kernel:
         )
         # Rounded, so that processors whose last digits differ still agree.
         self.values = result.x.round(2)
+        return float(result.fun)
 
     def negative_log_posterior(
         self, values: np.ndarray, observations: Observations, gaps: np.ndarray, active: np.ndarray
@@ -312,7 +321,7 @@ class AveragePosterior(Posterior):
             observations.instances, self._alpha, len(weights)
         )
         self.instance_effects = effects - weights @ effects
-        self.noise_variance = float(np.exp(kernel.values[2:4]).sum())
+        self.noise_variance = kernel.noise_variance
         # The covariance of the average instance's effect with each score, and with itself.
         self._shared = _INSTANCE_VARIANCE * weights[observations.instances]
         self._average_variance = _INSTANCE_VARIANCE * weights @ weights

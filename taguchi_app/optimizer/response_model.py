@@ -19,7 +19,7 @@ from taguchi_app.optimizer.scales import Scale, scales_for
 from taguchi_app.optimizer.surrogate import MAX_FITTED, KernelFit
 
 _REFIT_GROWTH = 1.15
-_FITS_FROM_SCRATCH = 2
+_SUSPECT_NOISE = 0.2  # of the scores' variance
 # The noise variance's prior, by whether repeats agree. None means that there are no repeats.
 _NOISE_PRIORS = {True: (1e-4, 3.0), None: (0.02, 2.0), False: (0.03, 1.5)}
 _SEED_SHARE = 0.1  # of the noise, which trials with the same seed are expected to share
@@ -64,25 +64,37 @@ class ResponseModel:
         _, instances = np.unique(history.instances[rows], return_inverse=True)
         scales = list(islice(scales_for(values, instances), 1 if is_plain else None))
         mean_active = (~np.isnan(points)).sum(axis=1).mean()
-        kernel = Kernel(history.space.ordered, mean_active, _prior(repeats_agree))
+
+        def new_kernel() -> Kernel:
+            return Kernel(history.space.ordered, mean_active, _prior(repeats_agree))
 
         def observed(scale: Scale) -> Observations:
             return Observations(points, scale.scores, instances, history.blocks[rows])
 
-        def likeliest() -> Scale:
+        def likeliest(kernel: Kernel) -> Scale:
             posterior = Posterior(kernel, observed(scales[0]))
             return min(scales, key=lambda s: round(posterior.misfit(s.scores) - s.stretch, 5))
 
-        fits, size = _FITS_FROM_SCRATCH, len(history)
-        if earlier_fit is not None and len(earlier_fit.values) == len(kernel.values):
+        def fitted(kernel: Kernel) -> tuple[float, Kernel, Scale]:
+            scale = likeliest(kernel)
+            misfit = kernel.fit(observed(scale)[sample], rng)
+            return round(misfit - scale.stretch * len(sample) / len(rows), 3), kernel, scale
+
+        sample, size = rng.permutation(len(rows))[:MAX_FITTED], len(history)
+        kernel = new_kernel()
+        if earlier_fit is None or len(earlier_fit.values) != len(kernel.values):
+            fitted(kernel)
+            _, _, self._scale = fitted(kernel)
+        elif size < _REFIT_GROWTH * earlier_fit.size:
+            kernel.values, size = np.array(earlier_fit.values), earlier_fit.size
+            self._scale = likeliest(kernel)
+        else:
             kernel.values = np.array(earlier_fit.values)
-            fits = int(size >= _REFIT_GROWTH * earlier_fit.size)
-            size = size if fits else earlier_fit.size
-        self._scale = likeliest()
-        for left in reversed(range(fits)):
-            kernel.fit(observed(self._scale)[rng.permutation(len(rows))[:MAX_FITTED]], rng)
-            if left:
-                self._scale = likeliest()
+            attempts = [fitted(kernel)]
+            # A fit that calls the scores noise, as after a round of equal values, never recovers.
+            if kernel.noise_variance > _SUSPECT_NOISE:
+                attempts.append(fitted(new_kernel()))
+            _, kernel, self._scale = min(attempts, key=lambda attempt: attempt[0])
         self.fit = KernelFit(kernel.values.tolist(), size)
 
         self._is_own = np.bincount(instances, history.is_own[rows]) > 0

@@ -109,6 +109,17 @@ def test_a_target_and_a_larger_response():
     assert min(along) == pytest.approx(0.4, abs=0.04) and max(along) > 0.9
 
 
+def test_a_response_that_is_flat_in_the_first_round_is_still_learnt():
+    def function(trial):
+        a, b = trial.settings["a"], trial.settings["b"]
+        return {"near": 1 - a * math.cos(3 * math.pi * a) ** 2, "far": a + (b - 0.7) ** 2}
+
+    optimizer = searched(function, BOTH, trials=40)
+    assert all(trial.values["near"] > 0.999999 for trial in optimizer.history.trials[:9])
+    noise_and_seed = optimizer.state.response_fits["near"].values[2:4]
+    assert np.exp(noise_and_seed).sum() < 0.01 and optimizer.front.means[0]["near"] < 0.05
+
+
 def test_three_objectives_fill_the_triangle_between_their_optima():
     corners = {"p": (0.2, 0.2), "q": (0.8, 0.2), "r": (0.5, 0.8)}
 
