@@ -1,8 +1,6 @@
 """Drawing figures as PNG, SVG and PDF, on several cores where that is safe.
 
-The same figure always gives the same bytes, whichever process draws it. Child processes are
-forked, because a new process would spend longer on imports than on drawing. Forking is safe only
-on Linux and only while no other thread runs, so a notebook draws on one core.
+The same figure always gives the same bytes, whichever process draws it.
 """
 
 from __future__ import annotations
@@ -12,20 +10,15 @@ import gc
 import importlib
 import io
 import logging
-import os
-import pickle
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple, cast
+import mmap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
 
-import joblib
 import numpy as np
 
 from taguchi_app.reporting import style
 from taguchi_app.reporting.document import Figure
+from taguchi_app.reporting.forking import in_background, usable_cores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,25 +57,36 @@ class Picture(NamedTuple):
     pdf: bytes = b""
 
 
-@contextlib.contextmanager
-def drawing_in_parallel(figures: Sequence[Figure]) -> Iterator[Callable[[], dict[str, Picture]]]:
-    """Start drawing in child processes, so that the caller can do other work meanwhile.
+def draw_pictures(figures: Sequence[Figure]) -> dict[str, Picture]:
+    """Draw the figures on several cores, and return the pictures by figure name."""
+    if not figures:
+        return {}
+    # Figures differ much in cost, so each process takes the next one that none has begun. The
+    # flags are in shared memory. If two take the same figure at once, it is merely drawn twice.
+    is_begun = mmap.mmap(-1, len(figures))
 
-    Yields a function that draws this process's share, and returns all pictures by figure name.
-    """
-    processes = 1
-    if figures and sys.platform == "linux" and threading.active_count() == 1:
-        processes = min(joblib.cpu_count(), len(figures), _MOST_PROCESSES)
-    # This process has other work too, so it takes the last share, which is the smallest.
-    *child_shares, parent_share = (figures[start::processes] for start in range(processes))
-    with _rare_garbage_collection(), contextlib.ExitStack() as stack:
+    def draw_unclaimed() -> dict[str, Picture]:
+        drawn = {}
+        for position, figure in enumerate(figures):
+            if not is_begun[position]:
+                is_begun[position] = 1
+                drawn[figure.name] = draw_picture(figure)
+        return drawn
+
+    with is_begun, _rare_garbage_collection(), contextlib.ExitStack() as stack:
         for name in _LIBRARIES:  # once here, and not in each child
             importlib.import_module(name)
-        pipes = []
-        with contextlib.suppress(OSError):  # `_finish` draws the share of a fork that fails
-            for share in child_shares:
-                pipes.append(stack.enter_context(_drawing_child(share)))
-        yield lambda: _finish(figures, parent_share, pipes)
+        children = min(usable_cores(), len(figures), _MOST_PROCESSES) - 1
+        results = [stack.enter_context(in_background(draw_unclaimed)) for _ in range(children)]
+        pictures = draw_unclaimed()
+        for result in results:
+            pictures |= result()
+        # Redraw the figures of a child that failed, so that any error is raised in this process.
+        for figure in figures:
+            if figure.name not in pictures:
+                pictures[figure.name] = draw_picture(figure)
+    _warn_of_missing_characters(pictures.values())
+    return {figure.name: pictures[figure.name] for figure in figures}
 
 
 def draw_picture(figure: Figure) -> Picture:
@@ -180,22 +184,6 @@ def _rare_garbage_collection() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
-def _finish(
-    figures: Sequence[Figure], parent_share: Sequence[Figure], pipes: Sequence[BinaryIO]
-) -> dict[str, Picture]:
-    """Draw this process's share, and collect the children's pictures."""
-    pictures = {figure.name: draw_picture(figure) for figure in parent_share}
-    for pipe in pipes:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
-            pictures |= pickle.load(pipe)
-    # Redraw the share of a child that failed, so that any error is raised in this process.
-    for figure in figures:
-        if figure.name not in pictures:
-            pictures[figure.name] = draw_picture(figure)
-    _warn_of_missing_characters(pictures.values())
-    return {figure.name: pictures[figure.name] for figure in figures}
-
-
 def _warn_of_missing_characters(pictures: Iterable[Picture]) -> None:
     missing = sorted(set("".join(picture.missing for picture in pictures)))
     if missing:
@@ -208,36 +196,3 @@ def _warn_of_missing_characters(pictures: Iterable[Picture]) -> None:
             ord(missing[0]),
             f" and {len(missing) - 1} more" if len(missing) > 1 else "",
         )
-
-
-@contextlib.contextmanager
-def _drawing_child(figures: Sequence[Figure]) -> Iterator[BinaryIO]:
-    """Fork a child to draw `figures`, and yield the pipe on which it sends its pictures."""
-    reading, writing = os.pipe()
-    with os.fdopen(reading, "rb") as reply:
-        with os.fdopen(writing, "wb") as pipe, warnings.catch_warnings():
-            # Python also counts the threads of NumPy's BLAS, which handles forking itself.
-            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-            child = os.fork()
-            if child == 0:
-                _draw_and_exit(figures, pipe)
-        try:
-            yield reply
-        finally:
-            # If the caller ignores SIGCHLD, the system has already reaped the child.
-            with contextlib.suppress(ProcessLookupError, ChildProcessError):
-                if os.waitpid(child, os.WNOHANG) == (0, 0):
-                    os.kill(child, signal.SIGKILL)
-                    os.waitpid(child, 0)
-
-
-def _draw_and_exit(figures: Sequence[Figure], pipe: BinaryIO) -> None:
-    try:
-        # The child must not finalise the parent's objects, or hold its lock on the folder.
-        gc.disable()
-        os.closerange(3, pipe.fileno())
-        os.closerange(pipe.fileno() + 1, max(map(int, os.listdir("/proc/self/fd"))) + 1)  # noqa: PTH208
-        pickle.dump({figure.name: draw_picture(figure) for figure in figures}, pipe)
-        pipe.flush()
-    finally:
-        os._exit(0)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.reporting.document import Figure, Report, Table
-from taguchi_app.reporting.drawing import drawing_in_parallel
+from taguchi_app.reporting.drawing import draw_pictures
+from taguchi_app.reporting.forking import in_background
 from taguchi_app.reporting.latex import latex_document, to_latex
 from taguchi_app.reporting.manifest import REPORT, record_report, refuse_foreign_files, saving
 from taguchi_app.reporting.manuscript import manuscript_latex
@@ -24,9 +25,10 @@ def write_report(report: Report, out_dir: Path) -> Path:
     tables = [*report.blocks(Table), *report.attachments]
     figures = list(report.blocks(Figure))
     # Render everything before writing anything, so that an interruption leaves the old report.
-    with drawing_in_parallel(figures) as finish:
-        contents = _table_files(tables)
-        pictures = finish()
+    # Another core makes the tables while this one imports Matplotlib.
+    with in_background(lambda: _table_files(tables)) as table_files:
+        pictures = draw_pictures(figures)
+        contents = table_files()
     for figure in figures:
         png_folder = "" if figure.at_top else "figures/"
         contents[f"{png_folder}{figure.name}.png"] = pictures[figure.name].png

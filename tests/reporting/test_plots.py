@@ -126,10 +126,7 @@ def test_characters_that_no_font_has_give_one_warning(caplog, recwarn, monkeypat
     monkeypatch.setattr(fonts, "_families", dict)
     monkeypatch.setattr(fonts, "_fonts_for", fonts._fonts_for.__wrapped__)
     # On Linux, another process may draw the first figure.
-    with drawing.drawing_in_parallel(
-        [labelled("ᏣᎳ", "first"), labelled("plain", "second")]
-    ) as finish:
-        finish()
+    drawing.draw_pictures([labelled("ᏣᎳ", "first"), labelled("plain", "second")])
     [record] = caplog.records
     assert record.levelname == "WARNING" and "Ꮃ Ꮳ" in record.getMessage()
     assert [str(warning.message) for warning in recwarn] == []

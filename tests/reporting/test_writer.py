@@ -71,22 +71,25 @@ def test_a_report_is_written_again_only_if_its_sources_or_its_files_changed(tmp_
 
 
 FORKING = """
-import os, joblib, psutil
+import os, pathlib, time, joblib, psutil
 from taguchi_app.reporting.document import Figure
-from taguchi_app.reporting.drawing import draw_picture, drawing_in_parallel
+from taguchi_app.reporting.drawing import draw_picture, draw_pictures
+from taguchi_app.reporting.forking import in_background
 
-joblib.cpu_count, parent, here = lambda: 3, os.getpid(), []
+joblib.cpu_count, parent, died = lambda: 3, os.getpid(), pathlib.Path("died")
+with in_background(os.getpid) as result:
+    assert result() != parent
 def figure(n):
     def draw(canvas):
-        here.append(n)
-        if n == 1 and os.getpid() != parent:
+        if os.getpid() != parent and not died.exists():
+            died.touch()
             os.abort()
+        while not died.exists():  # or this process might draw them all
+            time.sleep(0.01)
         canvas.subplots().plot([1, n, 2])
     return Figure(str(n), "", "", draw, size=(1, 1))
 figures = [figure(n) for n in range(4)]
-with drawing_in_parallel(figures) as finish:
-    drawn = finish()
-assert here == [2, 1], here
+drawn = draw_pictures(figures)
 assert list(drawn.items()) == [(plot.name, draw_picture(plot)) for plot in figures]
 assert not psutil.Process().children()
 """
@@ -94,7 +97,7 @@ assert not psutil.Process().children()
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux draws in parallel")
 def test_figures_drawn_in_parallel_are_the_same_even_if_a_child_dies(tmp_path):
-    subprocess.run([sys.executable, "-c", FORKING], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", FORKING], cwd=tmp_path, check=True, timeout=120)
 
 
 def test_png_keeps_the_colours_that_were_drawn():
