@@ -27,10 +27,10 @@ html_theme = "furo"
 html_show_copyright = html_copy_source = False
 
 _CONTENTS = {
-    "Tutorials": "tutorials/calibrate tutorials/tune tutorials/lab",
+    "Tutorials": "tutorials/calibrate tutorials/tune tutorials/lab tutorials/paper",
     "Coming from elsewhere": "coming-from/minitab coming-from/irace coming-from/optuna",
-    "Tuning": "tune-your-program conditions long-studies cluster use-parameters compare-solvers"
-    " extending",
+    "Tuning": "tune-your-program several-responses conditions long-studies cluster use-parameters"
+    " compare-solvers extending",
     "Lab experiments": "lab-experiment regression follow-up browser",
     "The paper": "reproduce-the-paper ../reports/shipped/README model",
     "Methods": "studies rounds formulas arrays claims benchmarks",

@@ -1,4 +1,5 @@
 import compileall
+import gc
 import io
 import os
 import shutil
@@ -28,6 +29,11 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):  # once, and not in each of xdist's workers
         for package in ("taguchi_app", "orthogonal_arrays"):
             compileall.compile_dir(ROOT / package, quiet=2)
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from scanning the imported libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from benchmarks.claims import responses
 from benchmarks.claims.experiments import array_runs
 from benchmarks.claims.measuring import Claims, Outcome, expected_warnings_ignored, outside
 from benchmarks.claims.untidy_worlds import FAILURES, UntidyWorld
@@ -376,9 +377,10 @@ WORKFLOWS = {
     "rounds": rounds,
     "held-out instances": new_instances,
     "compare": compare,
+    **responses.WORKFLOWS,
 }
 # Times the usual number of worlds. Only a quarter of a lab's worlds can test a confirmation.
-EFFORT = {"analyze": 4, "compare": 2, "rounds": 0.5}
+EFFORT = {"analyze": 4, "compare": 2, "rounds": 0.5, "limit": 0.3, "several responses": 0.4}
 
 
 class Simulation(NamedTuple):

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.claims import responses as claims
 from benchmarks.claims import untidy
 from taguchi_app import InputError, load_params, run_study, status, tune
 from taguchi_app.analysis.mean_interval import mean_interval
@@ -318,7 +317,6 @@ def wrong_claims(workflow, worlds):
 
 @pytest.mark.parametrize(("workflow", "worlds"), [("limit", 120), ("several responses", 70)])
 def test_the_verdicts_are_seldom_wrong(workflow, worlds, monkeypatch):
-    monkeypatch.setattr(untidy, "WORKFLOWS", claims.WORKFLOWS)
     assert wrong_claims(workflow, worlds) == []
     monkeypatch.setattr("taguchi_app.tuning.validation._CONFIDENCE", 0.3)
     assert wrong_claims(workflow, worlds // 3)
