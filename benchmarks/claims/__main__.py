@@ -6,13 +6,13 @@ import sys
 
 from joblib import Parallel, delayed
 
-from benchmarks.claims import comparisons, experiments, gains, nested, studies, untidy
+from benchmarks.claims import comparisons, experiments, gains, nested, ranks, studies, untidy
 from benchmarks.claims.measuring import MOST_WRONG, Row, measure
 from benchmarks.claims.untidy_worlds import FAMILIES, READINGS
 
 SITUATIONS = {
     name: situation
-    for part in (studies, experiments, nested, gains, comparisons)
+    for part in (studies, experiments, nested, gains, comparisons, ranks)
     for name, situation in part.SITUATIONS.items()
 }
 

@@ -46,7 +46,7 @@ _STORE = "trials.sqlite"
 _STATUS = "status.json"
 ANALYSIS_FILES = ("analysis.json", "sn_ratios.png", "means.png")
 # Listed names count only if they match these, so a damaged manifest cannot point to other files.
-_REPORT_PATTERNS = (_PAGE, "*.png", "figures/*", "tables/*")
+_REPORT_PATTERNS = (_PAGE, "results.tex", "*.png", "figures/*", "tables/*")
 # Replaces the digest of a file that seems to be ours, but may have been edited.
 _UNKNOWN = ""
 # Our files are also recognised by their first bytes. Earlier releases listed only the report's

@@ -1,23 +1,18 @@
 """Writing a report's page, figures and tables into a folder."""
 
-import logging
 from pathlib import Path
 
 import pandas as pd
 
-from taguchi_app.core.errors import InputError
 from taguchi_app.reporting.document import Figure, Report, Table
 from taguchi_app.reporting.drawing import draw_pictures
 from taguchi_app.reporting.forking import in_background
 from taguchi_app.reporting.latex import latex_document, to_latex
-from taguchi_app.reporting.manifest import REPORT, record_report, refuse_foreign_files, saving
+from taguchi_app.reporting.manifest import REPORT, record_report, saving
 from taguchi_app.reporting.manuscript import manuscript_latex
 from taguchi_app.reporting.page import to_html
 from taguchi_app.reporting.plain_text import to_markdown
 from taguchi_app.tables.writer import csv_text, workbook_bytes
-
-_log = logging.getLogger(__name__)
-_MANUSCRIPT = "results.tex"
 
 
 def write_report(report: Report, out_dir: Path) -> Path:
@@ -37,26 +32,15 @@ def write_report(report: Report, out_dir: Path) -> Path:
             contents[f"figures/{figure.name}.pdf"] = pictures[figure.name].pdf
     svgs = {name: picture.svg for name, picture in pictures.items()}
     contents["report.html"] = _encoded(to_html(report, svgs))
+    if report.manuscript:
+        contents["results.tex"] = _encoded(manuscript_latex(report.manuscript))
 
     with saving(out_dir, REPORT) as scratch:
         for name, content in contents.items():
             (scratch / name).parent.mkdir(exist_ok=True)
             (scratch / name).write_bytes(content)
-    if report.manuscript:
-        _save_manuscript(manuscript_latex(report.manuscript), out_dir)
     record_report(out_dir, report)
     return out_dir / "report.html"
-
-
-def _save_manuscript(source: str, out_dir: Path) -> None:
-    """Save results.tex, unless the user has a file of that name."""
-    try:
-        refuse_foreign_files(out_dir, [_MANUSCRIPT])
-    except InputError as error:
-        _log.warning("%s was not written. %s", _MANUSCRIPT, error)
-        return
-    with saving(out_dir) as scratch:
-        (scratch / _MANUSCRIPT).write_bytes(_encoded(source))
 
 
 def _encoded(text: str) -> bytes:
