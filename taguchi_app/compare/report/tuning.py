@@ -247,8 +247,12 @@ def array_table(tuning: Tuning, name: str) -> Table | None:
         for number, (run, *values) in enumerate(zip(runs, *results.values(), strict=True), 1)
     ]
     title = f"The array {record.design.array_name} for {tuning_name(tuning)}, with its results"
-    note = "A result is the mean of the run's readings"
-    note += ", which are relative and in percent." if record.study.relative_to else "."
+    note = "A result is the mean of the run's readings."
+    if record.study.relative_to:
+        note += (
+            " They are in percent above an instance's reference value where smaller is better, "
+            "and in percent of it where larger is better."
+        )
     return Table(name, title, columns, rows, note)
 
 
