@@ -184,7 +184,9 @@ def settings_table(tunings: Sequence[Tuning]) -> Table | None:
     if not rows:
         return None
     columns = list(map(Column, ("Solver", "Factor", "Levels")))
-    titles = [*["Baseline"] * has_baseline, *(classes or ["Chosen"])]
+    titles = list(classes or ["Chosen"])
+    if has_baseline:
+        titles.insert(0, "Baseline")
     columns += [Column(title, _setting) for title in titles]
     title = "The factors, their levels, and the chosen settings"
     title += " for each size class" if classes else ""
