@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-# benchmarks.tuners, .claims and .kills take longer, and are run by themselves.
+# benchmarks.tuners, .fronts, .claims and .kills take longer, and are run by themselves.
 for part in ("solvers", "studies", "overhead", "large_table", "page"):
     print(f"\n# {part}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)

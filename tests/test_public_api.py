@@ -104,7 +104,7 @@ def test_every_argument_is_documented(function):
 def test_a_type_checker_is_told_every_keyword_of_analyze():
     parameters = inspect.signature(taguchi_app.analyze).parameters
     keywords = {name: one.annotation for name, one in parameters.items()}
-    del keywords["data"], keywords["combine"]
+    del keywords["data"], keywords["combine"], keywords["responses"]  # the overloads have these
     assert _Options.__annotations__ == keywords
 
 
