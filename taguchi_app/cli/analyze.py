@@ -114,7 +114,7 @@ def command(
       taguchi-app analyze data.csv --goal larger --interactions A:B --pool C
       taguchi-app analyze data.csv --predict speed=800 --confirm 4.1,4.3
       taguchi-app analyze data.csv --fit quadratic --baseline speed=800,feed=0.2
-      taguchi-app analyze data.csv --combine life,goal=larger --combine cost,at_most=8
+      taguchi-app analyze a.csv --combine hv,goal=larger --combine ms,at_most=8
     """
     from taguchi_app.cli import analysis_screen
     from taguchi_app.lab.options import Request, parse_combine, typed_reference

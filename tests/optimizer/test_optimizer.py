@@ -199,8 +199,8 @@ def test_the_baseline_is_tried_at_its_nearest_allowed_values():
 
 
 def test_a_study_too_long_to_model_whole_still_finds_the_floor(monkeypatch):
-    monkeypatch.setattr(surrogate, "_MAX_FITTED", 40)
-    monkeypatch.setattr(surrogate, "_MAX_MODELLED", 90)
+    monkeypatch.setattr(surrogate, "MAX_FITTED", 40)
+    monkeypatch.setattr(surrogate, "MAX_MODELLED", 90)
     best, _ = drive(MIXED, noisy(bowl, 0.1), 200)
     assert bowl(best) < 0.2
 

@@ -67,7 +67,8 @@ def test_a_command_takes_paths_and_single_values():
         (lambda: run_study({"target": cost, "factors": {"a": [1, 2]}}, budget=9), "built-in"),
         (lambda: compare_studies({"a": {}, "b": {}}), "Give a list"),
         (lambda: compare_studies([{"target": cost}] * 2), "Study 1 has no name"),
-        (lambda: compare_studies([{"name": "x", "target": cost}] * 2), "The study 'x': Give"),
+        (lambda: compare_studies([{"name": "x", "target": cost}] * 2), "called 'x'"),
+        (lambda: compare_studies([{"name": "x", "seed": -1}] * 2), "The study 'x': `seed`"),
     ],
 )
 def test_bad_input_is_refused(call, words):
