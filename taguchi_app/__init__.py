@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from taguchi_app._version import __version__
 from taguchi_app.core.errors import InputError, Question, WorkError
+from taguchi_app.core.garbage import rare_garbage_collection
 
 if TYPE_CHECKING:
     from taguchi_app.compare.result import ComparisonResult
@@ -71,7 +72,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with rare_garbage_collection():
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

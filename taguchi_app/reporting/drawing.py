@@ -6,16 +6,16 @@ The same figure always gives the same bytes, whichever process draws it.
 from __future__ import annotations
 
 import contextlib
-import gc
 import importlib
 import io
 import logging
 import mmap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
+from taguchi_app.core.garbage import rare_garbage_collection
 from taguchi_app.reporting import style
 from taguchi_app.reporting.document import Figure
 from taguchi_app.reporting.forking import in_background, usable_cores
@@ -30,7 +30,6 @@ _COLOURS = 128
 _WHITE = 0xFFFFFFFF  # a pixel's four bytes, read as one number
 _MOST_PROCESSES = 4
 _MOST_CHARACTERS_NAMED = 12
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _LIBRARIES = (
     "matplotlib.figure",
     "matplotlib.style",
@@ -73,7 +72,7 @@ def draw_pictures(figures: Sequence[Figure]) -> dict[str, Picture]:
                 drawn[figure.name] = draw_picture(figure)
         return drawn
 
-    with is_begun, _rare_garbage_collection(), contextlib.ExitStack() as stack:
+    with is_begun, rare_garbage_collection(), contextlib.ExitStack() as stack:
         for name in _LIBRARIES:  # once here, and not in each child
             importlib.import_module(name)
         children = min(usable_cores(), len(figures), _MOST_PROCESSES) - 1
@@ -170,18 +169,6 @@ def _compact_png(rgba: memoryview) -> bytes:
     png = io.BytesIO()
     image.save(png, "PNG", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     return png.getvalue()
-
-
-@contextlib.contextmanager
-def _rare_garbage_collection() -> Iterator[None]:
-    """Collect garbage less often, since importing and drawing create many long-lived objects."""
-    thresholds = gc.get_threshold()
-    if thresholds[0]:  # zero means that the caller has turned collection off
-        gc.set_threshold(max(thresholds[0], _OBJECTS_BETWEEN_COLLECTIONS))
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 def _warn_of_missing_characters(pictures: Iterable[Picture]) -> None:

@@ -16,6 +16,7 @@ import joblib
 
 from taguchi_app.core.errors import InputError
 from taguchi_app.core.front_end import option
+from taguchi_app.core.garbage import rare_garbage_collection
 from taguchi_app.core.trials import UNNAMED, Phase, Trial
 from taguchi_app.tuning.resume.folder import open_folder
 from taguchi_app.tuning.resume.identity import Identity
@@ -302,7 +303,8 @@ def open_runner(
         def load_target() -> None:
             executor.start(min(executor.worker_count, job.first_trials))
             # Do this slow import, which every study needs, while the workers are starting.
-            importlib.import_module("statsmodels.regression.linear_model")
+            with rare_garbage_collection():
+                importlib.import_module("statsmodels.regression.linear_model")
             executor.check()
 
         if options.out is None:
