@@ -1,14 +1,18 @@
 """Rendering as HTML: a self-contained page, or a fragment for a notebook."""
 
+from __future__ import annotations
+
 import base64
 import re
 from collections.abc import Iterable, Mapping
-
-import jinja2
+from typing import TYPE_CHECKING
 
 from taguchi_app._version import __version__
 from taguchi_app.reporting.document import Block, Figure, Report, Table
 from taguchi_app.reporting.page_width import column_widths, split_columns
+
+if TYPE_CHECKING:
+    import jinja2
 
 # The digits that fit across A4 or letter paper.
 _PRINTED_WIDTH = 92
@@ -35,6 +39,8 @@ def as_notebook_html(blocks: Iterable[Block]) -> str:
 
 def template_environment(*others: jinja2.BaseLoader) -> jinja2.Environment:
     """Return a Jinja environment with the report's templates and those of the `others`."""
+    import jinja2  # late, so that a result that is never shown as HTML does not wait for it
+
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader("taguchi_app.reporting"), *others]),
         autoescape=True,

@@ -9,7 +9,7 @@ from typing import overload
 from taguchi_app.analysis.combined import CombinedRecord
 from taguchi_app.analysis.result import AnalysisRecord
 from taguchi_app.reporting.analysis_summary import summary
-from taguchi_app.reporting.document import Block
+from taguchi_app.reporting.page import as_notebook_html
 from taguchi_app.reporting.plain_text import as_text
 
 
@@ -20,7 +20,7 @@ class Analysis(AnalysisRecord):
         return as_text(summary(self))
 
     def _repr_html_(self) -> str:
-        return _as_html(summary(self))
+        return as_notebook_html(summary(self))
 
 
 class CombinedAnalysis(CombinedRecord):
@@ -30,7 +30,7 @@ class CombinedAnalysis(CombinedRecord):
         return as_text(summary(self))
 
     def _repr_html_(self) -> str:
-        return _as_html(summary(self))
+        return as_notebook_html(summary(self))
 
 
 @overload
@@ -44,9 +44,3 @@ def for_users(record: AnalysisRecord | CombinedRecord) -> Analysis | CombinedAna
     responses = {name: Analysis(**vars(analysis)) for name, analysis in record.responses.items()}
     overall = Analysis(**vars(record.overall))
     return CombinedAnalysis(**vars(replace(record, responses=responses, overall=overall)))
-
-
-def _as_html(blocks: list[Block]) -> str:
-    from taguchi_app.reporting.page import as_notebook_html  # loads Jinja
-
-    return as_notebook_html(blocks)

@@ -15,6 +15,7 @@ from taguchi_app.core.factors import written_levels
 from taguchi_app.core.files import plain
 from taguchi_app.core.goals import CustomGoal, resolve_target
 from taguchi_app.core.params import limit_warning, validation_warning
+from taguchi_app.reporting.page import as_notebook_html
 from taguchi_app.reporting.plain_text import as_text
 from taguchi_app.reporting.results import Analysis, CombinedAnalysis, for_users
 from taguchi_app.tuning.checks import tuple_warnings
@@ -380,8 +381,6 @@ class TuneResult:
         return as_text(summary(self._record))
 
     def _repr_html_(self) -> str:
-        from taguchi_app.reporting.page import as_notebook_html  # loads Jinja
-
         return as_notebook_html(summary(self._record))
 
 
